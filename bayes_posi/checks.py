@@ -1,0 +1,84 @@
+"""Argument checks. Each returns the clean value, or raises an error that quotes the bad one."""
+
+import math
+from collections.abc import Collection, Iterable, Sequence
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+
+from bayes_posi.arrays import Floats
+from bayes_posi.errors import InputError
+
+
+def _scalar(value: Any, kinds: str) -> Any:
+    """The Python number in `value` if it is one number of these NumPy kinds, or else None."""
+    if isinstance(value, int) and not isinstance(value, bool):
+        return value
+    if not (np.isscalar(value) or getattr(value, "ndim", None) == 0):
+        return None
+    array = np.asarray(value)
+    return array.item() if array.dtype.kind in kinds else None
+
+
+def positive(name: str, value: Any, mend: str = "") -> float:
+    number = _scalar(value, "iuf")
+    if number is None or not (math.isfinite(number) and number > 0):
+        raise InputError(f"{name} must be a positive, finite number; got {value!r}. {mend}".strip())
+    return float(number)
+
+
+def count(name: str, value: Any, least: int) -> int:
+    number = _scalar(value, "iu")
+    if number is None or number < least:
+        raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}.")
+    return int(number)
+
+
+def error_rate(value: Any) -> float:
+    number = _scalar(value, "iuf")
+    if number is None or not 0 < number < 1:
+        raise InputError(
+            f"alpha must lie strictly between 0 and 1; got {value!r}. "
+            "For 95% intervals use alpha=0.05."
+        )
+    return float(number)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"{name} must be one of {listing(options)}; got {value!r}.")
+    return value
+
+
+def finite_array(name: str, value: Any) -> Floats:
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind == "c":
+            raise TypeError("complex values")
+        array = array.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of real numbers ({error}).") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} has NaN or infinite values; every entry must be finite.")
+    return array
+
+
+def listing(items: Iterable[object], most: int = 10) -> str:
+    """Quote the first few items for a message."""
+    quoted = [repr(item) for item in items]
+    rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest
+
+
+def suggestion(name: object, names: Sequence[str]) -> str:
+    """A sentence that offers the nearest of `names`, or lists them."""
+    by_folded = {known.casefold(): known for known in names}
+    near = get_close_matches(str(name).casefold(), by_folded, n=1)
+    return f"Did you mean {by_folded[near[0]]!r}?" if near else f"Choose from {listing(names)}."

@@ -1,0 +1,1 @@
+"""NumPyro constraints and distributions, and the probabilities behind them."""

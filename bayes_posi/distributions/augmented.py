@@ -1,0 +1,159 @@
+"""The law of the augmented lasso estimator on one active set."""
+
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.stats import norm
+from numpyro.distributions import Distribution, constraints
+from scipy.optimize import lsq_linear
+
+from bayes_posi import checks
+from bayes_posi.arrays import Floats
+from bayes_posi.distributions.constraints import FeasibleSet
+from bayes_posi.errors import InputError
+from bayes_posi.selection.selection import Selection
+
+
+class AugmentedEstimator(Distribution):
+    """Min and Zhou's pi(theta | A), when y is normal with mean `plug_in_mean`.
+
+    theta = (b_A, s_I) is laid out as in `FeasibleSet`. `log_prob` is the joint density of their
+    Theorem 2 in the free coordinates, so it integrates to the probability of the selection and
+    not to 1. That constant depends on the mean: to randomize the mean, draw it first and pass a
+    batch of means. A latent mean in the same model would be tilted towards the selection.
+
+    Args:
+        selection: The fitted lasso.
+        plug_in_mean: The mean of y, of shape (..., n), in the original units. By default the
+            least-squares fit on the selected features.
+        sigma: The noise standard deviation; by default the selection's.
+        given: "active_set", or "signs" to condition on the observed signs too.
+    """
+
+    arg_constraints: ClassVar[dict[str, Any]] = {
+        "plug_in_mean": constraints.real_vector,
+        "sigma": constraints.positive,
+    }
+    pytree_data_fields = ("plug_in_mean", "sigma", "_support")
+
+    def __init__(
+        self,
+        selection: Selection,
+        plug_in_mean: Any = None,
+        *,
+        sigma: Any = None,
+        given: str = "active_set",
+        validate_args: bool | None = None,
+    ) -> None:
+        self._support = FeasibleSet(selection, given=given)
+        event = selection._event
+        n, p = event.design.X.shape
+        if plug_in_mean is None:
+            fit = event.basis @ (event.basis.T @ event.design.y)
+            plug_in_mean = event.design.response_mean + fit
+        if not isinstance(plug_in_mean, jax.core.Tracer):
+            plug_in_mean = checks.finite_array("plug_in_mean", plug_in_mean)
+        if plug_in_mean.shape[-1:] != (n,):
+            raise InputError(
+                f"plug_in_mean is a mean of y, so its last axis must have length {n}; "
+                f"got shape {plug_in_mean.shape}."
+            )
+        if not isinstance(sigma, jax.core.Tracer):
+            sigma = selection.sigma if sigma is None else checks.positive("sigma", sigma)
+        self.plug_in_mean = jnp.asarray(plug_in_mean)
+        self.sigma = jnp.asarray(sigma)
+        super().__init__(plug_in_mean.shape[:-1], (p,), validate_args=validate_args)
+
+    @property
+    def support(self) -> FeasibleSet:
+        return self._support
+
+    @property
+    def observed(self) -> Array:
+        """The theta of the observed response."""
+        return self._support._observed
+
+    def log_prob(self, value: Array) -> Array:
+        active, residual = self._deviations(value)
+        density = (
+            norm.logpdf(active, scale=self.sigma).sum(axis=-1)
+            + norm.logpdf(residual, scale=self.sigma).sum(axis=-1)
+            + self._support._geometry.log_jacobian
+        )
+        return jnp.where(self._support(value), density, -jnp.inf)
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        raise NotImplementedError(
+            "AugmentedEstimator has no direct sampler. Draw from it with "
+            "numpyro.infer.MCMC(bayes_posi.AugmentedMH(model), ...)."
+        )
+
+    def to_response(self, theta: Array, key: Array | None = None) -> Array:
+        """The response y* whose augmented estimator is theta (Theorem 4).
+
+        The lasso cannot see the part of y along the intercept or outside the span of X. That part
+        is the plug-in mean's; with a `key` it also gets its noise, which gives y* its full law.
+        """
+        geometry = self._support._geometry
+        active, residual = self._deviations(theta)
+        noise = jnp.zeros((*active.shape[:-1], self.plug_in_mean.shape[-1]))
+        if key is not None:
+            noise = self.sigma * jax.random.normal(key, noise.shape)
+        return (
+            self.plug_in_mean
+            + noise
+            + (active - noise @ geometry.active_basis) @ geometry.active_basis.T
+            + (residual - noise @ geometry.residual_basis) @ geometry.residual_basis.T
+        )
+
+    def to_estimate(self, theta: Array) -> Array:
+        """Least squares of y* on the selected features, their (3.10)."""
+        geometry = self._support._geometry
+        coordinates = geometry.active_coordinates(geometry.split(jnp.asarray(theta))[0])
+        return coordinates @ jnp.linalg.inv(geometry.triangle).T
+
+    def from_response(self, y: Any) -> Floats:
+        """The theta of a response, or of a stack of them. It cannot be used under `jax.jit`.
+
+        Raises:
+            InputError: If the lasso does not make the same selection on `y`.
+        """
+        geometry = jax.device_get(self._support._geometry)
+        y = checks.finite_array("y", y)
+        n = len(geometry.active_basis)
+        if y.shape[-1:] != (n,):
+            raise InputError(f"The last axis of y must have length {n}; got shape {y.shape}.")
+        active = y @ geometry.active_basis
+        signs = np.ones_like(active)
+        shift = geometry.shift[:, geometry.penalized]
+        if shift.size:
+            scale = np.abs(shift).max()
+            for index in np.ndindex(active.shape[:-1]):
+                # The dual of the lasso on the selected features is a least-squares fit in a cube.
+                dual = lsq_linear(shift / scale, active[index] / scale, (-1, 1), method="bvls").x
+                signs[index][geometry.penalized] = np.where(dual < 0, -1, 1)
+        coef = (active - signs @ geometry.shift.T) @ np.linalg.inv(geometry.triangle).T
+        residual = y @ geometry.residual_basis
+        subgradient = residual @ geometry.loadings.T + signs @ geometry.sign_loadings.T
+        theta = np.concatenate([coef, subgradient], axis=-1)
+        if (coef * signs)[..., geometry.penalized].min(initial=1) <= 0 or not np.all(
+            self._support(jnp.asarray(theta))
+        ):
+            raise InputError(
+                f"The lasso does not give the same {self._support.given.replace('_', ' ')} on "
+                "this y, so it has no theta here. Call bayes_posi.lasso to see what it selects."
+            )
+        return theta
+
+    def _deviations(self, theta: Array) -> tuple[Array, Array]:
+        """The coordinates of y* minus its mean, on the active and the residual basis."""
+        geometry = self._support._geometry
+        coef, subgradient = geometry.split(jnp.asarray(theta))
+        return (
+            geometry.active_coordinates(coef) - self.plug_in_mean @ geometry.active_basis,
+            geometry.residual_coordinates(coef, subgradient)
+            - self.plug_in_mean @ geometry.residual_basis,
+        )

@@ -1,0 +1,66 @@
+"""The set of augmented estimators that a selection allows."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpyro.distributions.constraints import Constraint
+
+from bayes_posi import checks
+from bayes_posi.distributions.geometry import GIVEN, geometry_of, signs_of
+from bayes_posi.selection.selection import Selection, require_selection
+
+_ROUNDING = 1e-7
+
+
+class FeasibleSet(Constraint):
+    """The values of theta = (b_A, s_I) that meet Min and Zhou's (3.5) and (3.6).
+
+    theta lists the lasso coefficients of the selected features, in the original units, and then
+    the subgradients of the other features, each part in the order of X's columns.
+
+    Args:
+        selection: The fitted lasso.
+        given: "active_set" allows every sign pattern; "signs" only the observed one.
+    """
+
+    event_dim = 1
+
+    def __init__(self, selection: Selection, *, given: str = "active_set") -> None:
+        event = require_selection(selection)._event
+        self.given = checks.choice("given", given, GIVEN)
+        self._geometry = geometry_of(event)
+        self._observed = jnp.asarray(
+            np.concatenate([selection.coef[event.active], selection.subgradient[event.inactive]])
+        )
+
+    def __call__(self, theta: Array) -> Array:
+        geometry = self._geometry
+        coef, subgradient = geometry.split(jnp.asarray(theta))
+        implied = geometry.subgradient(coef, geometry.residual_coordinates(coef, subgradient))
+        in_row_space = jnp.abs(subgradient - implied) <= _ROUNDING
+        in_cube = jnp.abs(subgradient) <= 1 + _ROUNDING
+        allowed = coef != 0
+        if self.given == "signs":
+            allowed &= signs_of(coef) == signs_of(geometry.split(self._observed)[0])
+        allowed = jnp.isfinite(coef) & (allowed | ~geometry.penalized)
+        return jnp.all(in_row_space & in_cube, axis=-1) & jnp.all(allowed, axis=-1)
+
+    def feasible_like(self, prototype: Array) -> Array:
+        """The observed theta, in the shape of `prototype`."""
+        return jnp.broadcast_to(self._observed, jnp.shape(prototype))
+
+    def eq(self, other: object, static: bool = False) -> Any:
+        if not isinstance(other, FeasibleSet) or other.given != self.given:
+            return False
+        equal = np.array_equal if static else jnp.array_equal
+        pairs = zip(jax.tree.leaves(self), jax.tree.leaves(other), strict=True)
+        return self is other or (np if static else jnp).array([equal(*two) for two in pairs]).all()
+
+    def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+        return (self._geometry, self._observed), (("_geometry", "_observed"), {"given": self.given})
+
+    def __repr__(self) -> str:
+        return f"FeasibleSet(given={self.given!r})"

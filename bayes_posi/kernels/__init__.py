@@ -1,0 +1,1 @@
+"""Markov kernels: pure JAX steps, and NumPyro kernels over them."""

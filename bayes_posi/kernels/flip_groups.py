@@ -1,0 +1,38 @@
+"""Sets of signs that are worth flipping together.
+
+Correlated features may be able to change sign jointly although none can alone: the patterns in
+between are then improbable or impossible.
+"""
+
+import numpy as np
+
+from bayes_posi.arrays import Bools, Floats
+
+_ALL_SUBSETS_UP_TO = 6
+_LARGEST_GROUP = 4
+_NOTABLE_COUPLING = 2.0
+
+
+def all_patterns(size: int) -> Bools:
+    return (np.arange(2**size)[:, None] >> np.arange(size) & 1).astype(bool)
+
+
+def flip_groups(coupling: Floats) -> Bools:
+    """Rows that each mark two or more signs.
+
+    `coupling[j, k]` is the log odds that flipping j adds to flipping k.
+    """
+    size = len(coupling)
+    if size <= _ALL_SUBSETS_UP_TO:
+        subsets = all_patterns(size)
+        return subsets[subsets.sum(axis=1) > 1]
+    groups = [np.ones(size, dtype=bool)]  # w(-s) = w(s), so this flip is always possible
+    for seed in range(size):
+        members = np.arange(size) == seed
+        for _ in range(_LARGEST_GROUP - 1):
+            gains = np.where(members, -np.inf, coupling[members].sum(axis=0))
+            if gains.max() < _NOTABLE_COUPLING:
+                break
+            members = members | (np.arange(size) == gains.argmax())
+            groups.append(members)
+    return np.unique(groups, axis=0)

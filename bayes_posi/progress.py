@@ -1,0 +1,17 @@
+"""Progress bars on standard error."""
+
+from tqdm import tqdm
+
+_QUIET_SECONDS = 1.5
+
+
+def progress_bar(label: str, total: int, show: bool) -> tqdm:
+    """A bar that appears only once the work has proved long, and clears itself at the end."""
+    return tqdm(
+        desc=label,
+        total=total,
+        disable=not show,
+        delay=_QUIET_SECONDS,
+        leave=False,
+        bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}",
+    )

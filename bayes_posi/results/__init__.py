@@ -1,0 +1,1 @@
+"""Results, regions, diagnostics and plots."""

@@ -1,0 +1,54 @@
+"""The matrix H that a region is about."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_posi import checks
+from bayes_posi.arrays import Floats
+from bayes_posi.errors import InputError
+
+
+def contrast_matrix(selected: list[str], features: Any, contrast: Any) -> tuple[Floats, list[str]]:
+    """H, with one column a selected feature, and a name for each of its rows."""
+    if not selected:
+        raise InputError("Nothing was selected, so there is no region. Lower lam to select more.")
+    if features is not None and contrast is not None:
+        raise InputError("Pass features or contrast, not both.")
+    if contrast is None:
+        return _picker(selected, selected if features is None else features)
+    if isinstance(contrast, dict):
+        contrast = pd.DataFrame([contrast])
+    if isinstance(contrast, pd.Series):
+        contrast = contrast.to_frame().T.reset_index(drop=True)
+    matrix = np.atleast_2d(checks.finite_array("contrast", contrast))
+    names = [f"contrast {row}" for row in range(len(matrix))]
+    if isinstance(contrast, pd.DataFrame):
+        if not isinstance(contrast.columns, pd.RangeIndex):
+            matrix = matrix @ _picker(selected, map(str, contrast.columns))[0]
+        if not isinstance(contrast.index, pd.RangeIndex):
+            names = [str(label) for label in contrast.index]
+    if matrix.ndim != 2 or not len(matrix) or matrix.shape[1] != len(selected):
+        raise InputError(
+            f"contrast must have one column for each of the {len(selected)} selected features "
+            f"({checks.listing(selected)}); got shape {matrix.shape}."
+        )
+    if not matrix.any(axis=1).all():
+        raise InputError("contrast has a row of zeros, which measures nothing. Drop that row.")
+    return matrix, names
+
+
+def _picker(selected: list[str], features: Any) -> tuple[Floats, list[str]]:
+    several = isinstance(features, Iterable) and not isinstance(features, str)
+    names = [str(name) for name in (features if several else [features])]
+    for name in names:
+        if name not in selected:
+            raise InputError(
+                f"{name!r} is not the name of a selected feature, and only those have a "
+                f"coefficient here. {checks.suggestion(name, selected)}"
+            )
+    if not names or len(set(names)) < len(names):
+        raise InputError(f"Name at least one feature, and each only once; got {names!r}.")
+    return np.eye(len(selected))[[selected.index(name) for name in names]], names

@@ -1,0 +1,59 @@
+"""Plots. Users' names are drawn as plain text, never as mathematics."""
+
+from collections.abc import Mapping
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+
+from bayes_posi.arrays import Floats
+
+_ADJUSTED, _NAIVE = "#0b5cad", "#9a9a9a"
+
+
+def forest_plot(
+    names: list[str],
+    estimate: Floats,
+    intervals: Mapping[str, tuple[Floats, Floats]],
+    xlabel: str,
+    ax: Axes | None,
+) -> Axes:
+    """One row a feature. `intervals` holds the adjusted ends, then the naive ones, by label."""
+    if ax is None:
+        _, ax = plt.subplots(figsize=(7, 1.8 + 0.34 * len(names)), layout="constrained")
+    ax.set_xlabel(xlabel)
+    ax.set_yticks(range(len(names)), names, parse_math=False)
+    if not names:
+        ax.text(0.5, 0.5, "Nothing was selected", ha="center", transform=ax.transAxes)
+        return ax
+    ax.axvline(0, color="black", linewidth=0.7)
+    for (label, ends), color, nudge in zip(
+        intervals.items(), (_ADJUSTED, _NAIVE), (-0.15, 0.15), strict=False
+    ):
+        rows = np.arange(len(names)) + nudge
+        ax.hlines(rows, *ends, color=color, linewidth=2.2, label=label)
+        ax.plot(estimate, rows, "o", color=color, markersize=4)
+    ax.set_ylim(len(names) - 0.4, -0.6)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=2, frameon=False)
+    return ax
+
+
+def region_plot(
+    outlines: list[Floats], center: Floats, names: list[str], title: str, ax: Axes | None
+) -> Axes:
+    flat = len(names) == 1
+    if ax is None:
+        _, ax = plt.subplots(figsize=(5, 1.8 if flat else 4.6), layout="constrained")
+    ax.axvline(0, color="black", linewidth=0.7)
+    ax.set_xlabel(names[0], parse_math=False)
+    ax.set_title(title, fontsize="medium")
+    if flat:
+        ax.hlines(np.zeros(len(outlines)), *np.hstack(outlines), color=_ADJUSTED, linewidth=2.2)
+        ax.set_yticks([])
+    else:
+        ax.axhline(0, color="black", linewidth=0.7)
+        ax.set_ylabel(names[1], parse_math=False)
+        for outline in outlines:
+            ax.fill(*outline.T, facecolor=(_ADJUSTED, 0.2), edgecolor=_ADJUSTED)
+    ax.plot(center[0], 0 if flat else center[1], "o", color=_ADJUSTED, markersize=4)
+    return ax

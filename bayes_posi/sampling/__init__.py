@@ -1,0 +1,1 @@
+"""Many short chains, two for each plug-in mean, run until they agree."""

@@ -1,0 +1,44 @@
+"""Whether chains that share a plug-in mean have forgotten where they started."""
+
+import numpy as np
+from scipy.special import stdtrit
+
+from bayes_posi.arrays import Bools, Floats
+
+_FALSE_ALARM_RATE = 1e-3
+_TAIL_SHARE = 0.02
+# A difference of fewer standard deviations of one draw moves an end point by about 1% or less.
+_SMALLEST_EFFECT = 0.03
+
+
+def disagreeing(estimates: Floats) -> Bools:
+    """The features whose draws still depend on the start, or still drift.
+
+    Each plug-in mean has one chain from the observed data and one from a dispersed point. In
+    equilibrium their difference has mean 0 for any statistic, as has the difference between late
+    and early draws. Pooled over the plug-in means, these paired differences show a bias that
+    chains this short could never show one by one. The statistics are the first two moments and
+    both tails.
+    """
+    features, plug_ins, _, length = estimates.shape
+    half = length // 2
+    by_start = np.repeat([1.0, -1.0], length) / length
+    contrasts = [by_start]
+    if half:
+        by_time = np.concatenate([np.ones(half), np.zeros(length - 2 * half), -np.ones(half)])
+        contrasts.append(np.tile(by_time, 2) / (2 * half))
+    weights = np.transpose(contrasts)
+    critical = -stdtrit(plug_ins - 1, _FALSE_ALARM_RATE / (16 * features))
+    rank = int(_TAIL_SHARE * estimates[0].size)
+
+    flagged = np.zeros(features, dtype=bool)
+    for j, values in enumerate(estimates.reshape(features, plug_ins, -1)):
+        low, high = np.sort(values, axis=None)[[rank, -1 - rank]]
+        centred = values - values.mean()
+        for statistic in (centred, centred**2, 1.0 * (values <= low), 1.0 * (values >= high)):
+            differences = np.ascontiguousarray((statistic @ weights).T)
+            bias = np.abs(differences.mean(axis=1))
+            chance = critical * differences.std(axis=1, ddof=1) / np.sqrt(plug_ins)
+            if (bias > chance).any():
+                flagged[j] |= bias[bias > chance].max() > _SMALLEST_EFFECT * statistic.std()
+    return flagged

@@ -1,0 +1,72 @@
+"""Draws of the estimate under the selection, and their quantiles with Monte Carlo errors."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from bayes_posi.arrays import Bools, Floats
+
+STARTS = ("observed", "dispersed")
+
+_NORMAL_SCORES = ndtri((np.arange(40) + 0.5) / 40)
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Arrays run over (feature, plug-in mean, start, draw), or the part of that which applies.
+
+    Attributes:
+        estimates: Least squares of y* on the selected features, in the original units.
+        flipped: Whether the lasso on y* gives the feature the opposite of its observed sign.
+        plug_ins: The coefficients of each plug-in mean.
+        accept_prob: The mean acceptance chance of the sweep that led to each draw.
+        crossings: How often each chain changed its sign pattern on the way to each draw.
+        warmup: The sweeps that were discarded.
+        thinning: The sweeps from one draw to the next.
+    """
+
+    estimates: Floats
+    flipped: Bools
+    plug_ins: Floats
+    accept_prob: Floats
+    crossings: np.ndarray
+    warmup: int
+    thinning: int
+
+
+class Quantiles(NamedTuple):
+    value: Floats
+    mcse: Floats
+
+
+def pooled_quantiles(values: Floats, levels: list[float]) -> Quantiles:
+    """Quantiles of (statistic, plug-in mean, ...) draws, as (level, statistic) arrays.
+
+    Plug-in means are the independent units, so the error of the empirical distribution function
+    comes from its spread between them. It is mapped through the empirical quantile function, not
+    through a density: between two sign patterns the density can be nil.
+    """
+    values = values.reshape(*values.shape[:2], -1)
+    ordered = np.sort(values.reshape(len(values), -1), axis=1)
+    found, errors = [], []
+    for level in levels:
+        quantile = order_statistic(ordered, np.full((len(values), 1), level))
+        shares = np.count_nonzero(values <= quantile[..., None], axis=2) / values.shape[2]
+        spread = shares.std(axis=1, ddof=1) / np.sqrt(values.shape[1])
+        nearby = order_statistic(ordered, level + spread[:, None] * _NORMAL_SCORES)
+        found.append(quantile[:, 0])
+        errors.append(nearby.std(axis=1, ddof=1))
+    return Quantiles(np.array(found), np.array(errors))
+
+
+def order_statistic(ordered: Floats, levels: Floats) -> Floats:
+    """The k-th most extreme of N sorted draws, for the largest k with k / (N + 1) < the tail.
+
+    This is the convention of a Monte Carlo test, so intervals and p-values agree exactly.
+    """
+    total = ordered.shape[1]
+    rank = np.maximum(np.ceil(np.minimum(levels, 1 - levels) * (total + 1) - 1e-9) - 1, 1)
+    index = np.where(levels < 0.5, rank - 1, total - rank).astype(int)
+    return np.take_along_axis(ordered, index, axis=1)

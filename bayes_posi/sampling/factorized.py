@@ -1,0 +1,166 @@
+"""The default sampler, which works in the q dimensions of the estimate alone.
+
+Given the signs, the lasso's event splits into a condition on the estimate and a condition on the
+residual, and the two are independent. The residual therefore enters only as a weight w(s) on each
+sign pattern, and not at all when the signs are held fixed.
+"""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+from scipy import linalg
+
+from bayes_posi.arrays import Bools, Floats
+from bayes_posi.distributions.sign_weights import SignWeights, code_weights
+from bayes_posi.kernels.flip_groups import all_patterns
+from bayes_posi.kernels.orthant_gibbs import OrthantState, OrthantTarget, SignLaw, run_sweeps
+from bayes_posi.sampling.joint_flips import MOST_GROUPS, useful_groups
+from bayes_posi.sampling.orthants import Orthants
+from bayes_posi.sampling.runner import Reading, random_words
+from bayes_posi.sampling.starts import PlausibleFlips, plausible_flips, starting_points
+from bayes_posi.selection.selection import Selection
+
+_SMALLEST_PADDING = 32
+_SLOW_EIGENVALUE = 0.15
+_MOST_SLOW_DIRECTIONS = 16
+_ENUMERATE_UP_TO = 7
+_PILOT_ROUNDS = 4
+_PILOT_PATTERNS = 150
+_GOOD_WEIGHT_ERROR = 0.05
+
+
+class _Block(NamedTuple):
+    state: OrthantState
+    centres: Array
+
+
+class FactorizedSampler:
+    """Gibbs sampling of the estimate, for the plug-in `means` in the span of the selected features.
+
+    Attributes:
+        weight_error: None where the law is exact. Otherwise the mean error of the modelled
+            log w(s) against expectation propagation, over the draws of a pilot run.
+    """
+
+    block_size = 1024
+    most_doublings = 6
+    sweeps_per_call = 64
+
+    def __init__(
+        self, selection: Selection, given: str, means: Floats, rng: np.random.Generator
+    ) -> None:
+        self._orthants = orthants = Orthants(selection)
+        crosses = given == "active_set" and orthants.signed > 0
+        power_of_two = 1 << (orthants.size - 1).bit_length()
+        self._padding = min(max(_SMALLEST_PADDING, power_of_two), *selection._event.design.X.shape)
+        # Few features leave time for more sweeps; the signs mix more slowly than the rest.
+        self.warmup = int(np.clip(120 // orthants.size, 12 if crosses else 10, 40))
+        self.thinning = self.warmup // (6 if crosses else 10)
+        self._flips: PlausibleFlips | None = None
+        self._target = self._fixed_sign_target()
+        self.weight_error: float | None = None
+        if crosses:
+            _, loadings, sign_loadings = selection._event.polytope
+            turned = (sign_loadings * selection.signs)[:, orthants.order[: orthants.signed]]
+            weights = SignWeights(selection.sigma * loadings, turned.sum(axis=1), -2 * turned)
+            error = self._learn_weights(weights, means, rng)
+            if loadings.size and orthants.signed > 1:  # one sign alone has w(+) = w(-)
+                self.weight_error = error if weights.converged else np.inf
+
+    def start(self, means: Floats, dispersed: Bools, rng: np.random.Generator) -> _Block:
+        orthants = self._orthants
+        centres = orthants.centres(means)
+        coef = starting_points(orthants, centres, dispersed, self._flips, rng)
+        flips = (coef < 0) & (orthants.thresholds[:, None] > 0)
+        state = OrthantState(
+            self._pad(coef - centres, 1),
+            self._pad(1.0 * flips, 1),
+            code_weights(orthants.size) @ flips,
+            np.zeros(len(means), dtype=np.int64),
+        )
+        return jax.device_put(_Block(state, self._pad(centres, 1)))
+
+    def advance(self, block: _Block, sweeps: int, tune: bool, rng: np.random.Generator) -> _Block:
+        state = run_sweeps(random_words(rng), block.state, block.centres, self._target, sweeps)
+        return block._replace(state=state)
+
+    def read(self, block: _Block) -> Reading:
+        orthants = self._orthants
+        deviation, flips, centres = (
+            np.asarray(rows)[: orthants.size]
+            for rows in (block.state.deviation, block.state.flips, block.centres)
+        )
+        return Reading(
+            orthants.original(centres + deviation + orthants.shrinkage @ (1 - 2 * flips)),
+            (flips > 0)[orthants.restore],
+            np.ones(self.block_size),
+            np.array(block.state.crossings),
+        )
+
+    def _pad(self, array: np.ndarray, axes: int) -> np.ndarray:
+        padded = np.zeros((self._padding,) * axes + array.shape[axes:], dtype=array.dtype)
+        padded[tuple(map(slice, array.shape))] = array
+        return padded
+
+    def _fixed_sign_target(self) -> OrthantTarget:
+        orthants = self._orthants
+        _, roots, vectors = linalg.svd(orthants.columns)
+        count = min(np.count_nonzero(roots**2 < _SLOW_EIGENVALUE), _MOST_SLOW_DIRECTIONS)
+        target = OrthantTarget(
+            orthants.size,
+            self._pad(orthants.columns.T @ orthants.columns, 2),
+            self._pad(orthants.thresholds, 1),
+            self._pad((vectors / roots[:, None])[::-1][:count], 2),
+            int(count),
+            None,
+        )
+        return jax.device_put(target)
+
+    def _learn_weights(
+        self, weights: SignWeights, means: Floats, rng: np.random.Generator
+    ) -> float:
+        """Compute w(s) on the patterns that matter, and return the error left on the others."""
+        signed = self._orthants.signed
+        if signed <= _ENUMERATE_UP_TO:
+            weights.compute(all_patterns(signed))
+        means = means[np.arange(self.block_size) % len(means)]
+        centres = self._orthants.centres(means[:256])
+        groups = useful_groups(self._orthants, weights, centres)
+        self._flips = plausible_flips(self._orthants, centres, weights.predict, groups)
+        self._use(weights, groups)
+        if signed <= _ENUMERATE_UP_TO:
+            return 0.0
+        block = self.start(means, np.ones(self.block_size, dtype=bool), rng)
+        for _ in range(_PILOT_ROUNDS):
+            block = self.advance(block, self.warmup // 2, False, rng)
+            visited = np.ascontiguousarray(np.asarray(block.state.flips)[:signed].T > 0)
+            unknown = visited[~weights.is_known(visited)]
+            if not len(unknown):
+                return 0.0
+            sample = unknown[:_PILOT_PATTERNS]
+            errors = np.minimum(np.abs(weights.predict(sample) - weights.compute(sample)), 3.0)
+            error = float(errors.mean() * len(unknown) / len(visited))
+            weights.refit()
+            self._use(weights, groups)
+            if error < _GOOD_WEIGHT_ERROR:
+                break
+        return error
+
+    def _use(self, weights: SignWeights, groups: Bools) -> None:
+        single, pair = self._orthants.sign_terms()
+        members = np.zeros((MOST_GROUPS, self._padding), dtype=np.int64)
+        members[: len(groups), : len(single)] = np.argsort(~groups, axis=1, kind="stable")
+        sizes = np.zeros(MOST_GROUPS, dtype=np.int64)
+        sizes[: len(groups)] = groups.sum(axis=1)
+        law = SignLaw(
+            self._pad(single + weights.single, 1),
+            self._pad(pair + weights.pair, 2),
+            weights.table.copy(),
+            code_weights(self._padding),
+            members,
+            sizes,
+            len(groups),
+        )
+        self._target = self._target._replace(sign_law=jax.device_put(law))

@@ -1,0 +1,64 @@
+"""The selected coefficients in the coordinates that `kernels.orthant_gibbs` works in."""
+
+import numpy as np
+from scipy import linalg
+
+from bayes_posi.arrays import Bools, Floats
+from bayes_posi.selection.selection import Selection
+
+
+class Orthants:
+    """Unit conditional variances, observed signs all positive, and the weakest features first.
+
+    Attributes:
+        order: The selected feature at each position. Unpenalized ones come last.
+        signed: How many features are penalized.
+        noise_root: Maps standard normal noise to the estimate's deviation from its mean.
+        shrinkage: The estimate is `coef + shrinkage @ signs`.
+    """
+
+    def __init__(self, selection: Selection) -> None:
+        event, sigma = selection._event, selection.sigma
+        coef = selection.coef[event.active]
+        strength = np.abs(coef) / linalg.norm(event.covariance_root, axis=1)
+        units = selection.signs * sigma / linalg.norm(event.triangle, axis=0)
+        self.order = order = np.lexsort((strength, ~event.penalized))
+        self.restore = np.argsort(order)
+        self.size = len(order)
+        self.signed = int(event.penalized.sum())
+        self.observed = (coef / units)[order]
+        self.columns = (event.triangle * units)[:, order] / sigma
+        self.thresholds = (event.penalties * np.abs(units))[order] / sigma**2
+        self.noise_root = sigma * (event.covariance_root / units[:, None])[order]
+        self.shrinkage = self.noise_root @ self.noise_root.T * self.thresholds
+        self._sigma = sigma
+        self._units = units[order]
+
+    def centres(self, means: Floats) -> Floats:
+        """The coefficients of plug-in means, one a column, from rows of their coordinates."""
+        return self.noise_root @ means.T / self._sigma
+
+    def original(self, values: Floats) -> Floats:
+        """Columns of coefficients in the user's units and order."""
+        return (self._units[:, None] * values)[self.restore]
+
+    def sign_terms(self) -> tuple[Floats, Floats]:
+        """The terms of the normal log density that hold only the flips: single, then pair."""
+        gram = (self.thresholds[:, None] * self.shrinkage)[: self.signed, : self.signed]
+        pair = -4 * (gram - np.diag(np.diag(gram)))
+        return -0.5 * pair.sum(axis=1), pair
+
+    def rough_log_odds(self, flips: Bools, centres: Floats) -> Floats:
+        """A guess at the log normal mass of a pattern's orthant, less the observed pattern's.
+
+        `flips` runs over (..., feature, centre) and may broadcast along its last axis.
+        """
+        shrinkage = self.shrinkage[: self.signed, : self.signed]
+        scales = linalg.norm(self.noise_root[: self.signed], axis=1)[:, None]
+
+        def log_mass(signs: Floats) -> Floats:
+            outside = (shrinkage @ signs - centres[: self.signed]) * (signs / scales)
+            # Near log Phi(-outside), and far cheaper; the walls are taken as independent.
+            return -0.42 * (np.maximum(outside + 1.2, 0.0) ** 2).sum(axis=-2)
+
+        return log_mass(1.0 - 2 * flips) - log_mass(np.ones((self.signed, 1)))

@@ -1,0 +1,135 @@
+"""Runs blocks of chains on all cores, for longer and longer until they agree."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+import jax
+import numpy as np
+from tqdm import tqdm
+
+from bayes_posi.arrays import Bools, Floats
+from bayes_posi.progress import progress_bar
+from bayes_posi.sampling.agreement import disagreeing
+from bayes_posi.sampling.draws import STARTS, Draws
+
+
+class Reading(NamedTuple):
+    """A block's current draws, with chains along the last axis."""
+
+    estimates: Floats
+    flipped: Bools
+    accept_prob: Floats
+    crossings: np.ndarray  # since the start
+
+
+class Sampler(Protocol):
+    """A kernel bound to a selection, working on blocks of `block_size` chains."""
+
+    block_size: int
+    warmup: int
+    thinning: int
+    most_doublings: int
+    sweeps_per_call: int
+    weight_error: float | None
+
+    def start(self, means: Floats, dispersed: Bools, rng: np.random.Generator) -> Any:
+        """Chains for these plug-in means, given as rows of coordinates."""
+
+    def advance(self, block: Any, sweeps: int, tune: bool, rng: np.random.Generator) -> Any: ...
+
+    def read(self, block: Any) -> Reading: ...
+
+
+def random_words(rng: np.random.Generator) -> np.ndarray:
+    """The data of a JAX key."""
+    return rng.integers(2**32, size=2, dtype=np.uint32)
+
+
+@dataclass
+class _Block:
+    sampler: Sampler
+    means: Floats
+    rng: np.random.Generator
+    state: Any = None
+    cancelled: bool = field(default=False, init=False)
+
+    def run(self, warmup: int, length: int, thinning: int, bar: tqdm) -> Reading:
+        with jax.enable_x64(True):  # the setting is local to a thread
+            if self.state is None:
+                dispersed = np.arange(len(self.means)) % 2 == 1
+                self.state = self.sampler.start(self.means, dispersed, self.rng)
+            readings = [self._advance(warmup, True, bar)]
+            readings += [self._advance(thinning, False, bar) for _ in range(length)]
+        estimates, flipped, accept_prob, crossings = (
+            np.stack(series, axis=-1) for series in zip(*readings, strict=True)
+        )
+        return Reading(estimates[..., 1:], flipped[..., 1:], accept_prob[:, 1:], np.diff(crossings))
+
+    def _advance(self, sweeps: int, tune: bool, bar: tqdm) -> Reading:
+        while sweeps and not self.cancelled:
+            now = min(sweeps, self.sampler.sweeps_per_call)
+            self.state = jax.block_until_ready(
+                self.sampler.advance(self.state, now, tune, self.rng)
+            )
+            bar.update(now)
+            sweeps -= now
+        return self.sampler.read(self.state)
+
+
+def run_chains(
+    sampler: Sampler,
+    means: Floats,
+    plug_ins: Floats,
+    draws: int,
+    warmup: int | None,
+    rng: np.random.Generator,
+    progress: bool,
+) -> tuple[Draws, Bools]:
+    """`draws` draws for each plug-in mean, and the features on which the chains disagree.
+
+    With `warmup` None the run doubles until they agree, up to the sampler's limit. Each block has
+    its own random stream, so the answer does not depend on the number of cores.
+    """
+    chains, length = len(STARTS) * len(means), -(-draws // len(STARTS))
+    count = -(-chains // sampler.block_size)
+    rows = np.arange(count * sampler.block_size) // len(STARTS) % len(means)
+    blocks = [
+        _Block(sampler, means[block_rows], block_rng)
+        for block_rows, block_rng in zip(np.split(rows, count), rng.spawn(count), strict=True)
+    ]
+    doublings = sampler.most_doublings if warmup is None else 0
+    sweeps, done, thinning = sampler.warmup if warmup is None else warmup, 0, sampler.thinning
+    for doubling in range(doublings + 1):
+        label = "Sampling longer" if doubling else "Sampling"
+        with progress_bar(label, count * (sweeps + length * thinning), progress) as bar:
+            readings = _run_blocks(blocks, sweeps, length, thinning, bar)
+        estimates, flipped, accept_prob, crossings = (
+            _by_plug_in(parts, len(means)) for parts in zip(*readings, strict=True)
+        )
+        found = Draws(estimates, flipped, plug_ins, accept_prob, crossings, done + sweeps, thinning)
+        unsettled = disagreeing(estimates)
+        if not unsettled.any():
+            break
+        done += sweeps + length * thinning
+        sweeps, thinning = max(2 * found.warmup - done, done // 2), 2 * thinning
+    return found, unsettled
+
+
+def _run_blocks(
+    blocks: list[_Block], warmup: int, length: int, thinning: int, bar: tqdm
+) -> list[Reading]:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with ThreadPoolExecutor(cores) as pool:
+        try:
+            return list(pool.map(lambda block: block.run(warmup, length, thinning, bar), blocks))
+        except BaseException:  # an interrupt must not wait for the running blocks to finish
+            for block in blocks:
+                block.cancelled = True
+            raise
+
+
+def _by_plug_in(parts: tuple[np.ndarray, ...], plug_ins: int) -> np.ndarray:
+    joined = np.concatenate(parts, axis=-2)[..., : len(STARTS) * plug_ins, :]
+    return joined.reshape(*joined.shape[:-2], plug_ins, len(STARTS), -1)

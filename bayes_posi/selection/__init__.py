@@ -1,0 +1,1 @@
+"""Selectors, tuning, noise estimates, and the event that a selection defines."""

@@ -1,0 +1,90 @@
+"""The event that the lasso selects an active set, as linear conditions on y."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from bayes_posi.arrays import Bools, Floats, Ints
+from bayes_posi.data.design import Design
+from bayes_posi.selection.problem import COLLINEAR
+
+
+class InactivePolytope(NamedTuple):
+    """The inactive subgradient is `loadings @ (basis.T @ y) + sign_loadings @ signs`.
+
+    The inactive features stay out while it lies in [-1, 1]. `basis` is orthonormal, and spans
+    what they add to the active ones.
+    """
+
+    basis: Floats
+    loadings: Floats
+    sign_loadings: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class LassoEvent:
+    """The KKT conditions on an active set, with coefficients in the user's units.
+
+    With the active columns written as `basis @ triangle`, the lasso's coefficients b and their
+    signs s solve `basis.T @ y = triangle @ b + shift @ s`.
+    """
+
+    design: Design
+    active: Ints
+    all_penalties: Floats  # n * lam * weight, for the design's scaled columns
+
+    @cached_property
+    def _factors(self) -> tuple[Floats, Floats]:
+        return linalg.qr(self.design.X[:, self.active], mode="economic")
+
+    @property
+    def basis(self) -> Floats:
+        return self._factors[0]
+
+    @cached_property
+    def triangle(self) -> Floats:
+        return self._factors[1] * self.design.scales[self.active]
+
+    @cached_property
+    def covariance_root(self) -> Floats:
+        """Least squares on the active set is `covariance_root @ basis.T @ y`."""
+        return linalg.solve_triangular(self.triangle, np.eye(len(self.active)))
+
+    @property
+    def penalties(self) -> Floats:
+        return (self.all_penalties * self.design.scales)[self.active]
+
+    @property
+    def penalized(self) -> Bools:
+        return self.penalties > 0
+
+    @cached_property
+    def shift(self) -> Floats:
+        return self.covariance_root.T * self.penalties
+
+    @cached_property
+    def inactive(self) -> Ints:
+        return np.setdiff1d(np.arange(len(self.all_penalties)), self.active)
+
+    @cached_property
+    def polytope(self) -> InactivePolytope:
+        outside = self.design.X[:, self.inactive]
+        lengths = linalg.norm(outside, axis=0)
+        lengths[lengths == 0] = 1.0
+        inside = self.basis.T @ outside
+        outside -= self.basis @ inside
+        outside /= lengths
+        outside[:, linalg.norm(outside, axis=0) <= COLLINEAR] = 0.0
+        vectors, values, _ = linalg.svd(outside, full_matrices=False)
+        rank = min(np.count_nonzero(values > 1e-10), self.design.dimension - len(self.active))
+        basis = vectors[:, :rank]
+        penalties = self.all_penalties[self.inactive, None]
+        loadings = (outside.T @ basis) * (lengths[:, None] / penalties)
+        return InactivePolytope(basis, loadings, inside.T @ self.shift / penalties)
+
+    def least_squares(self, y: Floats) -> Floats:
+        """Least squares on the active set, for one response or a stack of them."""
+        return y @ self.basis @ self.covariance_root.T

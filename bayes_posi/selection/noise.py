@@ -1,0 +1,33 @@
+"""Estimates of the noise standard deviation."""
+
+import numpy as np
+from scipy import linalg
+
+from bayes_posi.arrays import Floats
+from bayes_posi.errors import InputError
+from bayes_posi.selection.problem import PlainLasso
+from bayes_posi.selection.solver import solve_lasso
+
+
+def least_squares_sigma(problem: PlainLasso) -> float:
+    """The residual standard deviation of the model with every feature."""
+    lengths = linalg.norm(problem.X, axis=0)
+    X = problem.X[:, lengths > 0] / lengths[lengths > 0]
+    coef, _, rank, _ = np.linalg.lstsq(X, problem.y, rcond=1e-10)
+    return _from_residual(problem, problem.y - X @ coef, int(rank))
+
+
+def reid_sigma(problem: PlainLasso, cvmin: float) -> float:
+    """Reid, Tibshirani and Friedman (2016): the residual of the cross-validated lasso."""
+    coef = solve_lasso(problem.X, problem.y, cvmin)
+    return _from_residual(problem, problem.y - problem.X @ coef, int(np.count_nonzero(coef)))
+
+
+def _from_residual(problem: PlainLasso, residual: Floats, fitted: int) -> float:
+    freedom = problem.dimension - fitted
+    if freedom < 1 or linalg.norm(residual) <= 1e-12 * linalg.norm(problem.y):
+        raise InputError(
+            "sigma cannot be estimated, because the features fit y exactly. Check that the "
+            "response is not among the features, or pass the noise standard deviation as sigma."
+        )
+    return float(linalg.norm(residual) / np.sqrt(freedom))

@@ -1,0 +1,93 @@
+"""The weighted lasso with unpenalized covariates, reduced to a plain lasso."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from bayes_posi import checks
+from bayes_posi.arrays import Floats
+from bayes_posi.data.design import Design
+from bayes_posi.errors import InputError
+
+# A column lies in a span when less than this share of its length is left outside it.
+COLLINEAR = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class PlainLasso:
+    """A lasso with unit weights and no intercept, on the penalized features alone.
+
+    `X` holds those features divided by their weights. It and `y` are residuals from `nuisance`,
+    the intercept and the unpenalized covariates.
+    """
+
+    X: Floats
+    y: Floats
+    nuisance: Floats
+
+    @property
+    def dimension(self) -> int:
+        return len(self.y) - self.nuisance.shape[1]
+
+    @property
+    def largest_lam(self) -> float:
+        """The smallest penalty at which nothing is selected."""
+        return float(np.abs(self.X.T @ self.y).max(initial=0.0) / len(self.y))
+
+
+def penalty_weights_of(weights: Any, names: tuple[str, ...]) -> Floats:
+    """One weight a feature, from a sequence, or from a mapping in which the rest default to 1."""
+    if weights is None:
+        return np.ones(len(names))
+    if isinstance(weights, pd.Series) and isinstance(weights.index, pd.RangeIndex):
+        weights = weights.to_numpy()
+    if isinstance(weights, Mapping | pd.Series):
+        by_name = {str(name): weight for name, weight in weights.items()}
+        for name in sorted(by_name.keys() - set(names)):
+            raise InputError(
+                f"penalty_weights names {name!r}, which is not a feature. "
+                + checks.suggestion(name, names)
+            )
+        weights = [by_name.get(name, 1.0) for name in names]
+    values = checks.finite_array("penalty_weights", weights)
+    if values.shape != (len(names),):
+        raise InputError(
+            f"penalty_weights must hold one weight for each of the {len(names)} features; "
+            f"got shape {values.shape}."
+        )
+    if (values < 0).any():
+        raise InputError(
+            f"penalty_weights must not be negative; got {values.min():g}. "
+            "A weight of 0 keeps a feature in the model."
+        )
+    return values
+
+
+def reduce_to_plain(design: Design, weights: Floats) -> PlainLasso:
+    kept = weights == 0
+    if kept.sum() >= design.dimension:
+        raise InputError(
+            f"{kept.sum()} features have a penalty weight of 0, which is more than "
+            f"{len(design.y)} rows can support. Penalize some of them, or drop them."
+        )
+    basis, triangle = linalg.qr(design.X[:, kept], mode="economic")
+    dependent = np.abs(np.diag(triangle)) <= COLLINEAR * linalg.norm(triangle, axis=0)
+    if dependent.any():
+        name = design.names[np.flatnonzero(kept)[dependent.argmax()]]
+        raise InputError(
+            f"The unpenalized feature {name!r} is constant, or collinear with the unpenalized "
+            "features before it. Drop it."
+        )
+    X = np.asfortranarray(design.X[:, ~kept])
+    if kept.any():
+        lengths = linalg.norm(X, axis=0)
+        X -= basis @ (basis.T @ X)
+        X[:, linalg.norm(X, axis=0) <= COLLINEAR * lengths] = 0.0
+    X /= weights[~kept]
+    y = design.y - basis @ (basis.T @ design.y)
+    n = len(y)
+    return PlainLasso(X, y, np.hstack([np.full((n, int(design.intercept)), n**-0.5), basis]))
