@@ -50,7 +50,7 @@ def _matrix(value: Any, role: str) -> tuple[Floats, tuple[str, ...]]:
     if sparse.issparse(value):
         value = value.toarray()
     if isinstance(value, np.ma.MaskedArray):
-        value = value.astype(np.float64).filled(np.nan)
+        value = np.ma.filled(value.astype(np.float64), np.nan)
     if not isinstance(value, pd.DataFrame):
         try:
             array = np.asarray(value)

@@ -8,10 +8,13 @@ import numpy as np
 from jax import Array
 from scipy import linalg
 
+from bayes_posi.arrays import Floats
 from bayes_posi.errors import InputError
 from bayes_posi.selection.event import LassoEvent
 
 GIVEN = ("active_set", "signs")
+
+_SLOW_DIRECTIONS = 4
 
 
 class Geometry(NamedTuple):
@@ -26,6 +29,7 @@ class Geometry(NamedTuple):
     triangle: Array
     shift: Array
     penalized: Array
+    slow_directions: Array  # rows: how the coefficients can move while the fit barely does
     residual_basis: Array
     loadings: Array
     sign_loadings: Array
@@ -53,6 +57,16 @@ def signs_of(coef: Array) -> Array:
     return jnp.where(coef < 0, -1.0, 1.0)
 
 
+def slow_directions(columns: Floats) -> tuple[Floats, Floats]:
+    """The eigenvalues of the columns' correlation, smallest first, and a direction for each.
+
+    A direction is a row of coefficients whose fit has length 1.
+    """
+    lengths = linalg.norm(columns, axis=0)
+    _, roots, vectors = linalg.svd(columns / lengths)
+    return roots[::-1] ** 2, (vectors / roots[:, None] / lengths)[::-1]
+
+
 def require_float64() -> None:
     if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
         raise InputError(
@@ -74,6 +88,7 @@ def geometry_of(event: LassoEvent) -> Geometry:
         event.triangle,
         event.shift,
         event.penalized,
+        slow_directions(event.triangle)[1][:_SLOW_DIRECTIONS],
         basis,
         loadings,
         sign_loadings,

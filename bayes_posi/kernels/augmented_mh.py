@@ -21,10 +21,10 @@ from bayes_posi.kernels.mh_step import Chain, mh_step, start_chain, tuning_rate
 class AugmentedMHState(NamedTuple):
     i: Array
     z: dict[str, Array]
+    rng_key: Array
     step_sizes: Array
     accept_prob: Array
     crossings: Array
-    rng_key: Array
 
 
 class AugmentedMH(MCMCKernel):
@@ -87,7 +87,7 @@ class AugmentedMH(MCMCKernel):
         chain = start_chain(law.observed, geometry, law.sigma)
         chain = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, shape + leaf.shape), chain)
         z = {name: jnp.broadcast_to(theta, chain.theta.shape)}
-        return AugmentedMHState(jnp.zeros(chains, dtype=int), z, *chain[1:], rng_key)
+        return AugmentedMHState(jnp.zeros(chains, dtype=int), z, rng_key, *chain[1:])
 
     def sample(
         self, state: AugmentedMHState, model_args: tuple[Any, ...], model_kwargs: dict[str, Any]
@@ -110,7 +110,7 @@ class AugmentedMH(MCMCKernel):
                 law.plug_in_mean,
                 tuning_rate(state.i, self._num_warmup),
             )
-            return AugmentedMHState(state.i + 1, {name: chain.theta}, *chain[1:], next_key)
+            return AugmentedMHState(state.i + 1, {name: chain.theta}, next_key, *chain[1:])
 
         # NumPyro's vectorized chains arrive as one batched state.
         return jax.vmap(step_batch)(state) if state.i.ndim else step_batch(state)

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.special import log_ndtr, logsumexp
+from jax.typing import ArrayLike
 
 from bayes_posi.arrays import Bools
 from bayes_posi.distributions.geometry import Geometry, signs_of
@@ -18,13 +19,13 @@ from bayes_posi.kernels.flip_groups import flip_groups
 from bayes_posi.kernels.moving_walls import carry
 from bayes_posi.kernels.truncated_normal import draw_above, open_uniform, tail
 
-_LEGS = 1
+_LEGS = 2
 
 
-def crossing_groups(geometry: Geometry, signs: Array, sigma: Array) -> Bools:
+def crossing_groups(geometry: Geometry, signs: ArrayLike, sigma: ArrayLike) -> Bools:
     """The joint flips to try. It needs concrete arrays."""
     penalized = np.asarray(geometry.penalized)
-    pulls = (np.asarray(geometry.shift) * np.asarray(signs))[:, penalized] / float(sigma)
+    pulls = (np.asarray(geometry.shift) * np.asarray(signs))[:, penalized] / np.asarray(sigma)
     among_penalized = flip_groups(-4 * pulls.T @ pulls)
     groups = np.zeros((len(among_penalized), len(penalized)), dtype=bool)
     groups[:, penalized] = among_penalized

@@ -1,13 +1,14 @@
-"""Algorithm 3, the crossing move and step-size tuning as one pure transition."""
+"""Algorithm 3, the added moves and step-size tuning as one pure transition."""
 
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from bayes_posi.distributions.geometry import Geometry, signs_of
 from bayes_posi.kernels.algorithm3 import (
+    Point,
     Target,
     conditional_scales,
     point_at,
@@ -15,6 +16,7 @@ from bayes_posi.kernels.algorithm3 import (
     update_subgradients,
 )
 from bayes_posi.kernels.crossing import cross
+from bayes_posi.kernels.truncated_normal import open_uniform, step_in_orthant
 
 _BEST_ACCEPTANCE = 0.44  # for a random walk in one dimension
 _BEST_NORMAL_STEP = 2.4
@@ -43,7 +45,7 @@ def tuning_rate(sweep: Array, warmup: Array | int) -> Array:
 
 def mh_step(key: Array, chain: Chain, target: Target, groups: Array | None, rate: Array) -> Chain:
     """One sweep. With `groups` None the signs stay as they are."""
-    coef_key, subgradient_key, cross_key = jax.random.split(key, 3)
+    coef_key, subgradient_key, slide_key, cross_key = jax.random.split(key, 4)
     geometry = target.geometry
     point = before = point_at(chain.theta, target)
     coef_steps, subgradient_steps = geometry.split(chain.step_sizes)
@@ -53,6 +55,7 @@ def mh_step(key: Array, chain: Chain, target: Target, groups: Array | None, rate
     point, subgradient_chances = update_subgradients(
         subgradient_key, point, target, subgradient_steps
     )
+    point = _slide(slide_key, point, target)
     if groups is not None:
         point, _ = cross(cross_key, point, target, groups)
 
@@ -64,3 +67,21 @@ def mh_step(key: Array, chain: Chain, target: Target, groups: Array | None, rate
     crossed = jnp.any((signs_of(point.coef) != signs_of(before.coef)) & geometry.penalized)
     theta = jnp.concatenate([point.coef, point.subgradient])
     return Chain(theta, step_sizes, chances.mean(), chain.crossings + crossed)
+
+
+def _slide(key: Array, point: Point, target: Target) -> Point:
+    """Draw along the directions in which correlated features cancel, where the walk crawls."""
+    geometry = target.geometry
+
+    def update(point: Point, inputs: tuple[Array, Array]) -> tuple[Point, None]:
+        direction, uniform = inputs
+        unit = geometry.triangle @ direction
+        closing = -signs_of(point.coef) * geometry.penalized * direction * target.sigma
+        step = step_in_orthant(unit @ point.active_noise, jnp.abs(point.coef), closing, uniform)
+        coef = point.coef + step * target.sigma * direction
+        return point._replace(coef=coef, active_noise=point.active_noise + step * unit), None
+
+    if not point.coef.size:
+        return point
+    uniforms = open_uniform(key, geometry.slow_directions.shape[:1])
+    return lax.scan(update, point, (geometry.slow_directions, uniforms))[0]

@@ -19,9 +19,9 @@ from jax import Array, lax
 
 from bayes_posi.kernels.truncated_normal import (
     draw_above,
-    draw_between,
     log_tail_excess,
     open_uniform,
+    step_in_orthant,
     tail,
 )
 
@@ -147,11 +147,8 @@ def _slide(
     signs = 1 - 2 * state.flips
     position = (direction @ target.correlation) @ state.deviation
     position += (direction * target.thresholds) @ signs
-    room = jnp.maximum(signs * (centres + state.deviation), 1e-300)
-    closing = -signs * jnp.where(target.thresholds > 0, direction, 0.0)[:, None] / room
-    forward = 1 / jnp.maximum(closing.max(axis=0), 1e-100)
-    backward = 1 / jnp.maximum(-closing.min(axis=0), 1e-100)
-    step = draw_between(position - backward, position + forward, uniform) - position
+    closing = -signs * jnp.where(target.thresholds > 0, direction, 0.0)[:, None]
+    step = step_in_orthant(position, signs * (centres + state.deviation), closing, uniform)
     return state._replace(deviation=state.deviation + direction[:, None] * step)
 
 

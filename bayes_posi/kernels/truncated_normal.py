@@ -33,6 +33,17 @@ def draw_above(lower: Array, mass: Array, uniform: Array) -> Array:
     return jnp.where(lower > _FAR, jnp.sqrt(jnp.abs(lower**2 + draw**2 - _FAR**2)), draw)
 
 
+def step_in_orthant(position: Array, room: Array, closing: Array, uniform: Array) -> Array:
+    """A step along a line, from a standard normal `position` to a new one inside an orthant.
+
+    Along the first axis, each wall is `room` away and comes `closing` nearer for a unit step.
+    """
+    urgency = closing / jnp.maximum(room, 1e-300)
+    forward = 1 / jnp.maximum(urgency.max(axis=0), 1e-100)
+    backward = 1 / jnp.maximum(-urgency.min(axis=0), 1e-100)
+    return draw_between(position - backward, position + forward, uniform) - position
+
+
 def draw_between(lower: Array, upper: Array, uniform: Array) -> Array:
     """Z given lower < Z < upper."""
     mirrored = lower < -upper

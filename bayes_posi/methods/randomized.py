@@ -49,7 +49,7 @@ def randomized(
         sampler: "auto" samples the estimate alone, and is fast. "mh" is the paper's Algorithm 3,
             which makes no approximation.
         mean_set: The confidence set for the mean: "selected", in the selected features' span.
-        plugins: How many plug-in means to draw; by default 2,048, and more for a small alpha.
+        plugins: How many plug-in means to draw; by default 2,048 or so.
         draws: Draws for each plug-in mean, shared by two chains (so rounded up to even); default 8.
         warmup: Sweeps to discard. By default the run lengthens until the chains agree.
         seed: The same seed gives the same result.
@@ -89,7 +89,9 @@ def randomized(
         means = selected_set_boundary(selection, alpha, plan.plugins, rng)
         run = sample_estimates(selection, means, plan, rng)
         found = run.draws
-        table = pd.DataFrame(_intervals(selection.estimate, found.estimates, alpha), index, _COLUMNS)
+        table = pd.DataFrame(
+            _intervals(selection.estimate, found.estimates, alpha), index, _COLUMNS
+        )
         verdict = judge(run, plan, table, alpha / 4)
         settings |= {
             "plugins": plan.plugins,

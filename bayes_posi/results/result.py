@@ -104,11 +104,20 @@ class Result:
         return forest_plot(list(self._table.index), estimate, intervals, label, ax)
 
     def __repr__(self) -> str:
-        lines = [self._heading, ""]
+        return "\n".join([self._report(), *(f"Note: {note}" for note in self.notes)])
+
+    def _report(self) -> str:
+        lines = [self._heading]
         if len(self._table):
-            rough = [name for name in self._table if name.startswith(("mcse", "p_value"))]
+            rough = ["p_value", "mcse_lower", "mcse_upper"]
             table = self._table.rename_axis(None).to_string(
                 float_format="{:.4g}".format, formatters=dict.fromkeys(rough, "{:.2g}".format)
             )
-            lines += [table, "", f"Target: {self.target}.", self._caveat]
-        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
+            lines += ["", table, "", f"Target: {self.target}.", self._caveat]
+        if self._draws is not None:
+            plug_ins, starts, length = self._draws.accept_prob.shape
+            lines.append(
+                f'Sampler "{self.settings["sampler"]}": {plug_ins:,} x {starts * length:,} draws, '
+                + ("converged." if self.converged else "NOT converged.")
+            )
+        return "\n".join(lines)

@@ -22,6 +22,7 @@ _SAMPLERS = ("auto", "mh")
 _MOST_STORED_VALUES = 2**27
 _PLUG_INS = 2048
 _DRAWS = 8
+_FEW_FEATURES = 6  # so few are cheap enough to sample more
 _LARGE_FOR_MH = 5000  # entries of X; a sweep of Algorithm 3 costs about that many operations
 
 
@@ -58,11 +59,7 @@ def make_plan(
 ) -> Plan:
     sampler = checks.choice("sampler", sampler, _SAMPLERS)
     if plugins is None:
-        n, p = selection._event.design.X.shape
-        # Far tails need more draws: this leaves 100 beyond each end, as alpha = 0.025 does.
-        plugins = _PLUG_INS * int(np.clip(np.ceil(0.025 / alpha), 1, 32))
-        if sampler == "mh" and min(n, p) * p > _LARGE_FOR_MH:
-            plugins //= 4
+        plugins = _default_plug_ins(selection, alpha, sampler)
     plan = Plan(
         checks.choice("given", given, GIVEN),
         sampler,
@@ -79,6 +76,17 @@ def make_plan(
             f"{_MOST_STORED_VALUES:,} values can be kept. Lower draws or plugins."
         )
     return plan
+
+
+def _default_plug_ins(selection: Selection, alpha: float, sampler: str) -> int:
+    n, p = selection._event.design.X.shape
+    # Far tails need more draws: this leaves 100 beyond each end, as alpha = 0.025 does.
+    count = _PLUG_INS * int(np.clip(np.ceil(0.025 / alpha), 1, 32))
+    if sampler != "auto" and min(n, p) * p > _LARGE_FOR_MH:
+        return count // 4
+    if len(selection.active_set) <= _FEW_FEATURES:
+        return max(count, _PLUG_INS * (4 if sampler == "auto" else 2))
+    return count
 
 
 def sample_estimates(

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import jax
 import numpy as np
 from jax import Array
-from scipy import linalg
 
 from bayes_posi.arrays import Bools, Floats
+from bayes_posi.distributions.geometry import slow_directions
 from bayes_posi.distributions.sign_weights import SignWeights, code_weights
 from bayes_posi.kernels.flip_groups import all_patterns
 from bayes_posi.kernels.orthant_gibbs import OrthantState, OrthantTarget, SignLaw, run_sweeps
@@ -74,13 +74,13 @@ class FactorizedSampler:
         centres = orthants.centres(means)
         coef = starting_points(orthants, centres, dispersed, self._flips, rng)
         flips = (coef < 0) & (orthants.thresholds[:, None] > 0)
-        state = OrthantState(
+        state = (
             self._pad(coef - centres, 1),
             self._pad(1.0 * flips, 1),
             code_weights(orthants.size) @ flips,
             np.zeros(len(means), dtype=np.int64),
         )
-        return jax.device_put(_Block(state, self._pad(centres, 1)))
+        return _Block(OrthantState(*jax.device_put(state)), jax.device_put(self._pad(centres, 1)))
 
     def advance(self, block: _Block, sweeps: int, tune: bool, rng: np.random.Generator) -> _Block:
         state = run_sweeps(random_words(rng), block.state, block.centres, self._target, sweeps)
@@ -106,17 +106,16 @@ class FactorizedSampler:
 
     def _fixed_sign_target(self) -> OrthantTarget:
         orthants = self._orthants
-        _, roots, vectors = linalg.svd(orthants.columns)
-        count = min(np.count_nonzero(roots**2 < _SLOW_EIGENVALUE), _MOST_SLOW_DIRECTIONS)
-        target = OrthantTarget(
+        eigenvalues, directions = slow_directions(orthants.columns)
+        count = min(int(np.sum(eigenvalues < _SLOW_EIGENVALUE)), _MOST_SLOW_DIRECTIONS)
+        fields = (
             orthants.size,
             self._pad(orthants.columns.T @ orthants.columns, 2),
             self._pad(orthants.thresholds, 1),
-            self._pad((vectors / roots[:, None])[::-1][:count], 2),
-            int(count),
-            None,
+            self._pad(directions[:count], 2),
+            count,
         )
-        return jax.device_put(target)
+        return OrthantTarget._make((*jax.device_put(fields), None))
 
     def _learn_weights(
         self, weights: SignWeights, means: Floats, rng: np.random.Generator
@@ -154,7 +153,7 @@ class FactorizedSampler:
         members[: len(groups), : len(single)] = np.argsort(~groups, axis=1, kind="stable")
         sizes = np.zeros(MOST_GROUPS, dtype=np.int64)
         sizes[: len(groups)] = groups.sum(axis=1)
-        law = SignLaw(
+        law = (
             self._pad(single + weights.single, 1),
             self._pad(pair + weights.pair, 2),
             weights.table.copy(),
@@ -163,4 +162,4 @@ class FactorizedSampler:
             sizes,
             len(groups),
         )
-        self._target = self._target._replace(sign_law=jax.device_put(law))
+        self._target = self._target._replace(sign_law=SignLaw(*jax.device_put(law)))

@@ -1,0 +1,5 @@
+import sys
+
+from bayes_posi.cli.main import main
+
+sys.exit(main())

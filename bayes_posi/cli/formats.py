@@ -1,0 +1,31 @@
+"""A result as text for standard output."""
+
+import json
+
+from bayes_posi.results.result import Result
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def as_table(result: Result) -> str:
+    return result._report()
+
+
+def as_csv(result: Result) -> str:
+    table = result.summary().rename(index=_defused)
+    return table.to_csv(lineterminator="\n").removesuffix("\n")
+
+
+def as_json(result: Result) -> str:
+    facts = ("method", "alpha", "given", "target", "guarantee", "converged", "settings", "notes")
+    document = {fact: getattr(result, fact) for fact in facts}
+    document["summary"] = result.summary().reset_index().to_dict(orient="records")
+    return json.dumps(document, indent=2, allow_nan=False)
+
+
+def _defused(name: str) -> str:
+    """A spreadsheet would run a name that starts like a formula; an apostrophe keeps it text."""
+    return f"'{name}" if name.startswith(_FORMULA_STARTS) else name
+
+
+FORMATS = {"table": as_table, "csv": as_csv, "json": as_json}

@@ -1,0 +1,100 @@
+"""The `bayes-posi` command. Nothing heavy is imported until the arguments have been parsed."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from bayes_posi import __version__
+from bayes_posi.errors import InputError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    try:
+        from bayes_posi.cli import commands
+
+        getattr(commands, arguments.command)(arguments)
+        sys.stdout.flush()
+    except InputError as error:
+        print(f"bayes-posi: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        # Python flushes standard output again on exit, which would fail the same way.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="bayes-posi",
+        description="Confidence intervals for the features that a lasso selects.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    summary = "select with the lasso and print intervals for a table of data"
+    infer = commands.add_parser("infer", help=summary, description=summary, allow_abbrev=False)
+    infer.add_argument("file", type=Path, help="delimited text with a header row; may be gzipped")
+    infer.add_argument("--response", required=True, metavar="NAME", help="the column to explain")
+    for flag, meaning in (
+        ("--drop", "columns to leave out"),
+        ("--unpenalized", "columns that stay in the model whatever the data say"),
+    ):
+        infer.add_argument(
+            flag, nargs="+", action="extend", default=[], metavar="NAME", help=meaning
+        )
+    _add_analysis_options(infer)
+
+    summary = "analyse scikit-learn's diabetes data"
+    demo = commands.add_parser("demo", help=summary, description=summary, allow_abbrev=False)
+    _add_analysis_options(demo)
+    return parser
+
+
+def _add_analysis_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("selection").add_argument
+    add(
+        "--lam",
+        type=_number_or_name,
+        default="cv1se",
+        help="the penalty (scikit-learn's alpha), or cv1se, cvmin or theory (default: cv1se)",
+    )
+    add("--sigma", type=float, help="the noise standard deviation (default: estimated)")
+    add("--no-intercept", dest="intercept", action="store_false", help="fit no intercept")
+    add(
+        "--no-standardize",
+        dest="standardize",
+        action="store_false",
+        help="penalize the columns on their own scales",
+    )
+
+    add = parser.add_argument_group("inference").add_argument
+    add("--method", choices=["randomized"], default="randomized", help="default: randomized")
+    add("--alpha", type=float, default=0.05, help="one minus the coverage (default: 0.05)")
+    add(
+        "--given",
+        choices=["active_set", "signs"],
+        default="active_set",
+        help="what to condition on (default: active_set)",
+    )
+    add("--sampler", choices=["auto", "mh"], default="auto", help="mh is exact and slow")
+    add("--plugins", type=int, help="how many plug-in means to draw")
+    add("--draws", type=int, help="draws for each plug-in mean")
+    add("--warmup", type=int, help="sweeps to discard (default: until the chains agree)")
+    add("--seed", type=int, default=0, help="default: 0")
+
+    add = parser.add_argument_group("output").add_argument
+    add("--format", choices=["table", "csv", "json"], default="table", help="default: table")
+
+
+def _number_or_name(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text

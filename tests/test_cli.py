@@ -1,0 +1,90 @@
+import io
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from problems import simulate
+
+import bayes_posi as bp
+from bayes_posi import progress
+from bayes_posi.cli.main import main
+
+
+@pytest.fixture
+def table(tmp_path):
+    X, y = simulate(60, 11, seed=1)
+    frame = pd.DataFrame(X, columns=["=1+1", *"abcdefghij"]).assign(y=y)
+    frame.to_csv(tmp_path / "data.csv", index=False)
+    return frame, ["infer", str(tmp_path / "data.csv"), "--response", "y"]
+
+
+def test_infer_prints_what_the_library_returns(table, capsys):
+    frame, command = table
+    command += ["--lam", "0.1", "--sigma", "1.2", "--alpha", "0.1", "--given", "signs"]
+    command += ["--seed", "4", "--drop", "j", "--unpenalized", "=1+1"]
+    X = frame.drop(columns=["y", "j"])
+    selection = bp.lasso(X, frame["y"], lam=0.1, sigma=1.2, penalty_weights={"=1+1": 0})
+    result = bp.randomized(selection, alpha=0.1, given="signs", seed=4)
+
+    assert main(command) == 0
+    assert capsys.readouterr().out.strip() == str(result)
+
+    assert main([*command, "--format", "json"]) == 0
+    rows = pd.DataFrame(json.loads(capsys.readouterr().out)["summary"]).set_index("feature")
+    pd.testing.assert_frame_equal(rows, result.summary())
+
+    assert main([*command, "--format", "csv"]) == 0
+    out, err = capsys.readouterr()
+    rows = pd.read_csv(io.StringIO(out), index_col="feature")
+    np.testing.assert_allclose(rows, result.summary())
+    assert rows.index[0] == "'=1+1"
+    assert "rests on simulation" in err
+
+
+@pytest.mark.parametrize(
+    ("extra", "message"),
+    [
+        (["--lam", "-1"], "lam must be"),
+        (["--drop", "zz"], "no column"),
+        (["--alpha", "2"], "alpha"),
+    ],
+)
+def test_bad_input_exits_2(table, capsys, extra, message):
+    assert main(table[1] + extra) == 2
+    out, err = capsys.readouterr()
+    assert out == ""
+    assert message in err
+
+
+def test_a_missing_file_exits_2(tmp_path, capsys):
+    assert main(["infer", str(tmp_path / "absent.csv"), "--response", "y"]) == 2
+    assert "No such file" in capsys.readouterr().err
+
+
+def test_progress_and_warnings_go_to_standard_error(table, capsys, monkeypatch):
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
+    options = ["--drop", "j", "--given", "signs", "--plugins", "10", "--format", "json"]
+    assert main(table[1] + options) == 0
+    out, err = capsys.readouterr()
+    assert json.loads(out)["converged"] is False
+    for expected in ("Cross-validating", "Sampling", "not converged", "Raise plugins"):
+        assert expected in err
+
+
+def test_demo(capsys):
+    assert main(["demo"]) == 0
+    out = capsys.readouterr().out
+    for expected in ("bmi", "442 rows", "rests on simulation", ", converged.", "l2 region"):
+        assert expected in out
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "bayes_posi", "infer", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "--response" in done.stdout
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "argparse" in imported
+    assert not imported & {"numpy", "jax", "pandas", "sklearn"}

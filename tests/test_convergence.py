@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+from problems import simulate
+from scipy import stats
+
+import bayes_posi as bp
+from bayes_posi.sampling import factorized
+from bayes_posi.sampling.agreement import disagreeing
+from bayes_posi.sampling.draws import pooled_quantiles
+
+
+@pytest.fixture(scope="module")
+def selection():
+    return bp.lasso(*simulate(100, 200, seed=1), lam=0.17, sigma=1)
+
+
+def mixture_draws(rng, features, plug_ins=2000):
+    return 1.4 * rng.normal(size=(features, plug_ins, 1, 1)) + rng.normal(
+        size=(features, plug_ins, 2, 4)
+    )
+
+
+def test_agreement_flags_bias_and_nothing_else():
+    rng = np.random.default_rng(0)
+    draws = mixture_draws(rng, 30)
+    draws[0, :, 0] += 0.15
+    draws[1, :, 0] *= 0.9
+    draws[2, :, :, :2] += 0.15
+    draws[3, :60, 1] -= 7  # one start finds a mode that the other never does
+    assert list(np.flatnonzero(disagreeing(draws))) == [0, 1, 2, 3]
+
+
+def test_quantile_errors_count_the_variation_between_plug_in_means():
+    repeats = 400
+    (value,), (mcse,) = pooled_quantiles(
+        mixture_draws(np.random.default_rng(0), repeats, 500), [0.05]
+    )
+    assert value.mean() == pytest.approx(
+        stats.norm.ppf(0.05) * np.hypot(1.4, 1), abs=4 * stats.sem(value)
+    )
+    assert mcse.mean() / value.std() == pytest.approx(1, abs=4 / np.sqrt(2 * repeats))
+
+
+def test_the_papers_settings_warn_with_the_mend(selection):
+    with pytest.warns(bp.ConvergenceWarning, match="Raise plugins to"):
+        result = bp.randomized(selection, given="signs", plugins=20, draws=500)
+    assert not result.converged
+    assert "NOT converged" in str(result)
+
+
+def test_a_short_warm_up_warns_and_its_mend_works(selection):
+    with pytest.warns(bp.ConvergenceWarning, match="Run longer with warmup=100"):
+        bp.randomized(selection, given="signs", warmup=0)
+    assert bp.randomized(selection, given="signs", warmup=100).converged
+
+
+def test_a_run_lengthens_itself_until_the_chains_agree(selection, monkeypatch):
+    build = factorized.FactorizedSampler.__init__
+
+    def hurried(self, *arguments):
+        build(self, *arguments)
+        self.warmup = 0
+
+    monkeypatch.setattr(factorized.FactorizedSampler, "__init__", hurried)
+    result = bp.randomized(selection, given="signs")
+    assert result.converged
+    assert result.settings["warmup"] > 0
+
+
+def test_chains_that_cannot_cross_are_caught(selection, monkeypatch):
+    advance = factorized.FactorizedSampler.advance
+
+    def stuck(self, block, *arguments):
+        before = type(block.state)(*map(np.array, block.state))
+        after = advance(self, block, *arguments).state
+        stayed = (np.asarray(after.flips) == before.flips).all(axis=0)
+        return block._replace(
+            state=type(after)(*map(lambda a, b: np.where(stayed, a, b), after, before))
+        )
+
+    monkeypatch.setattr(factorized.FactorizedSampler, "advance", stuck)
+    with pytest.warns(bp.ConvergenceWarning, match='disagree.*given="signs"'):
+        bp.randomized(selection, warmup=12)

@@ -1,0 +1,39 @@
+import re
+
+import pytest
+from problems import ROOT
+
+import bayes_posi as bp
+
+LAYERS = ["data", "selection", "distributions", "kernels", "sampling", "results", "methods", "cli"]
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_run_one_way(layer):
+    sources = "".join(path.read_text() for path in (ROOT / "bayes_posi" / layer).glob("*.py"))
+    imported = set(re.findall(r"(?:from|import) bayes_posi\.(\w+)", sources))
+    assert imported
+    assert not imported & set(LAYERS[LAYERS.index(layer) + 1 :])
+
+
+def test_every_public_name_loads_and_is_documented():
+    reference = (ROOT / "docs" / "api.md").read_text()
+    for name in bp.__all__:
+        assert getattr(bp, name).__doc__
+        assert name in reference
+
+
+PAGES = [
+    path
+    for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    if "```python" in path.read_text()
+]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_the_manuals_examples_run(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    namespace = {}
+    for example in re.findall(r"```python\n(.*?)```", page.read_text(), flags=re.DOTALL):
+        exec(example, namespace)
+    assert capsys.readouterr().out
