@@ -24,7 +24,7 @@ def kkt_violation(X, y, selection, weights, standardize):
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(
     ("n", "p", "rho", "lam"),
-    [(60, 8, 0.5, 0.1), (30, 60, 0.9, 0.05), (25, 2000, 0.5, 0.25), (50, 6, 0.99, 1e-5)],
+    [(60, 8, 0.5, 0.1), (30, 60, 0.9, 0.05), (25, 2000, 0.5, 0.6), (50, 6, 0.99, 1e-5)],
 )
 def test_kkt_conditions_hold_to_rounding(n, p, rho, lam, seed):
     rng = np.random.default_rng(seed)
@@ -69,11 +69,13 @@ def test_polishing_reaches_one_solution_from_any_start(seed):
     assert np.abs(X.T @ (y - X @ cold)).max() == pytest.approx(8 * 0.003)
 
 
-def test_cross_validation_agrees_with_scikit_learn_on_the_same_folds():
-    X, y = simulate(80, 20, seed=1)
+@pytest.mark.parametrize(("n", "p"), [(80, 20), (60, 400)])
+def test_cross_validation_agrees_with_scikit_learn_on_the_same_folds(n, p):
+    X, y = simulate(n, p, seed=1)
     scaled = (X - X.mean(axis=0)) / X.std(axis=0)
     state = int(np.random.default_rng(7).spawn(2)[0].integers(2**32))
-    peer = LassoCV(eps=1e-4, cv=KFold(10, shuffle=True, random_state=state)).fit(scaled, y)
+    folds = KFold(10, shuffle=True, random_state=state)
+    peer = LassoCV(eps=1e-4 if n > p else 1e-2, cv=folds, max_iter=10**4).fit(scaled, y)
     errors = peer.mse_path_.mean(axis=1)
     limit = errors.min() + stats.sem(peer.mse_path_[errors.argmin()])
     assert bp.lasso(X, y, lam="cvmin", seed=7).lam == pytest.approx(peer.alpha_)

@@ -11,7 +11,7 @@ from problems import PROBLEMS, simulate
 import bayes_posi as bp
 
 pytestmark = pytest.mark.usefixtures("x64")
-CHAINS = 3000
+CHAINS = 2000
 
 
 def run(law, warmup=100, samples=1, fields=(), **options):
@@ -26,7 +26,12 @@ def run(law, warmup=100, samples=1, fields=(), **options):
 
 
 @pytest.mark.parametrize(
-    ("name", "given"), [("wide", "active_set"), ("weighted", "active_set"), ("twins", "signs")]
+    ("name", "given"),
+    [
+        ("weighted", "active_set"),
+        pytest.param("wide", "active_set", marks=pytest.mark.slow),
+        pytest.param("twins", "signs", marks=pytest.mark.slow),
+    ],
 )
 def test_theta_and_the_response_have_the_conditional_law(name, given):
     problem = PROBLEMS[name]

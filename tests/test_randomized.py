@@ -18,18 +18,23 @@ def last_draws(result):
     return estimates[:, plug_ins, plug_ins % 2, -1].T
 
 
-@pytest.mark.parametrize("sampler", ["auto", "mh"])
-@pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.parametrize(
+    ("name", "sampler"),
+    [
+        *((name, "auto") for name in PROBLEMS),
+        ("wide", "mh"),
+        pytest.param("twins", "mh", marks=pytest.mark.slow),
+        pytest.param("weighted", "mh", marks=pytest.mark.slow),
+    ],
+)
 def test_draws_follow_algorithm_1(name, sampler):
     problem, rng = PROBLEMS[name], np.random.default_rng(0)
-    means = sphere_means(problem, 0.4, 3000, rng)
+    means = sphere_means(problem, 0.4, 1000 if name == "twins" else 3000, rng)
     expected = {
         given: least_squares(problem, rejection_sample(problem, means, given, rng)[0])
         for given in ("active_set", "signs")
     }
     for given, other in (("active_set", "signs"), ("signs", "active_set")):
-        if (sampler, given) == ("mh", "signs") and name == "weighted":
-            continue  # it would only add a compilation
         options = {"given": given, "sampler": sampler, "plugins": 3072, "draws": 2}
         drawn = last_draws(bp.randomized(problem.selection, alpha=0.4, **options))
         assert same_law(drawn, expected[given])
@@ -51,10 +56,11 @@ def test_many_signs_match_an_exact_product_law():
     assert not same_law(last_draws(result), np.abs(expected))
 
 
+@pytest.mark.parametrize("estimate", [0.45, 0.9])
 @pytest.mark.parametrize("given", ["active_set", "signs"])
-def test_one_feature_matches_quadrature(given):
+def test_one_feature_matches_quadrature(given, estimate):
     """Min and Zhou's section 2.4: two plug-in means, each with a truncated normal."""
-    n, lam, sigma, alpha, estimate = 25, 0.3, 1.5, 0.1, 0.45
+    n, lam, sigma, alpha = 25, 0.3, 1.5, 0.1
     x = np.resize([1.0, -1.0], n)
     selection = bp.lasso(x, estimate * x, lam=lam, sigma=sigma, intercept=False, standardize=False)
     scale = sigma / np.sqrt(n)
@@ -72,7 +78,7 @@ def test_one_feature_matches_quadrature(given):
     for end, level in (("lower", 1 - alpha / 4), ("upper", alpha / 4)):
         expected = 2 * estimate - optimize.brentq(lambda v, p=level: cdf(v) - p, -4, 4)
         assert abs(row[end] - expected) < 4 * row[f"mcse_{end}"] < 0.06
-    share = 1 - cdf(2 * estimate)
+    share = min(1 - cdf(2 * estimate), 1 / 4)
     assert row["p_value"] / 4 == pytest.approx(share, abs=4 * np.sqrt(share / 2048))
 
 

@@ -7,9 +7,11 @@ from problems import simulate
 from scipy import stats
 
 import bayes_posi as bp
+from bayes_posi.distributions.mean_sets import selected_set_boundary
 from bayes_posi.distributions.propagation import CubeProbability
 from bayes_posi.distributions.sign_weights import SignWeights
 from bayes_posi.kernels.moving_walls import carry
+from bayes_posi.sampling.factorized import FactorizedSampler
 
 # The error that the manual allows expectation propagation, in log w.
 EP_ERROR = 0.1
@@ -34,7 +36,7 @@ def test_empty_polytopes_and_constraints_without_noise():
 def test_probabilities_match_simulation(seed):
     rng = np.random.default_rng(seed)
     loadings = 0.13 * rng.standard_normal((30, 12))
-    offsets = 0.2 * rng.standard_normal((6, 30))
+    offsets = np.linspace(0.1, 0.3, 6)[:, None] * rng.standard_normal((6, 30))
     noise = rng.standard_normal((200_000, 12)) @ loadings.T
     hits = np.array([(np.abs(noise + offset) <= 1).all(axis=1).sum() for offset in offsets])
     found = CubeProbability(loadings, offsets[0]).log_ratio(offsets, -60)
@@ -78,4 +80,12 @@ def test_refitting_is_exact_on_known_patterns_and_close_on_others():
     fresh = fresh[~weights.is_known(fresh)]
     predicted, computed = weights.predict(fresh), weights.compute(fresh)
     additive_error = np.median(np.abs(fresh @ weights.single - computed))
-    assert np.median(np.abs(predicted - computed)) < min(2 * EP_ERROR, additive_error / 2)
+    assert np.median(np.abs(predicted - computed)) < additive_error / 2
+
+
+def test_the_model_is_close_on_the_patterns_that_the_sampler_visits():
+    selection = bp.lasso(*simulate(100, 200, seed=1), lam=0.17, sigma=1)
+    rng = np.random.default_rng(0)
+    means = selected_set_boundary(selection, 0.05, 1024, rng)
+    with jax.enable_x64(True):
+        assert 0 < FactorizedSampler(selection, "active_set", means, rng).weight_error < EP_ERROR

@@ -87,8 +87,8 @@ def lasso(
     event = LassoEvent(design, np.flatnonzero((coef != 0) | ~penalized), n * lam * weights)
     _refuse_saturated(event, lam)
     _refuse_ties(event, subgradient)
-    unexplained = design.y - design.X @ (coef * design.scales)
-    coef[~penalized] = event.least_squares(unexplained)[~event.penalized]
+    shrinkage = event.covariance_root @ event.shift @ subgradient[event.active]
+    coef[~penalized] = (event.least_squares(design.y) - shrinkage)[~event.penalized]
     notes = _notes(event, problem.largest_lam)
     return Selection(coef, subgradient, lam, rule, sigma, source, notes, event)
 

@@ -12,22 +12,41 @@ from bayes_posi.errors import InputError
 from bayes_posi.selection.problem import COLLINEAR
 
 _ROUNDING = 1e-13
+_ALL_COLUMNS_UP_TO = 200
+_NEARLY_ENTERING = 0.85
 
 
 def rough_path(X: Floats, y: Floats, lams: Floats, start: Floats | None = None) -> Floats:
-    """Coordinate descent along decreasing `lams`: one column of coefficients for each."""
+    """Coordinate descent along decreasing `lams`: one column of coefficients for each.
+
+    It runs on a working set of columns, which grows until no other column wants to enter.
+    """
+    n, p = X.shape
+    path = np.zeros((p, len(lams)))
+    start = np.zeros(p) if start is None else start
+    working = (start != 0) | (p <= _ALL_COLUMNS_UP_TO)
+    urge = np.abs(X.T @ (y - X[:, working] @ start[working])) / (n * lams[-1])
+    while True:
+        urge[working] = 0.0
+        keenest = np.argsort(urge)[-max(_ALL_COLUMNS_UP_TO, 2 * working.sum()) :]
+        working[keenest[urge[keenest] > _NEARLY_ENTERING]] = True
+        if not working.any():
+            return path
+        columns = X[:, working]
+        path[working] = _descend(columns, y, lams, start[working])
+        urge = np.abs(X.T @ (y[:, None] - columns @ path[working]) / (n * lams)).max(axis=1)
+        if not (urge[~working] > 1).any():
+            return path
+
+
+def _descend(X: Floats, y: Floats, lams: Floats, start: Floats) -> Floats:
+    X, y = np.asfortranarray(X), np.ascontiguousarray(y)
+    gram = {"precompute": X.T @ X, "Xy": y @ X} if X.shape[1] < 3 * len(X) else {}
     with warnings.catch_warnings():
         # A rough solution serves both callers: one polishes it, the other only predicts with it.
         warnings.simplefilter("ignore", ConvergenceWarning)
-        return lasso_path(
-            np.asfortranarray(X),
-            np.ascontiguousarray(y),
-            alphas=lams,
-            coef_init=None if start is None else start.copy(),
-            precompute=False,
-            copy_X=False,
-            check_input=False,
-        )[1]
+        options = {"precompute": False, "copy_X": False, "check_input": False} | gram
+        return lasso_path(X, y, alphas=lams, coef_init=start, **options)[1]
 
 
 def solve_lasso(X: Floats, y: Floats, lam: float) -> Floats:

@@ -1,5 +1,6 @@
 """Rules that choose the penalty."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from bayes_posi.selection.solver import rough_path
 _FOLDS = 10
 _GRID_POINTS = 100
 _STRETCH = 10
+_DENSE = 100
 _NOISE_DRAWS = 1000
 
 
@@ -37,14 +39,14 @@ def cross_validate(problem: PlainLasso, rng: np.random.Generator, progress: bool
         )
     grid = problem.largest_lam * np.geomspace(1, 1e-4 if n > p else 1e-2, _GRID_POINTS)
     splitter = KFold(min(_FOLDS, n), shuffle=True, random_state=int(rng.integers(2**32)))
-    folds = list(splitter.split(problem.y))
+    folds = [_Fold(problem, *rows) for rows in splitter.split(problem.y)]
     coefs = np.zeros((len(folds), p))
     errors = np.empty((len(folds), 0))
     with progress_bar("Cross-validating", _GRID_POINTS * len(folds), progress) as bar:
         for lams in grid.reshape(-1, _STRETCH):
             stretch = np.empty((len(folds), _STRETCH))
-            for k, (train, test) in enumerate(folds):
-                stretch[k], coefs[k] = _held_out_errors(problem, train, test, lams, coefs[k])
+            for k, fold in enumerate(folds):
+                stretch[k], coefs[k] = fold.held_out_errors(lams, coefs[k])
                 bar.update(_STRETCH)
             errors = np.hstack([errors, stretch])
             mean = errors.mean(axis=0)
@@ -57,18 +59,37 @@ def cross_validate(problem: PlainLasso, rng: np.random.Generator, progress: bool
 
 def _is_dense(coefs: Floats, problem: PlainLasso) -> bool:
     """A sparse fit can get worse before it gets better, when features only help together."""
-    return np.count_nonzero(coefs, axis=1).mean() >= min(problem.X.shape) / 3
+    return np.count_nonzero(coefs, axis=1).mean() >= min(min(problem.X.shape) / 3, _DENSE)
 
 
-def _held_out_errors(
-    problem: PlainLasso, train: Ints, test: Ints, lams: Floats, start: Floats
-) -> tuple[Floats, Floats]:
-    # The intercept and the unpenalized covariates are fitted again, on the training rows alone.
-    fit_nuisance = np.linalg.pinv(problem.nuisance[train], rtol=1e-10)
-    X = problem.X - problem.nuisance @ (fit_nuisance @ problem.X[train])
-    y = problem.y - problem.nuisance @ (fit_nuisance @ problem.y[train])
-    path = rough_path(X[train], y[train], lams, start)
-    return ((y[test, None] - X[test] @ path) ** 2).mean(axis=0), path[:, -1]
+class _Fold:
+    """The intercept and the unpenalized covariates are fitted again, on the training rows alone."""
+
+    def __init__(self, problem: PlainLasso, train: Ints, test: Ints) -> None:
+        self._problem, self._train, self._test = problem, train, test
+        fit = np.zeros(problem.nuisance.T.shape)
+        fit[:, train] = np.linalg.pinv(problem.nuisance[train], rtol=1e-10)
+        self._X_on_nuisance, self._y_on_nuisance = fit @ problem.X, fit @ problem.y
+
+    def held_out_errors(self, lams: Floats, start: Floats) -> tuple[Floats, Floats]:
+        """The mean squared error at each of `lams`, and the coefficients at the last."""
+        tall = len(self._train) > 2 * len(start)
+        path = rough_path(*(self._compressed if tall else self._rows(self._train)), lams, start)
+        X, y = self._rows(self._test)
+        return ((y[:, None] - X @ path) ** 2).mean(axis=0), path[:, -1]
+
+    def _rows(self, rows: Ints) -> tuple[Floats, Floats]:
+        nuisance = self._problem.nuisance[rows]
+        X = self._problem.X.T.take(rows, axis=1).T
+        X -= (self._X_on_nuisance.T @ nuisance.T).T
+        return X, self._problem.y[rows] - nuisance @ self._y_on_nuisance
+
+    @cached_property
+    def _compressed(self) -> tuple[Floats, Floats]:
+        """p + 1 rows with the same mean cross products as the training rows, so the same lasso."""
+        triangle = np.linalg.qr(np.column_stack(self._rows(self._train)), mode="r")
+        triangle *= np.sqrt(len(triangle) / len(self._train))
+        return triangle[:, :-1], triangle[:, -1]
 
 
 def theory_lam(problem: PlainLasso, sigma: float, rng: np.random.Generator) -> float:
