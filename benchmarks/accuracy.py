@@ -15,7 +15,7 @@ import bayes_posi as bp
 
 ENDS, ERRORS = ["lower", "upper"], ["mcse_lower", "mcse_upper"]
 GIVEN = ("active_set", "signs")
-SAMPLERS = ("auto", "mh")
+SAMPLERS = ("auto", "mh", "nuts")
 
 
 def seed_to_seed() -> None:
@@ -34,6 +34,7 @@ def seed_to_seed() -> None:
             rows.append(
                 {"data": data, "given": name, "converged": sum(r.converged for r in results)}
                 | {"median %": 100 * np.median(share), "worst %": 100 * share.max()}
+                | {"over 5%": np.sum(share > 0.05)}
                 | {"mcse / spread": np.median(honesty), "least": honesty.min()}
                 | {"most": honesty.max()}
             )
@@ -48,11 +49,13 @@ def against_the_exact_kernel() -> None:
         exact = bp.randomized(selection, sampler="mh", plugins=512, draws=16, warmup=400)
         ends = exact.summary()[ENDS].to_numpy()
         for given in GIVEN:
-            found = bp.randomized(selection, given=given, plugins=512, draws=200).summary()[ENDS]
-            gaps = 100 * np.abs(found.to_numpy() - ends) / np.diff(ends)
+            found = bp.randomized(selection, given=given, plugins=512, draws=200)
+            gaps = 100 * np.abs(found.summary()[ENDS].to_numpy() - ends) / np.diff(ends)
+            flipped = found.diagnose().table["flipped"] - exact.diagnose().table["flipped"]
             rows.append(
                 {"design": design, "auto, given": given, "mh converged": exact.converged}
-                | {"median %": np.median(gaps), "worst %": gaps.max()}
+                | {"median %": np.median(gaps), "over 5%": np.sum(gaps > 5), "worst %": gaps.max()}
+                | {"worst gap in share flipped": flipped.abs().max()}
             )
     show('Distance from sampler="mh" given the active set; "signs" is the control', rows)
 
@@ -73,6 +76,7 @@ def against_rejection_sampling(path: Path) -> None:
             rows.append(
                 {"case": name, "given": given, "sampler": sampler, "converged": result.converged}
                 | {"worst end %": 100 * gaps.max(), "worst radius %": 100 * max(radii)}
+                | {"divergences": result.diagnose().divergences}
             )
     show("Distance from answers found by rejection sampling", rows)
 

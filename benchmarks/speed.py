@@ -17,7 +17,6 @@ from plain_algorithm3 import plain_algorithm3
 from sklearn.linear_model import LassoCV
 
 import bayes_posi as bp
-from bayes_posi.sampling.conditional import Plan, sample_estimates
 
 
 def against_lasso_cv() -> None:
@@ -47,15 +46,13 @@ def against_plain_algorithm3() -> None:
     X, y, _ = simulate(100, 200, 0)
     lam = select_about(15, X, y).lam
     selection = bp.lasso(X, y, lam=lam, sigma=1, intercept=False, standardize=False)
-    means = np.tile(y @ selection._event.basis, (1024, 1))
 
     def plain() -> np.ndarray:
         return np.array([plain_algorithm3(X, y, selection, 2100, s)[100:] for s in range(2)])
 
     def tuned(given: str) -> np.ndarray:
-        plan = Plan(given, "auto", len(means), 200, 20, 0, False)
-        draws = sample_estimates(selection, means, plan, np.random.default_rng(0)).draws.estimates
-        return draws.reshape(len(draws), -1, 100).transpose(1, 2, 0)
+        result = bp.plug_in(selection, given=given, plugins=1024, draws=200)
+        return result._sample.groups()["posterior"]["nu_star"].reshape(2048, 100, -1)
 
     rows: list[dict] = []
     for name, job in {
@@ -76,7 +73,9 @@ def against_plain_algorithm3() -> None:
 
 def against_imports(command: list[str]) -> None:
     def process(*arguments: str) -> partial:
-        return partial(subprocess.run, [sys.executable, *arguments], check=True, capture_output=True)
+        return partial(
+            subprocess.run, [sys.executable, *arguments], check=True, capture_output=True
+        )
 
     jobs = {
         "import jax, numpyro, arviz": process("-c", "import jax, numpyro, arviz"),

@@ -62,6 +62,13 @@ def sphere_means(problem, alpha, count, rng):
     return problem.mean(1.0) + radius * directions
 
 
+def last_draws(result):
+    """One draw for each plug-in mean, alternating between the two starts: independent rows."""
+    estimates = result._sample.draws.estimates
+    plug_ins = np.arange(estimates.shape[1])
+    return estimates[:, plug_ins, plug_ins % 2, -1].T
+
+
 def same_law(first, second):
     """Whether two sets of independent rows pass KS tests on each column and on some mixtures."""
     first, second = np.asarray(first), np.asarray(second)

@@ -81,3 +81,23 @@ def test_chains_that_cannot_cross_are_caught(selection, monkeypatch):
     monkeypatch.setattr(factorized.FactorizedSampler, "advance", stuck)
     with pytest.warns(bp.ConvergenceWarning, match='disagree.*given="signs"'):
         bp.randomized(selection, warmup=12)
+
+
+def test_diagnose_passes_a_good_run_and_reports_each_figure(selection):
+    diagnosis = bp.randomized(selection).diagnose()
+    assert diagnosis.passed
+    assert "pass every check" in str(diagnosis)
+    assert list(diagnosis.table)[:4] == ["r_hat", "ess_bulk", "ess_tail", "ess_quantile"]
+    assert (diagnosis.acceptance, diagnosis.divergences) == (1, 0)
+    assert diagnosis.crossings > 1000
+    assert bp.randomized(selection, given="signs").diagnose().crossings == 0
+
+
+def test_the_papers_sampler_sticks_and_fails_although_its_chains_agree():
+    selection = bp.lasso(*simulate(30, 60, seed=1), lam=0.3, sigma=1)
+    with pytest.warns(bp.ConvergenceWarning, match="stuck"):
+        result = bp.randomized(selection, sampler="algorithm3", plugins=512, warmup=60)
+    diagnosis = result.diagnose()
+    assert diagnosis.table["r_hat"].max() < 1.01
+    assert not diagnosis.passed
+    assert "stuck in too few sign patterns" in diagnosis.verdict

@@ -3,7 +3,7 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import pytest
-from oracles import least_squares, rejection_sample, same_law, sphere_means
+from oracles import last_draws, least_squares, rejection_sample, same_law, sphere_means
 from problems import PROBLEMS, simulate
 from scipy import integrate, optimize, stats
 
@@ -11,18 +11,12 @@ import bayes_posi as bp
 from bayes_posi.kernels.orthant_gibbs import run_sweeps
 
 
-def last_draws(result):
-    """One draw for each plug-in mean, alternating between the two starts: independent rows."""
-    estimates = result._draws.estimates
-    plug_ins = np.arange(estimates.shape[1])
-    return estimates[:, plug_ins, plug_ins % 2, -1].T
-
-
 @pytest.mark.parametrize(
     ("name", "sampler"),
     [
         *((name, "auto") for name in PROBLEMS),
         ("wide", "mh"),
+        *(pytest.param(name, "nuts", marks=pytest.mark.slow) for name in PROBLEMS),
         pytest.param("twins", "mh", marks=pytest.mark.slow),
         pytest.param("weighted", "mh", marks=pytest.mark.slow),
     ],
@@ -48,7 +42,7 @@ def test_many_signs_match_an_exact_product_law():
     y = X @ np.r_[rng.uniform(1.3, 2.5, 18), 0, 0]
     selection = bp.lasso(X, y, lam=0.012, sigma=1, intercept=False, standardize=False)
     result = bp.randomized(selection, plugins=4096)
-    centres = result._draws.plug_ins.T
+    centres = result._sample.draws.plug_ins.T
     expected = np.zeros_like(centres)
     while (inside := np.abs(expected) < 1.2).any():
         expected[inside] = rng.normal(centres[inside])

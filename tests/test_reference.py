@@ -10,7 +10,9 @@ import bayes_posi as bp
 from bayes_posi.cli.main import main
 
 
-@pytest.mark.parametrize("sampler", ["auto", pytest.param("mh", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "sampler", ["auto", *(pytest.param(name, marks=pytest.mark.slow) for name in ("mh", "nuts"))]
+)
 @pytest.mark.parametrize("given", ["active_set", "signs"])
 def test_reference_intervals_and_radii(given, sampler):
     for case in json.loads(shared("reference/randomized.json").read_text()).values():

@@ -93,7 +93,11 @@ def test_region_plots_trace_the_boundary(result, size):
     region = result.region(NAMES[:size], shape="l1")
     ax = region.plot()
     ax.figure.canvas.draw()
-    outline = ax.patches[0].get_xy() if size > 1 else ax.collections[0].get_segments()[0][:, :1]
+    outline = (
+        ax.patches[0].get_path().vertices
+        if size > 1
+        else ax.collections[0].get_segments()[0][:, :1]
+    )
     np.testing.assert_allclose(np.abs(outline - region.center[:2]).sum(axis=1), region.radius)
 
 
@@ -110,3 +114,15 @@ def test_arviz_reads_the_draws_and_counts_the_plug_in_means():
     assert az.rhat(result.idata)["nu_star"].max() < 1.01
     sizes = az.ess(result.idata)["nu_star"]
     assert 1500 < sizes.min() <= sizes.max() < 3 * 2048
+
+
+@pytest.mark.filterwarnings("ignore")  # ArviZ's own notices about matplotlib and NumPy
+def test_stock_arviz_works_on_idata():
+    idata = bp.randomized(
+        bp.lasso(*simulate(100, 200, seed=1), lam=0.55, sigma=1), plugins=256
+    ).idata
+    table = az.summary(idata)
+    assert len(table) == 2 * idata.posterior.sizes["feature"] > 2
+    assert table["r_hat"].astype(float).max() < 1.05
+    for plot in (az.plot_trace, az.plot_rank, az.plot_ess, az.plot_pair):
+        assert plot(idata, var_names=["nu_star"]) is not None

@@ -7,11 +7,11 @@ from problems import simulate
 from scipy import stats
 
 import bayes_posi as bp
-from bayes_posi.distributions.mean_sets import selected_set_boundary
 from bayes_posi.distributions.propagation import CubeProbability
 from bayes_posi.distributions.sign_weights import SignWeights
 from bayes_posi.kernels.moving_walls import carry
 from bayes_posi.sampling.factorized import FactorizedSampler
+from bayes_posi.sampling.plug_ins import draw_means
 
 # The error that the manual allows expectation propagation, in log w.
 EP_ERROR = 0.1
@@ -86,6 +86,6 @@ def test_refitting_is_exact_on_known_patterns_and_close_on_others():
 def test_the_model_is_close_on_the_patterns_that_the_sampler_visits():
     selection = bp.lasso(*simulate(100, 200, seed=1), lam=0.17, sigma=1)
     rng = np.random.default_rng(0)
-    means = selected_set_boundary(selection, 0.05, 1024, rng)
+    means = draw_means(selection, "selected", 0.05, 1024, rng)
     with jax.enable_x64(True):
         assert 0 < FactorizedSampler(selection, "active_set", means, rng).weight_error < EP_ERROR

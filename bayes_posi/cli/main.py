@@ -9,6 +9,8 @@ from pathlib import Path
 from bayes_posi import __version__
 from bayes_posi.errors import InputError
 
+METHODS = ("randomized", "plug_in", "conservative", "posterior")
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
@@ -75,15 +77,15 @@ def _add_analysis_options(parser: argparse.ArgumentParser) -> None:
     )
 
     add = parser.add_argument_group("inference").add_argument
-    add("--method", choices=["randomized"], default="randomized", help="default: randomized")
+    add("--method", choices=METHODS, default="randomized", help="default: randomized")
     add("--alpha", type=float, default=0.05, help="one minus the coverage (default: 0.05)")
     add(
         "--given",
         choices=["active_set", "signs"],
-        default="active_set",
-        help="what to condition on (default: active_set)",
+        help="what to condition on (default: active_set; signs for posterior)",
     )
-    add("--sampler", choices=["auto", "mh"], default="auto", help="mh is exact and slow")
+    add("--sampler", choices=["auto", "mh", "nuts", "algorithm3"], help="default: auto")
+    add("--mean-set", choices=["selected", "stein", "full"], help="default: selected")
     add("--plugins", type=int, help="how many plug-in means to draw")
     add("--draws", type=int, help="draws for each plug-in mean")
     add("--warmup", type=int, help="sweeps to discard (default: until the chains agree)")
@@ -91,6 +93,7 @@ def _add_analysis_options(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("output").add_argument
     add("--format", choices=["table", "csv", "json"], default="table", help="default: table")
+    add("--out", type=Path, metavar="FIT.nc", help="also save the result, as netCDF")
 
 
 def _number_or_name(text: str) -> float | str:

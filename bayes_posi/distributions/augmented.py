@@ -22,8 +22,8 @@ class AugmentedEstimator(Distribution):
 
     theta = (b_A, s_I) is laid out as in `FeasibleSet`. `log_prob` is the joint density of their
     Theorem 2 in the free coordinates, so it integrates to the probability of the selection and
-    not to 1. That constant depends on the mean: to randomize the mean, draw it first and pass a
-    batch of means. A latent mean in the same model would be tilted towards the selection.
+    not to 1. That constant depends on the mean: to randomize the mean, pass a batch of means, or
+    name its site in a kernel's `cut`. A latent mean would be tilted towards the selection.
 
     Args:
         selection: The fitted lasso.
@@ -88,7 +88,7 @@ class AugmentedEstimator(Distribution):
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
         raise NotImplementedError(
             "AugmentedEstimator has no direct sampler. Draw from it with "
-            "numpyro.infer.MCMC(bayes_posi.AugmentedMH(model), ...)."
+            "numpyro.infer.MCMC, and the kernel bayes_posi.AugmentedMH or AugmentedNUTS."
         )
 
     def to_response(self, theta: Array, key: Array | None = None) -> Array:

@@ -7,9 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpyro.distributions.constraints import Constraint
+from numpyro.distributions.transforms import biject_to
 
 from bayes_posi import checks
+from bayes_posi.distributions.charts import FeasibleTransform
 from bayes_posi.distributions.geometry import GIVEN, geometry_of, signs_of
+from bayes_posi.errors import InputError
 from bayes_posi.selection.selection import Selection, require_selection
 
 _ROUNDING = 1e-7
@@ -19,7 +22,8 @@ class FeasibleSet(Constraint):
     """The values of theta = (b_A, s_I) that meet Min and Zhou's (3.5) and (3.6).
 
     theta lists the lasso coefficients of the selected features, in the original units, and then
-    the subgradients of the other features, each part in the order of X's columns.
+    the subgradients of the other features, each part in the order of X's columns. Given
+    the signs, `numpyro.distributions.biject_to` maps unconstrained space onto the set.
 
     Args:
         selection: The fitted lasso.
@@ -32,6 +36,7 @@ class FeasibleSet(Constraint):
         event = require_selection(selection)._event
         self.given = checks.choice("given", given, GIVEN)
         self._geometry = geometry_of(event)
+        self._sigma = jnp.asarray(selection.sigma)
         self._observed = jnp.asarray(
             np.concatenate([selection.coef[event.active], selection.subgradient[event.inactive]])
         )
@@ -60,7 +65,20 @@ class FeasibleSet(Constraint):
         return self is other or (np if static else jnp).array([equal(*two) for two in pairs]).all()
 
     def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
-        return (self._geometry, self._observed), (("_geometry", "_observed"), {"given": self.given})
+        names = ("_geometry", "_sigma", "_observed")
+        return tuple(getattr(self, name) for name in names), (names, {"given": self.given})
 
     def __repr__(self) -> str:
         return f"FeasibleSet(given={self.given!r})"
+
+
+@biject_to.register(FeasibleSet)
+def _transform_to(feasible: FeasibleSet) -> FeasibleTransform:
+    if feasible.given != "signs":
+        raise InputError(
+            "Given the active set, theta lies in one separate piece for each sign pattern, and no "
+            'smooth map covers them. Use the kernel bayes_posi.AugmentedNUTS, or given="signs".'
+        )
+    geometry = feasible._geometry
+    signs = signs_of(geometry.split(feasible._observed)[0])
+    return FeasibleTransform(feasible, geometry, signs, feasible._sigma)

@@ -1,22 +1,88 @@
-"""The confidence set for the mean of y, from whose boundary the plug-in means are drawn."""
+"""Confidence sets for the mean of y, from which the plug-in means are drawn."""
+
+from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
+from scipy import linalg
 from scipy.special import chdtri
 
+from bayes_posi import checks
 from bayes_posi.arrays import Floats
-from bayes_posi.selection.selection import Selection
+from bayes_posi.distributions.ellipsoid import MeanSet, ellipsoid_of_means
+from bayes_posi.errors import InputError
+from bayes_posi.selection.selection import Selection, require_selection
+
+MEAN_SETS = ("selected", "stein", "full")
+
+_STRATA = 20_000
 
 
-def selected_set_boundary(
-    selection: Selection, alpha: float, count: int, rng: np.random.Generator
-) -> Floats:
-    """Uniform draws from the sphere that bounds the 1 - alpha/2 set in the selected span.
+def mean_set(
+    selection: Selection,
+    kind: str = "selected",
+    *,
+    alpha: float = 0.05,
+    features: Sequence[str] | None = None,
+) -> MeanSet:
+    """The 1 - alpha/2 confidence set for the mean of y that intervals at level 1 - alpha use.
 
-    Each row holds a mean's coordinates on the event's orthonormal basis.
+    Args:
+        selection: From `bayes_posi.lasso`.
+        kind: "selected" is a ball in the span of the selected features, and "full", for p < n, in
+            the span of them all. "stein" (Zhou, Li and Zhou, 2019) adds Stein's shrinkage of the
+            residual to the selected span, and so reaches out in every direction.
+        alpha: One minus the coverage of the intervals.
+        features: Names to use in place of the selected features. A set keeps its level for certain
+            only if its features were chosen without y.
     """
-    event = selection._event
-    size = len(event.active)
-    directions = rng.standard_normal((count, size))
-    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    radius = selection.sigma * np.sqrt(chdtri(size, alpha / 2))
-    return event.design.y @ event.basis + radius * directions
+    event = require_selection(selection)._event
+    design, sigma = event.design, selection.sigma
+    kind, miss = checks.choice("The mean set", kind, MEAN_SETS), checks.error_rate(alpha) / 2
+    basis = event.basis if features is None else _span(selection, features)
+    if kind == "full":
+        n, p = design.X.shape
+        if p >= n or features is not None:
+            raise InputError(
+                f'The "full" mean set takes no features, and needs p < n; X is {n} x {p}. '
+                'Use "selected" or "stein".'
+            )
+        basis = np.hstack([event.basis, event.polytope.basis])
+    size, rest = basis.shape[1], design.dimension - basis.shape[1]
+    fit = basis @ (basis.T @ design.y)
+    if kind == "stein" and rest:
+        residual = design.y - fit
+        kept = 1 - rest / max(residual @ residual / sigma**2, rest)
+        fit = fit + kept * residual
+        across = sigma * np.sqrt(design.dimension * (kept + _risk_margin(rest, miss / 2)))
+        radius = (
+            sigma * np.sqrt(design.dimension / size * chdtri(size, miss / 2)) if size else across
+        )
+    elif size:
+        radius, across = sigma * np.sqrt(chdtri(size, miss)), 0.0
+    else:
+        raise InputError('With no features the mean set is one point. Use "stein", or lower lam.')
+    center = design.response_mean + fit
+    return ellipsoid_of_means(center, basis, float(radius), float(across), design.intercept)
+
+
+def _span(selection: Selection, features: Sequence[str]) -> Floats:
+    names = selection.feature_names
+    features = [features] if isinstance(features, str) else [str(name) for name in features]
+    for name in features:
+        if name not in names:
+            raise InputError(f"{name!r} is not a feature. {checks.suggestion(name, names)}")
+    columns = selection._event.design.X[:, [names.index(name) for name in features]]
+    return linalg.orth(columns / np.maximum(linalg.norm(columns, axis=0), 1e-300), rcond=1e-10)
+
+
+@lru_cache
+def _risk_margin(size: int, miss: float) -> float:
+    """How far Stein's estimate of the risk can be from the loss, both per coordinate.
+
+    It is simulated at a mean of 0, where both depend on one chi-square variable; stratified draws
+    of that leave no seed in the answer.
+    """
+    squares = chdtri(size, (np.arange(_STRATA) + 0.5) / _STRATA)
+    kept = np.maximum(1 - size / squares, 0)
+    return float(np.quantile(np.abs(kept - kept**2 * squares / size), 1 - miss))

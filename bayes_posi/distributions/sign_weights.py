@@ -1,9 +1,12 @@
 """w(s): how likely the inactive features are to stay out, for each pattern s of active signs."""
 
+from typing import Self
+
 import numpy as np
 
-from bayes_posi.arrays import Bools, Floats
+from bayes_posi.arrays import Bools, Floats, Ints
 from bayes_posi.distributions.propagation import CubeProbability
+from bayes_posi.selection.selection import Selection
 
 TABLE_BITS = 14
 
@@ -38,6 +41,14 @@ class SignWeights:
         self._curvature = _off_diagonal(self._cube.curvature(flip_effects))
         self.pair = self._curvature
         self.table = np.zeros(2**TABLE_BITS + 1)
+
+    @classmethod
+    def of(cls, selection: Selection, signed: Ints, residual_mean: Floats | None = None) -> Self:
+        """For the selected features at positions `signed`, and a mean on the polytope's basis."""
+        _, loadings, sign_loadings = selection._event.polytope
+        turned = (sign_loadings * selection.signs)[:, signed]
+        observed = turned.sum(axis=1) + (0 if residual_mean is None else loadings @ residual_mean)
+        return cls(selection.sigma * loadings, observed, -2 * turned)
 
     @property
     def converged(self) -> bool:
@@ -84,6 +95,10 @@ class SignWeights:
 
     def _quadratic(self, flips: Bools) -> Floats:
         return flips @ self.single + 0.5 * ((flips @ self.pair) * flips).sum(axis=1)
+
+
+def all_patterns(size: int) -> Bools:
+    return (np.arange(2**size)[:, None] >> np.arange(size) & 1).astype(bool)
 
 
 def code_weights(size: int) -> np.ndarray:

@@ -7,14 +7,11 @@ between are then improbable or impossible.
 import numpy as np
 
 from bayes_posi.arrays import Bools, Floats
+from bayes_posi.distributions.sign_weights import all_patterns
 
 _ALL_SUBSETS_UP_TO = 6
 _LARGEST_GROUP = 4
 _NOTABLE_COUPLING = 2.0
-
-
-def all_patterns(size: int) -> Bools:
-    return (np.arange(2**size)[:, None] >> np.arange(size) & 1).astype(bool)
 
 
 def flip_groups(coupling: Floats) -> Bools:

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 
 from bayes_posi.arrays import Floats
 
@@ -13,12 +15,11 @@ _ADJUSTED, _NAIVE = "#0b5cad", "#9a9a9a"
 
 def forest_plot(
     names: list[str],
-    estimate: Floats,
-    intervals: Mapping[str, tuple[Floats, Floats]],
+    intervals: Mapping[str, tuple[Floats, Floats, Floats]],
     xlabel: str,
     ax: Axes | None,
 ) -> Axes:
-    """One row a feature. `intervals` holds the adjusted ends, then the naive ones, by label."""
+    """One row a feature. `intervals` holds estimates and ends by label: adjusted, then naive."""
     if ax is None:
         _, ax = plt.subplots(figsize=(7, 1.8 + 0.34 * len(names)), layout="constrained")
     ax.set_xlabel(xlabel)
@@ -27,11 +28,11 @@ def forest_plot(
         ax.text(0.5, 0.5, "Nothing was selected", ha="center", transform=ax.transAxes)
         return ax
     ax.axvline(0, color="black", linewidth=0.7)
-    for (label, ends), color, nudge in zip(
+    for (label, (estimate, lower, upper)), color, nudge in zip(
         intervals.items(), (_ADJUSTED, _NAIVE), (-0.15, 0.15), strict=False
     ):
         rows = np.arange(len(names)) + nudge
-        ax.hlines(rows, *ends, color=color, linewidth=2.2, label=label)
+        ax.hlines(rows, lower, upper, color=color, linewidth=2.2, label=label)
         ax.plot(estimate, rows, "o", color=color, markersize=4)
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=2, frameon=False)
@@ -53,7 +54,9 @@ def region_plot(
     else:
         ax.axhline(0, color="black", linewidth=0.7)
         ax.set_ylabel(names[1], parse_math=False)
-        for outline in outlines:
-            ax.fill(*outline.T, facecolor=(_ADJUSTED, 0.2), edgecolor=_ADJUSTED)
+        # As one path, overlaps are filled once and holes not at all.
+        path = Path.make_compound_path(*(Path(outline, closed=True) for outline in outlines))
+        ax.add_patch(PathPatch(path, facecolor=(_ADJUSTED, 0.2), edgecolor=_ADJUSTED))
+        ax.autoscale_view()
     ax.plot(center[0], 0 if flat else center[1], "o", color=_ADJUSTED, markersize=4)
     return ax

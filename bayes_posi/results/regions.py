@@ -23,7 +23,7 @@ class Region(ABC):
 
     Attributes:
         names: The feature or contrast on each axis.
-        center: The centre of the set.
+        center: The estimate, for a ball; for a fitted shape, the estimate less its mean error.
         alpha: One minus the nominal coverage.
         shape: The shape's name, such as "l2".
     """
@@ -42,6 +42,11 @@ class Region(ABC):
     @abstractmethod
     def diameter(self) -> float:
         """The greatest Euclidean distance between two points of the set."""
+
+    @property
+    def radius(self) -> float:
+        """A ball's radius, in its own norm; for any other shape, half the diameter."""
+        return self.diameter / 2
 
     @property
     def volume(self) -> float:
@@ -85,6 +90,15 @@ class Region(ABC):
             title += f", projected from {len(self.names)} dimensions"
         return region_plot(self._outlines(axes), self.center[axes], names, title, ax)
 
+    def __repr__(self) -> str:
+        return (
+            f"{100 * (1 - self.alpha):g}% {self.shape} region for {checks.listing(self.names)}: "
+            f"{self._size()}"
+        )
+
+    def _size(self) -> str:
+        return f"volume {self.volume:.4g}, diameter {self.diameter:.4g}"
+
     @abstractmethod
     def _contains(self, points: Floats) -> Bools: ...
 
@@ -101,8 +115,12 @@ class Ball(Region):
     """
 
     norm: float
-    radius: float
+    _radius: float
     radius_mcse: float
+
+    @property
+    def radius(self) -> float:
+        return self._radius
 
     @property
     def log_volume(self) -> float:
@@ -121,11 +139,8 @@ class Ball(Region):
         rays = unit_rays(len(axes))
         return [self.center[axes] + self.radius * (rays / lengths(rays, self.norm)).T]
 
-    def __repr__(self) -> str:
-        return (
-            f"{100 * (1 - self.alpha):g}% {self.shape} region for {checks.listing(self.names)}: "
-            f"radius {self.radius:.4g} (Monte Carlo error {self.radius_mcse:.2g})"
-        )
+    def _size(self) -> str:
+        return f"radius {self.radius:.4g} (Monte Carlo error {self.radius_mcse:.2g})"
 
 
 def unit_rays(dimension: int) -> Floats:
@@ -148,7 +163,7 @@ def norm_of(shape: Any) -> float:
         norm = math.nan
     if not norm >= 1:
         raise InputError(
-            'shape must be "l1", "l2", "linf", or "l" and any other number of at least 1; '
-            f"got {shape!r}."
+            'shape must be "ellipsoid", "hpd", "l1", "l2", "linf", or "l" and any other number of '
+            f"at least 1; got {shape!r}."
         )
     return norm

@@ -1,7 +1,8 @@
 """The result of every inference method."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,10 +10,13 @@ import pandas as pd
 from scipy.special import ndtri
 
 from bayes_posi.arrays import Floats
+from bayes_posi.results import storage
+from bayes_posi.results.arviz_bridge import inference_data
 from bayes_posi.results.contrasts import contrast_matrix
-from bayes_posi.results.inference_data import inference_data
-from bayes_posi.results.regions import Ball, Region, lengths, norm_of
-from bayes_posi.sampling.draws import Draws, pooled_quantiles
+from bayes_posi.results.diagnosis import Diagnosis, diagnose
+from bayes_posi.results.regions import Region
+from bayes_posi.results.samples import SAMPLE_KINDS, Groups, Sample
+from bayes_posi.results.shapes import make_region
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,9 +31,7 @@ class Result:
         alpha: One minus the nominal coverage.
         given: What the inference conditions on.
         target: What the intervals cover.
-        guarantee: "exact", "asymptotic" or "simulation": what the coverage rests on.
-        converged: False if the draws cannot be trusted; `notes` then says why, and the mend.
-        notes: Plain remarks on the data, the selection and the sampling.
+        guarantee: What the coverage rests on: "exact", "asymptotic", "simulation" or "bayesian".
         settings: The lam, sigma, sampler and numbers of draws that were used.
     """
 
@@ -38,14 +40,24 @@ class Result:
     given: str
     target: str
     guarantee: str
-    converged: bool
-    notes: tuple[str, ...]
     settings: dict[str, Any]
+    _problems: tuple[str, ...]
+    _remarks: tuple[str, ...]
     _heading: str
-    _caveat: str
+    _footer: str
     _table: pd.DataFrame
-    _standard_errors: Floats  # of least squares, ignoring the selection
-    _draws: Draws | None
+    _naive: Floats  # least squares and its standard errors, ignoring the selection
+    _sample: Sample | None
+
+    @property
+    def converged(self) -> bool:
+        """False if the draws cannot be trusted; `notes` then says why, and the mend."""
+        return not self._problems
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Plain remarks on the data, the selection and the sampling."""
+        return self._problems + self._remarks
 
     def summary(self) -> pd.DataFrame:
         """One row a selected feature.
@@ -63,25 +75,40 @@ class Result:
 
         Args:
             features: Names of selected features; by default all of them.
-            shape: "l1", "l2", "linf", or any other norm, such as "l3" or 1.5.
+            shape: A ball in "l1", "l2", "linf" or any other norm, such as "l3" or 1.5; an
+                "ellipsoid"; or "hpd", which follows the contours of the estimate's error.
             contrast: Instead of `features`, a matrix H with a column for each selected feature:
                 the set is then for H times the coefficients. A data frame or a dict may name just
                 the features that it uses.
         """
-        norm = norm_of(shape)
         matrix, names = contrast_matrix(list(self._table.index), features, contrast)
-        assert self._draws is not None
+        assert self._sample is not None
         estimate = self._table["estimate"].to_numpy()
-        deviations = np.tensordot(matrix, self._draws.estimates - estimate[:, None, None, None], 1)
-        radius, mcse = pooled_quantiles(lengths(deviations, norm)[None], [1 - self.alpha / 2])
-        center = matrix @ estimate
-        return Ball(names, center, self.alpha, f"l{norm:g}", norm, radius.item(), mcse.item())
+        return make_region(self._sample, estimate, matrix, names, self.alpha, shape)
+
+    def diagnose(self) -> Diagnosis:
+        """R-hat, effective sample sizes and other checks on the draws, with a plain verdict."""
+        return diagnose(self._sample, self._table, self._problems)
 
     @cached_property
     def idata(self) -> Any:
         """The draws for ArviZ: an `InferenceData` on ArviZ 0.x, an `xarray.DataTree` on 1.x."""
-        estimate = self._table["estimate"].to_numpy(copy=True)
-        return inference_data(list(self._table.index), estimate, self._draws)
+        return inference_data(self._groups(), {"feature": list(self._table.index)})
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a netCDF file that `bayes_posi.load`, xarray and ArviZ can open."""
+        record = {name: getattr(self, name) for name in _PLAIN_FIELDS}
+        record |= {
+            "features": list(self._table.index),
+            "columns": list(self._table),
+            "sample": None,
+        }
+        if self._sample is not None:
+            record["sample"] = {"kind": self._sample.kind} | self._sample.facts()
+        summary = {name: column.to_numpy() for name, column in self._table.items()}
+        summary |= dict(zip(_NAIVE_COLUMNS, self._naive, strict=True))
+        record = {name.lstrip("_"): value for name, value in record.items()}
+        storage.write(path, self._groups() | {"summary": summary}, record["features"], record)
 
     def plot(self, *, ax: "Axes | None" = None, standardized: bool = False) -> "Axes":
         """A forest plot, with the naive least-squares intervals beside the adjusted ones.
@@ -93,15 +120,16 @@ class Result:
         """
         from bayes_posi.results.plots import forest_plot
 
-        unit = self._standard_errors if standardized else 1.0
+        unit = self._naive[1] if standardized else 1.0
         estimate, lower, upper = self._table[["estimate", "lower", "upper"]].to_numpy().T / unit
-        margin = -ndtri(self.alpha / 2) * self._standard_errors / unit
+        naive, error = self._naive / unit
+        margin = -ndtri(self.alpha / 2) * error
         intervals = {
-            f"{self.method}, {100 * (1 - self.alpha):g}%": (lower, upper),
-            "naive (ignores the selection)": (estimate - margin, estimate + margin),
+            f"{self.method}, {100 * (1 - self.alpha):g}%": (estimate, lower, upper),
+            "naive (ignores the selection)": (naive, naive - margin, naive + margin),
         }
         label = "Coefficient / naive standard error" if standardized else "Coefficient"
-        return forest_plot(list(self._table.index), estimate, intervals, label, ax)
+        return forest_plot(list(self._table.index), intervals, label, ax)
 
     def __repr__(self) -> str:
         return "\n".join([self._report(), *(f"Note: {note}" for note in self.notes)])
@@ -113,11 +141,34 @@ class Result:
             table = self._table.rename_axis(None).to_string(
                 float_format="{:.4g}".format, formatters=dict.fromkeys(rough, "{:.2g}".format)
             )
-            lines += ["", table, "", f"Target: {self.target}.", self._caveat]
-        if self._draws is not None:
-            plug_ins, starts, length = self._draws.accept_prob.shape
-            lines.append(
-                f'Sampler "{self.settings["sampler"]}": {plug_ins:,} x {starts * length:,} draws, '
-                + ("converged." if self.converged else "NOT converged.")
-            )
+            lines += ["", table, "", f"Target: {self.target}.", self._footer]
         return "\n".join(lines)
+
+    def _groups(self) -> Groups:
+        groups = {} if self._sample is None else self._sample.groups()
+        return groups | {"observed_data": {"estimate": self._naive[0].copy()}}
+
+
+_PLAIN_FIELDS = [f.name for f in fields(Result) if f.name not in ("_table", "_naive", "_sample")]
+_NAIVE_COLUMNS = ("least_squares", "least_squares_error")
+
+
+def load(path: str | PathLike[str]) -> Result:
+    """Read a result that `Result.save` wrote.
+
+    Raises:
+        InputError: If the file is missing, damaged, not a saved result, or from a newer version.
+    """
+    groups, record = storage.read(path)
+    try:
+        plain = {name: record[name.lstrip("_")] for name in _PLAIN_FIELDS}
+        summary, facts = groups["summary"], record["sample"]
+        index = pd.Index(record["features"], name="feature")
+        return Result(
+            **{k: tuple(v) if isinstance(v, list) else v for k, v in plain.items()},  # type: ignore[arg-type]
+            _table=pd.DataFrame({name: summary[name] for name in record["columns"]}, index),
+            _naive=np.array([summary[name] for name in _NAIVE_COLUMNS]),
+            _sample=facts and SAMPLE_KINDS[facts["kind"]].restore(groups, facts),
+        )
+    except (KeyError, TypeError, ValueError) as error:
+        raise storage.damaged(path, error) from None

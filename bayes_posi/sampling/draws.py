@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from bayes_posi.arrays import Bools, Floats
+from bayes_posi.arrays import Bools, Floats, Ints
 
 STARTS = ("observed", "dispersed")
 
@@ -15,7 +15,9 @@ _NORMAL_SCORES = ndtri((np.arange(40) + 0.5) / 40)
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """Arrays run over (feature, plug-in mean, start, draw), or the part of that which applies.
+    """Arrays run over (feature, unit, start, draw), or the part of that which applies.
+
+    A unit is a pair of chains. Units are independent, and take the plug-in means in rotation.
 
     Attributes:
         estimates: Least squares of y* on the selected features, in the original units.
@@ -23,6 +25,7 @@ class Draws:
         plug_ins: The coefficients of each plug-in mean.
         accept_prob: The mean acceptance chance of the sweep that led to each draw.
         crossings: How often each chain changed its sign pattern on the way to each draw.
+        divergences: How many of its trajectories diverged on that way.
         warmup: The sweeps that were discarded.
         thinning: The sweeps from one draw to the next.
     """
@@ -31,7 +34,8 @@ class Draws:
     flipped: Bools
     plug_ins: Floats
     accept_prob: Floats
-    crossings: np.ndarray
+    crossings: Ints
+    divergences: Ints
     warmup: int
     thinning: int
 
@@ -42,11 +46,11 @@ class Quantiles(NamedTuple):
 
 
 def pooled_quantiles(values: Floats, levels: list[float]) -> Quantiles:
-    """Quantiles of (statistic, plug-in mean, ...) draws, as (level, statistic) arrays.
+    """Quantiles of (statistic, unit, ...) draws, as (level, statistic) arrays.
 
-    Plug-in means are the independent units, so the error of the empirical distribution function
-    comes from its spread between them. It is mapped through the empirical quantile function, not
-    through a density: between two sign patterns the density can be nil.
+    The error of the empirical distribution function comes from its spread between the units, and
+    so counts the variation between plug-in means. It is mapped through the empirical quantile
+    function, not through a density: between two sign patterns the density can be nil.
     """
     values = values.reshape(*values.shape[:2], -1)
     ordered = np.sort(values.reshape(len(values), -1), axis=1)

@@ -11,13 +11,13 @@ import jax
 import numpy as np
 from jax import Array
 
-from bayes_posi.arrays import Bools, Floats
+from bayes_posi.arrays import Bools, Floats, Ints
 from bayes_posi.distributions.geometry import slow_directions
-from bayes_posi.distributions.sign_weights import SignWeights, code_weights
-from bayes_posi.kernels.flip_groups import all_patterns
+from bayes_posi.distributions.sign_weights import SignWeights, all_patterns, code_weights
 from bayes_posi.kernels.orthant_gibbs import OrthantState, OrthantTarget, SignLaw, run_sweeps
 from bayes_posi.sampling.joint_flips import MOST_GROUPS, useful_groups
 from bayes_posi.sampling.orthants import Orthants
+from bayes_posi.sampling.plug_ins import PlugInMeans
 from bayes_posi.sampling.runner import Reading, random_words
 from bayes_posi.sampling.starts import PlausibleFlips, plausible_flips, starting_points
 from bayes_posi.selection.selection import Selection
@@ -37,7 +37,7 @@ class _Block(NamedTuple):
 
 
 class FactorizedSampler:
-    """Gibbs sampling of the estimate, for the plug-in `means` in the span of the selected features.
+    """Gibbs sampling of the estimate, for plug-in means that differ only in the selected span.
 
     Attributes:
         weight_error: None where the law is exact. Otherwise the mean error of the modelled
@@ -49,8 +49,9 @@ class FactorizedSampler:
     sweeps_per_call = 64
 
     def __init__(
-        self, selection: Selection, given: str, means: Floats, rng: np.random.Generator
+        self, selection: Selection, given: str, means: PlugInMeans, rng: np.random.Generator
     ) -> None:
+        self._means = means.inside
         self._orthants = orthants = Orthants(selection)
         crosses = given == "active_set" and orthants.signed > 0
         power_of_two = 1 << (orthants.size - 1).bit_length()
@@ -62,23 +63,24 @@ class FactorizedSampler:
         self._target = self._fixed_sign_target()
         self.weight_error: float | None = None
         if crosses:
-            _, loadings, sign_loadings = selection._event.polytope
-            turned = (sign_loadings * selection.signs)[:, orthants.order[: orthants.signed]]
-            weights = SignWeights(selection.sigma * loadings, turned.sum(axis=1), -2 * turned)
-            error = self._learn_weights(weights, means, rng)
-            if loadings.size and orthants.signed > 1:  # one sign alone has w(+) = w(-)
+            basis, loadings, _ = selection._event.polytope
+            residual_mean = None if means.outside is None else means.outside.mean(axis=0) @ basis
+            weights = SignWeights.of(selection, orthants.order[: orthants.signed], residual_mean)
+            error = self._learn_weights(weights, rng)
+            symmetric = orthants.signed == 1 and residual_mean is None  # then w(+) = w(-)
+            if loadings.size and not symmetric:
                 self.weight_error = error if weights.converged else np.inf
 
-    def start(self, means: Floats, dispersed: Bools, rng: np.random.Generator) -> _Block:
+    def start(self, rows: Ints, dispersed: Bools, rng: np.random.Generator) -> _Block:
         orthants = self._orthants
-        centres = orthants.centres(means)
+        centres = orthants.centres(self._means[rows])
         coef = starting_points(orthants, centres, dispersed, self._flips, rng)
         flips = (coef < 0) & (orthants.thresholds[:, None] > 0)
         state = (
             self._pad(coef - centres, 1),
             self._pad(1.0 * flips, 1),
             code_weights(orthants.size) @ flips,
-            np.zeros(len(means), dtype=np.int64),
+            np.zeros(len(rows), dtype=np.int64),
         )
         return _Block(OrthantState(*jax.device_put(state)), jax.device_put(self._pad(centres, 1)))
 
@@ -96,8 +98,16 @@ class FactorizedSampler:
             orthants.original(centres + deviation + orthants.shrinkage @ (1 - 2 * flips)),
             (flips > 0)[orthants.restore],
             np.ones(self.block_size),
+            np.empty((0, self.block_size)),
             np.array(block.state.crossings),
+            np.zeros(self.block_size, dtype=int),
         )
+
+    def flip_shares(self, rng: np.random.Generator) -> Floats:
+        """Roughly how often each sign differs from the observed one, by one block of chains."""
+        rows = np.arange(self.block_size) % len(self._means)
+        block = self.start(rows, np.ones(self.block_size, dtype=bool), rng)
+        return self.read(self.advance(block, 4 * self.warmup, False, rng)).flipped.mean(axis=1)
 
     def _pad(self, array: np.ndarray, axes: int) -> np.ndarray:
         padded = np.zeros((self._padding,) * axes + array.shape[axes:], dtype=array.dtype)
@@ -117,21 +127,19 @@ class FactorizedSampler:
         )
         return OrthantTarget._make((*jax.device_put(fields), None))
 
-    def _learn_weights(
-        self, weights: SignWeights, means: Floats, rng: np.random.Generator
-    ) -> float:
+    def _learn_weights(self, weights: SignWeights, rng: np.random.Generator) -> float:
         """Compute w(s) on the patterns that matter, and return the error left on the others."""
         signed = self._orthants.signed
         if signed <= _ENUMERATE_UP_TO:
             weights.compute(all_patterns(signed))
-        means = means[np.arange(self.block_size) % len(means)]
-        centres = self._orthants.centres(means[:256])
+        rows = np.arange(self.block_size) % len(self._means)
+        centres = self._orthants.centres(self._means[rows[:256]])
         groups = useful_groups(self._orthants, weights, centres)
         self._flips = plausible_flips(self._orthants, centres, weights.predict, groups)
         self._use(weights, groups)
         if signed <= _ENUMERATE_UP_TO:
             return 0.0
-        block = self.start(means, np.ones(self.block_size, dtype=bool), rng)
+        block = self.start(rows, np.ones(self.block_size, dtype=bool), rng)
         for _ in range(_PILOT_ROUNDS):
             block = self.advance(block, self.warmup // 2, False, rng)
             visited = np.ascontiguousarray(np.asarray(block.state.flips)[:signed].T > 0)

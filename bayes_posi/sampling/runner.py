@@ -1,6 +1,5 @@
 """Runs blocks of chains on all cores, for longer and longer until they agree."""
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
@@ -9,7 +8,8 @@ import jax
 import numpy as np
 from tqdm import tqdm
 
-from bayes_posi.arrays import Bools, Floats
+from bayes_posi.arrays import Bools, Floats, Ints
+from bayes_posi.cores import usable_cores
 from bayes_posi.progress import progress_bar
 from bayes_posi.sampling.agreement import disagreeing
 from bayes_posi.sampling.draws import STARTS, Draws
@@ -21,7 +21,9 @@ class Reading(NamedTuple):
     estimates: Floats
     flipped: Bools
     accept_prob: Floats
-    crossings: np.ndarray  # since the start
+    theta: Floats  # it has no rows unless it was asked for
+    crossings: Ints  # since the start
+    divergences: Ints
 
 
 class Sampler(Protocol):
@@ -34,8 +36,8 @@ class Sampler(Protocol):
     sweeps_per_call: int
     weight_error: float | None
 
-    def start(self, means: Floats, dispersed: Bools, rng: np.random.Generator) -> Any:
-        """Chains for these plug-in means, given as rows of coordinates."""
+    def start(self, rows: Ints, dispersed: Bools, rng: np.random.Generator) -> Any:
+        """One chain for each of these rows of the sampler's plug-in means."""
 
     def advance(self, block: Any, sweeps: int, tune: bool, rng: np.random.Generator) -> Any: ...
 
@@ -50,7 +52,7 @@ def random_words(rng: np.random.Generator) -> np.ndarray:
 @dataclass
 class _Block:
     sampler: Sampler
-    means: Floats
+    rows: Ints
     rng: np.random.Generator
     state: Any = None
     cancelled: bool = field(default=False, init=False)
@@ -58,14 +60,15 @@ class _Block:
     def run(self, warmup: int, length: int, thinning: int, bar: tqdm) -> Reading:
         with jax.enable_x64(True):  # the setting is local to a thread
             if self.state is None:
-                dispersed = np.arange(len(self.means)) % 2 == 1
-                self.state = self.sampler.start(self.means, dispersed, self.rng)
+                dispersed = np.arange(len(self.rows)) % 2 == 1
+                self.state = self.sampler.start(self.rows, dispersed, self.rng)
             readings = [self._advance(warmup, True, bar)]
             readings += [self._advance(thinning, False, bar) for _ in range(length)]
-        estimates, flipped, accept_prob, crossings = (
+        *values, crossings, divergences = (
             np.stack(series, axis=-1) for series in zip(*readings, strict=True)
         )
-        return Reading(estimates[..., 1:], flipped[..., 1:], accept_prob[:, 1:], np.diff(crossings))
+        kept = [series[..., 1:] for series in values]
+        return Reading._make([*kept, np.diff(crossings), np.diff(divergences)])
 
     def _advance(self, sweeps: int, tune: bool, bar: tqdm) -> Reading:
         while sweeps and not self.cancelled:
@@ -80,23 +83,24 @@ class _Block:
 
 def run_chains(
     sampler: Sampler,
-    means: Floats,
     plug_ins: Floats,
+    repeats: int,
     draws: int,
     warmup: int | None,
     rng: np.random.Generator,
     progress: bool,
-) -> tuple[Draws, Bools]:
-    """`draws` draws for each plug-in mean, and the features on which the chains disagree.
+) -> tuple[Draws, Bools, Floats]:
+    """`repeats` times `draws` draws for each plug-in mean, the unsettled features, and theta.
 
-    With `warmup` None the run doubles until they agree, up to the sampler's limit. Each block has
-    its own random stream, so the answer does not depend on the number of cores.
+    With `warmup` None the run doubles until the chains agree, up to the sampler's limit. Each
+    block has its own random stream, so the answer does not depend on the number of cores.
     """
-    chains, length = len(STARTS) * len(means), -(-draws // len(STARTS))
+    means = plug_ins.shape[1]
+    chains, length = len(STARTS) * means * repeats, -(-draws // len(STARTS))
     count = -(-chains // sampler.block_size)
-    rows = np.arange(count * sampler.block_size) // len(STARTS) % len(means)
+    rows = np.arange(count * sampler.block_size) // len(STARTS) % means
     blocks = [
-        _Block(sampler, means[block_rows], block_rng)
+        _Block(sampler, block_rows, block_rng)
         for block_rows, block_rng in zip(np.split(rows, count), rng.spawn(count), strict=True)
     ]
     doublings = sampler.most_doublings if warmup is None else 0
@@ -105,23 +109,31 @@ def run_chains(
         label = "Sampling longer" if doubling else "Sampling"
         with progress_bar(label, count * (sweeps + length * thinning), progress) as bar:
             readings = _run_blocks(blocks, sweeps, length, thinning, bar)
-        estimates, flipped, accept_prob, crossings = (
-            _by_plug_in(parts, len(means)) for parts in zip(*readings, strict=True)
+        estimates, flipped, accept_prob, theta, crossings, divergences = (
+            _by_unit(parts, means * repeats) for parts in zip(*readings, strict=True)
         )
-        found = Draws(estimates, flipped, plug_ins, accept_prob, crossings, done + sweeps, thinning)
+        found = Draws(
+            estimates,
+            flipped,
+            plug_ins,
+            accept_prob,
+            crossings,
+            divergences,
+            done + sweeps,
+            thinning,
+        )
         unsettled = disagreeing(estimates)
         if not unsettled.any():
             break
         done += sweeps + length * thinning
         sweeps, thinning = max(2 * found.warmup - done, done // 2), 2 * thinning
-    return found, unsettled
+    return found, unsettled, theta
 
 
 def _run_blocks(
     blocks: list[_Block], warmup: int, length: int, thinning: int, bar: tqdm
 ) -> list[Reading]:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with ThreadPoolExecutor(cores) as pool:
+    with ThreadPoolExecutor(usable_cores()) as pool:
         try:
             return list(pool.map(lambda block: block.run(warmup, length, thinning, bar), blocks))
         except BaseException:  # an interrupt must not wait for the running blocks to finish
@@ -130,6 +142,6 @@ def _run_blocks(
             raise
 
 
-def _by_plug_in(parts: tuple[np.ndarray, ...], plug_ins: int) -> np.ndarray:
-    joined = np.concatenate(parts, axis=-2)[..., : len(STARTS) * plug_ins, :]
-    return joined.reshape(*joined.shape[:-2], plug_ins, len(STARTS), -1)
+def _by_unit(parts: tuple[np.ndarray, ...], units: int) -> np.ndarray:
+    joined = np.concatenate(parts, axis=-2)[..., : len(STARTS) * units, :]
+    return joined.reshape(*joined.shape[:-2], units, len(STARTS), joined.shape[-1])

@@ -1,11 +1,11 @@
-"""`AugmentedMH` under NumPyro's MCMC, against rejection sampling."""
+"""The kernels under NumPyro's MCMC, against rejection sampling."""
 
 import jax
 import numpy as np
 import numpyro
 import pytest
-from numpyro.infer import MCMC
-from oracles import rejection_sample, same_law
+from numpyro.infer import MCMC, NUTS
+from oracles import kkt_solution, rejection_sample, same_law, sphere_means
 from problems import PROBLEMS, simulate
 
 import bayes_posi as bp
@@ -88,3 +88,57 @@ def test_a_model_that_it_would_sample_wrongly_is_refused():
     kernel = bp.AugmentedMH(lambda: numpyro.sample("theta", law))
     with pytest.raises(bp.InputError, match="outside the feasible set"):
         kernel.init(jax.random.key(0), 10, {"theta": law.observed + 2})
+
+
+def cut_draws(problem, kernel, given, warmup):
+    model = bp.randomization_model(problem.selection, alpha=0.4, given=given)
+    options = {"num_chains": 1500, "chain_method": "vectorized", "progress_bar": False}
+    mcmc = MCMC(kernel(model, cut=["plug_in_mean"]), num_warmup=warmup, num_samples=2, **options)
+    mcmc.run(jax.random.key(0))
+    assert mcmc.get_extra_fields()["diverging"].mean() < 0.01
+    return mcmc.get_samples(group_by_chain=True)
+
+
+@pytest.mark.parametrize(
+    ("name", "kernel", "warmup"),
+    [
+        ("wide", bp.AugmentedNUTS, 30),
+        pytest.param("weighted", bp.AugmentedNUTS, 30, marks=pytest.mark.slow),
+        pytest.param("wide", bp.AugmentedMH, 100, marks=pytest.mark.slow),
+    ],
+)
+def test_the_cut_model_is_algorithm_1_and_not_the_tilted_joint(name, kernel, warmup):
+    problem, rng = PROBLEMS[name], np.random.default_rng(0)
+    drawn = cut_draws(problem, kernel, "active_set", warmup)
+    np.testing.assert_array_equal(drawn["plug_in_mean"][:, 0], drawn["plug_in_mean"][:, 1])
+    found = np.hstack([drawn[site][:, 1] for site in ("plug_in_mean", "y_star", "theta")])
+
+    means = sphere_means(problem, 0.4, 3000, rng)
+    assert same_law(found, np.hstack([means, *rejection_sample(problem, means, "active_set", rng)]))
+    assert not same_law(found, np.hstack([means, *rejection_sample(problem, means, "signs", rng)]))
+    means = sphere_means(problem, 0.4, 300_000, rng)
+    responses = means + problem.sigma * rng.standard_normal(means.shape)
+    kept, theta = kkt_solution(problem, responses, "active_set")
+    assert not same_law(found, np.hstack([means, responses, theta])[kept])
+
+
+def test_a_latent_mean_needs_a_cut():
+    model = bp.randomization_model(PROBLEMS["wide"].selection)
+    with pytest.raises(bp.InputError, match=r"cut=\['plug_in_mean'\]"):
+        bp.AugmentedNUTS(model).init(jax.random.key(0), 10)
+    with pytest.raises(bp.InputError, match="cut names 'mean'"):
+        bp.AugmentedMH(model, cut=["plug_in_mean", "mean"]).init(jax.random.key(0), 10)
+
+
+@pytest.mark.parametrize("name", ["wide", pytest.param("weighted", marks=pytest.mark.slow)])
+def test_stock_nuts_samples_the_law_given_the_signs(name):
+    problem = PROBLEMS[name]
+    law = bp.AugmentedEstimator(problem.selection, problem.mean(0.2), given="signs")
+    kernel = NUTS(lambda: numpyro.sample("theta", law))
+    mcmc = MCMC(kernel, num_warmup=500, num_samples=20_000, thinning=10, progress_bar=False)
+    mcmc.run(jax.random.key(0))
+    assert mcmc.get_extra_fields()["diverging"].mean() < 0.01
+    theta, rng = mcmc.get_samples()["theta"], np.random.default_rng(0)
+    means = np.tile(problem.mean(0.2), (4000, 1))
+    assert same_law(theta, rejection_sample(problem, means, "signs", rng)[1])
+    assert not same_law(theta, rejection_sample(problem, 3 * means, "signs", rng)[1])

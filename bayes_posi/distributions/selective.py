@@ -1,0 +1,111 @@
+"""The selective likelihood: the law of the least-squares estimate given the selection."""
+
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import logsumexp
+from numpyro.distributions import Distribution, constraints
+
+from bayes_posi import checks
+from bayes_posi.arrays import Floats
+from bayes_posi.distributions.geometry import GIVEN, require_float64
+from bayes_posi.distributions.orthant_probability import log_orthant_probability
+from bayes_posi.distributions.sign_weights import IMPOSSIBLE, SignWeights, all_patterns
+from bayes_posi.errors import InputError
+from bayes_posi.selection.selection import Selection, require_selection
+
+_MOST_FREE_SIGNS = 6
+
+
+class SelectiveLikelihood(Distribution):
+    """Least squares on the selected features, given that the lasso selected them.
+
+    It is a normal law cut to an orthant, and `log_prob` includes the normalizer, so the
+    coefficients can be latent: `numpyro.sample("estimate", law, obs=selection.estimate)`.
+
+    Args:
+        selection: The fitted lasso.
+        coefficients: Those of the mean of y on the selected features, of shape (..., q).
+        given: "signs", or "active_set" for at most 6 penalized features. That sums over every
+            sign pattern, and takes the mean of y to lie in the selected features' span.
+    """
+
+    arg_constraints: ClassVar[dict[str, Any]] = {"coefficients": constraints.real_vector}
+    support = constraints.real_vector
+    pytree_data_fields = ("coefficients", "_whitening", "_covariance", "_orthants")
+
+    def __init__(
+        self,
+        selection: Selection,
+        coefficients: Any,
+        *,
+        given: str = "signs",
+        validate_args: bool | None = None,
+    ) -> None:
+        event = require_selection(selection)._event
+        require_float64()
+        size = len(event.active)
+        if not isinstance(coefficients, jax.core.Tracer):
+            coefficients = checks.finite_array("coefficients", coefficients)
+        if coefficients.shape[-1:] != (size,):
+            raise InputError(
+                f"The coefficients need one value for each of the {size} selected features; "
+                f"got shape {coefficients.shape}."
+            )
+        signs, log_weights = _patterns(selection, checks.choice("given", given, GIVEN))
+        rows, root = np.flatnonzero(event.penalized), selection.sigma * event.covariance_root
+        corners = signs @ (event.covariance_root @ event.shift).T
+        self.coefficients = jnp.asarray(coefficients)
+        self._whitening = event.triangle / selection.sigma
+        self._covariance = root[rows] @ root[rows].T
+        self._orthants = (rows, signs[:, rows], corners[:, rows], log_weights)
+        super().__init__(coefficients.shape[:-1], (size,), validate_args=validate_args)
+
+    def log_prob(self, value: Array) -> Array:
+        return self._log_prob(jnp.asarray(value), self.coefficients)
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        raise NotImplementedError(
+            "SelectiveLikelihood has no direct sampler: observe it, with obs=selection.estimate. "
+            "bayes_posi.plug_in draws from it."
+        )
+
+    def _log_prob(self, value: Array, coefficients: Array) -> Array:
+        rows, signs, corners, log_weights = self._orthants
+        noise = (value - coefficients) @ self._whitening.T
+        normal = jnp.sum(
+            jnp.log(jnp.abs(jnp.diag(self._whitening)) / np.sqrt(2 * np.pi)) - 0.5 * noise**2, -1
+        )
+        if not len(rows):
+            return normal
+
+        def log_normalizer(mean: Array) -> Array:
+            covariances = jnp.asarray(signs[:, :, None] * signs[:, None] * self._covariance)
+            masses = jax.vmap(log_orthant_probability)((mean - corners) * signs, covariances)
+            return logsumexp(masses + log_weights)
+
+        inside = jnp.all(signs * (value[..., None, rows] - corners) > 0, axis=-1)
+        weight = jnp.max(jnp.where(inside, log_weights, -jnp.inf), axis=-1)
+        means = coefficients[..., rows]
+        return normal + weight - jnp.vectorize(log_normalizer, signature="(q)->()")(means)
+
+
+def _patterns(selection: Selection, given: str) -> tuple[Floats, Floats]:
+    """The possible sign patterns, one a row, and their log weights."""
+    event = selection._event
+    signed = np.flatnonzero(event.penalized)
+    if given == "signs" or not len(signed):
+        return selection.signs[None], np.zeros(1)
+    if len(signed) > _MOST_FREE_SIGNS:
+        raise InputError(
+            f'given="active_set" sums over every sign pattern, and so allows {_MOST_FREE_SIGNS} '
+            f'penalized features; {len(signed)} were selected. Use given="signs".'
+        )
+    flips = all_patterns(len(signed))
+    log_weights = SignWeights.of(selection, signed).compute(flips)
+    signs = np.tile(selection.signs, (len(flips), 1))
+    signs[:, signed] *= 1 - 2 * flips
+    return signs[log_weights > IMPOSSIBLE], log_weights[log_weights > IMPOSSIBLE]

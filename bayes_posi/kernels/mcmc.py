@@ -1,0 +1,157 @@
+"""The transitions on the augmented estimator as NumPyro kernels."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from numpyro.infer.mcmc import MCMCKernel
+from numpyro.util import is_prng_key
+
+from bayes_posi import checks
+from bayes_posi.distributions.augmented import AugmentedEstimator
+from bayes_posi.distributions.geometry import require_float64, signs_of
+from bayes_posi.errors import InputError
+from bayes_posi.kernels.algorithm3 import Target
+from bayes_posi.kernels.chain import Chain, Transition, tuning_rate
+from bayes_posi.kernels.crossing import crossing_groups
+from bayes_posi.kernels.cut_model import CutModel
+from bayes_posi.kernels.mh_step import MHTransition
+from bayes_posi.kernels.nuts_step import NUTSTransition
+
+
+class AugmentedState(NamedTuple):
+    i: Array
+    z: dict[str, Array]
+    rng_key: Array
+    diverging: Array
+    step_sizes: Array
+    accept_prob: Array
+    crossings: Array
+    divergences: Array
+
+
+class _AugmentedKernel(MCMCKernel):
+    def __init__(
+        self, model: Callable[..., Any], cut: Sequence[str], transition: Transition
+    ) -> None:
+        if not callable(model) or isinstance(model, AugmentedEstimator):
+            raise InputError(
+                f"{type(self).__name__} takes a model, such as "
+                'lambda: numpyro.sample("theta", AugmentedEstimator(selection)).'
+            )
+        self._model = model
+        self._cut = (cut,) if isinstance(cut, str) else tuple(cut)
+        self._transition = transition
+        self._num_warmup = 0
+        self._groups: Any = None
+
+    @property
+    def model(self) -> Callable[..., Any]:
+        return self._model
+
+    @property
+    def sample_field(self) -> str:
+        return "z"
+
+    @property
+    def default_fields(self) -> tuple[str, ...]:
+        return ("z", "diverging")
+
+    def get_diagnostics_str(self, state: AugmentedState) -> str:
+        return f"acc. prob={state.accept_prob.mean():.2f}, crossings={state.crossings.sum()}"
+
+    def init(
+        self,
+        rng_key: Array,
+        num_warmup: int,
+        init_params: dict[str, Array] | None = None,
+        model_args: tuple[Any, ...] = (),
+        model_kwargs: dict[str, Any] | None = None,
+    ) -> AugmentedState:
+        require_float64()
+        model = CutModel(self._model, self._cut, model_args, model_kwargs or {})
+        self._num_warmup, self._groups = num_warmup, None
+        with jax.ensure_compile_time_eval():
+            name, law, _ = model.run(jax.random.key(0), {})
+            geometry = law.support._geometry
+            if law.support.given == "active_set" and geometry.penalized.any():
+                signs = signs_of(geometry.split(law.observed)[0])
+                self._groups = crossing_groups(geometry, signs, law.sigma)
+        theta = jnp.asarray((init_params or {}).get(name, law.observed))
+        if not isinstance(theta, jax.core.Tracer) and not jnp.all(law.support(theta)):
+            raise InputError(
+                f"init_params[{name!r}] is outside the feasible set. Leave it out to start at the "
+                "observed theta, or make it with AugmentedEstimator.from_response."
+            )
+
+        def start(key: Array, theta: Array) -> AugmentedState:
+            next_key, key = jax.random.split(key)
+            _, law, values = model.run(key, {name: theta})
+            chain = self._transition.start(law.observed, geometry, law.sigma)
+            chain = jax.tree.map(lambda x: jnp.broadcast_to(x, law.batch_shape + x.shape), chain)
+            return AugmentedState(jnp.array(0), values, next_key, jnp.array(False), *chain[1:])
+
+        if is_prng_key(rng_key):
+            return start(rng_key, jnp.broadcast_to(theta, law.shape()))
+        return jax.vmap(start)(rng_key, jnp.broadcast_to(theta, (len(rng_key), *law.shape())))
+
+    def sample(
+        self, state: AugmentedState, model_args: tuple[Any, ...], model_kwargs: dict[str, Any]
+    ) -> AugmentedState:
+        model = CutModel(self._model, self._cut, model_args, model_kwargs or {})
+
+        def advance(state: AugmentedState) -> AugmentedState:
+            next_key, step_key, model_key = jax.random.split(state.rng_key, 3)
+            held = {name: state.z[name] for name in self._cut}
+            name, law, _ = model.run(model_key, held)
+            geometry, rate = law.support._geometry, tuning_rate(state.i, self._num_warmup)
+
+            def step(key: Array, chain: Chain, mean: Array) -> Chain:
+                means = mean @ geometry.active_basis, mean @ geometry.residual_basis
+                target = Target(geometry, law.sigma, *means)
+                return self._transition.step(key, chain, target, self._groups, rate)
+
+            for _ in law.batch_shape:
+                step = jax.vmap(step)
+            keys = jax.random.split(step_key, law.batch_shape)
+            chain = step(keys, Chain(state.z[name], *state[4:]), law.plug_in_mean)
+            values = model.run(model_key, held | {name: chain.theta})[2]
+            diverging = jnp.any(chain.divergences > state.divergences)
+            return AugmentedState(state.i + 1, values, next_key, diverging, *chain[1:])
+
+        # NumPyro's vectorized chains arrive as one batched state.
+        return jax.vmap(advance)(state) if state.i.ndim else advance(state)
+
+
+class AugmentedMH(_AugmentedKernel):
+    """Min and Zhou's Algorithm 3, with tuned steps and an exact move between sign patterns.
+
+    Run it with `numpyro.infer.MCMC`. A batch of plug-in means gives one independent chain for
+    each. The extra fields are "accept_prob", "step_sizes", "diverging", and the running counts
+    "crossings" and "divergences".
+
+    Args:
+        model: A NumPyro model with one `AugmentedEstimator` site and no observed site. Sample
+            sites after it are drawn afresh at each step, and deterministic ones are recorded.
+        cut: The sample sites before it, such as the plug-in mean. Each chain draws them once from
+            their own law and keeps them, so the selection does not feed back into them.
+        added_moves: False leaves the published algorithm, which seldom changes a sign at p > n.
+    """
+
+    def __init__(
+        self, model: Callable[..., Any], *, cut: Sequence[str] = (), added_moves: bool = True
+    ) -> None:
+        super().__init__(model, cut, MHTransition(checks.flag("added_moves", added_moves)))
+
+
+class AugmentedNUTS(_AugmentedKernel):
+    """NUTS within a sign pattern, with an exact move between patterns beside it.
+
+    `model`, `cut` and the extra fields are as for `AugmentedMH`. With `given="signs"` and no cut,
+    NumPyro's own `NUTS` serves as well.
+    """
+
+    def __init__(self, model: Callable[..., Any], *, cut: Sequence[str] = ()) -> None:
+        super().__init__(model, cut, NUTSTransition())

@@ -1,0 +1,47 @@
+"""The worst case over plug-in means (Min and Zhou's Proposition 1)."""
+
+from typing import Any
+
+from bayes_posi.methods.plug_in_result import Recipe, plug_in_result
+from bayes_posi.results.result import Result
+from bayes_posi.sampling.plan import Options, Plan
+from bayes_posi.selection.selection import Selection
+
+_PLUG_INS = 20  # the paper's
+_CAVEAT = (
+    "This method takes the worst of the plug-in means that were drawn, so more of them give longer "
+    "intervals. Its coverage rests on simulation, and is usually above the level."
+)
+
+
+def conservative(
+    selection: Selection,
+    *,
+    alpha: float = 0.05,
+    given: str = "active_set",
+    sampler: str = "auto",
+    mean_set: Any = "selected",
+    plugins: int | None = None,
+    draws: int | None = None,
+    warmup: int | None = None,
+    seed: int = 0,
+    progress: bool = False,
+) -> Result:
+    """Intervals from the most extreme alpha/4 quantiles of the error, over the plug-in means.
+
+    The arguments are those of `randomized`, but the defaults are 20 means with 4,096 draws each
+    (1,024 for the exact samplers). The Monte Carlo errors count the luck of which means were drawn.
+    """
+    plugins = _PLUG_INS if plugins is None else plugins
+    if draws is None:
+        draws = 4096 if isinstance(sampler, str) and sampler == "auto" else 1024
+    options = Options(alpha, given, sampler, mean_set, plugins, draws, warmup, seed, progress)
+    recipe = Recipe(
+        "conservative",
+        "Worst case over plug-in means",
+        _CAVEAT,
+        own_centres=True,
+        worst_case=True,
+        arrange=Plan.in_short_chains,
+    )
+    return plug_in_result(selection, options, recipe)

@@ -1,0 +1,48 @@
+"""Intervals from one plug-in mean: the parametric bootstrap given the selection, and the oracle."""
+
+from typing import Any
+
+from bayes_posi.methods.plug_in_result import Recipe, plug_in_result
+from bayes_posi.results.result import Result
+from bayes_posi.sampling.plan import Options, Plan
+from bayes_posi.sampling.plug_ins import centre_of, one_mean
+from bayes_posi.selection.selection import Selection, require_selection
+
+_CAVEAT = (
+    "These intervals keep their level only if the plug-in mean is the true one. With an estimated "
+    "mean they cover too seldom."
+)
+
+
+def plug_in(
+    selection: Selection,
+    mean: Any = None,
+    *,
+    alpha: float = 0.05,
+    given: str = "active_set",
+    sampler: str = "auto",
+    mean_set: Any = "selected",
+    plugins: int | None = None,
+    draws: int | None = None,
+    warmup: int | None = None,
+    seed: int = 0,
+    progress: bool = False,
+) -> Result:
+    """Intervals from the alpha/2 quantiles of the estimate's error under a single mean of y.
+
+    The other arguments are those of `randomized`. The one mean gets `plugins` times `draws` draws.
+
+    Args:
+        mean: A mean of y, or the coefficients of the selected features. The true mean gives Min
+            and Zhou's oracle. By default it is the centre of `mean_set`.
+    """
+    means = None
+    if mean is not None:
+        means, mean_set = one_mean(require_selection(selection), mean), None
+    elif require_selection(selection).selected:
+        means = centre_of(selection, mean_set, alpha)
+    options = Options(alpha, given, sampler, mean_set, plugins, draws, warmup, seed, progress)
+    recipe = Recipe(
+        "plug_in", "One plug-in mean", _CAVEAT, share=1, arrange=Plan.for_one_mean, means=means
+    )
+    return plug_in_result(selection, options, recipe)

@@ -1,0 +1,111 @@
+"""The randomization in the open: as a NumPyro model, and as draws of the response y*."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+import numpyro
+
+from bayes_posi import checks
+from bayes_posi.distributions.augmented import AugmentedEstimator
+from bayes_posi.distributions.geometry import GIVEN
+from bayes_posi.errors import ConvergenceWarning, InputError
+from bayes_posi.methods.verdict import chain_problems
+from bayes_posi.results.arviz_bridge import inference_data
+from bayes_posi.results.samples import PlugInSample
+from bayes_posi.sampling.conditional import sample_estimates
+from bayes_posi.sampling.plan import Options, make_plan, refuse_too_many
+from bayes_posi.sampling.plug_ins import draw_means, mean_law
+from bayes_posi.selection.selection import Selection, require_selection
+
+
+def randomization_model(
+    selection: Selection,
+    *,
+    alpha: float = 0.05,
+    given: str = "active_set",
+    mean_set: Any = "selected",
+) -> Callable[[], None]:
+    """Min and Zhou's Algorithm 1 as a NumPyro model. The arguments are those of `randomized`.
+
+    Its sample sites are "plug_in_mean" and "theta", and it records "nu_star" and "y_star". It is a
+    cut model: run `AugmentedMH(model, cut=["plug_in_mean"])`, or `AugmentedNUTS`, with one chain
+    for each plug-in mean that you want.
+    """
+    event = require_selection(selection)._event
+    checks.choice("given", given, GIVEN)
+    means = mean_law(selection, mean_set, checks.error_rate(alpha))
+
+    def model() -> None:
+        mean = numpyro.sample("plug_in_mean", means.to_event())
+        if mean.shape[-1] == len(event.active):
+            mean = event.design.response_mean + mean @ (event.basis @ event.triangle).T
+        law = AugmentedEstimator(selection, mean, given=given)
+        theta = numpyro.sample("theta", law)
+        numpyro.deterministic("nu_star", law.to_estimate(theta))
+        numpyro.deterministic("y_star", law.to_response(theta, numpyro.prng_key()))
+
+    return model
+
+
+def predictive(
+    selection: Selection,
+    statistic: Callable[[np.ndarray], Any] | None = None,
+    *,
+    alpha: float = 0.05,
+    given: str = "active_set",
+    sampler: str = "mh",
+    mean_set: Any = "selected",
+    plugins: int = 256,
+    draws: int = 8,
+    warmup: int | None = None,
+    seed: int = 0,
+    progress: bool = False,
+) -> Any:
+    """Draws of y* from the posterior predictive law given the selection, as ArviZ data.
+
+    `posterior_predictive` holds `y_star` and `statistic`, and `observed_data` holds `y` and the
+    observed `statistic`. `posterior` holds `plug_in_mean`, `theta`, `nu_star` and `plug_in`. The
+    other arguments are those of `randomized`; y* needs an exact sampler, so "auto" means "mh".
+
+    Args:
+        statistic: Any function of one response, which returns a number or an array.
+
+    Warns:
+        ConvergenceWarning: If the draws cannot be trusted.
+    """
+    options = Options(alpha, given, sampler, mean_set, plugins, draws, warmup, seed, progress)
+    plan, event = make_plan(selection, options, needs_exact=True), selection._event
+    if not selection.selected:
+        raise InputError("Nothing was selected, so there is nothing to sample. Lower lam.")
+    if statistic is not None and not callable(statistic):
+        raise InputError(f"statistic must be a function of a response; got {statistic!r}.")
+    refuse_too_many(plan, sum(event.design.X.shape))
+    y = event.design.y + event.design.response_mean
+    observed = {"y": y, "estimate": selection.estimate}
+    if statistic is not None:
+        observed["statistic"] = np.asarray(statistic(y.copy()))
+
+    rng = np.random.default_rng(plan.seed)
+    means = draw_means(selection, mean_set, plan.alpha, plan.plugins, rng)
+    run = sample_estimates(selection, means, plan, rng, keep_theta=True)
+    for problem in chain_problems(run, plan, selection.selected):
+        warnings.warn(problem, ConvergenceWarning, stacklevel=2)
+    whole = means.inside @ event.basis.T + (0 if means.outside is None else means.outside)
+    whole = (whole + means.level[:, None])[:, None, None]
+    theta = np.moveaxis(run.theta, 0, -1)
+    with jax.enable_x64(True):
+        law = AugmentedEstimator(selection, whole, given=plan.given)
+        key = jax.random.key(rng.integers(2**32))
+        responses = np.asarray(law.to_response(jax.device_put(theta), key))
+
+    sample = PlugInSample(run.draws, plan.alpha, None)
+    groups = sample.groups() | {"observed_data": observed}
+    groups["posterior"] |= {"plug_in_mean": sample.by_chain(whole), "theta": sample.by_chain(theta)}
+    drawn = groups["posterior_predictive"] = {"y_star": sample.by_chain(responses)}
+    if statistic is not None:
+        drawn["statistic"] = np.array([[statistic(y.copy()) for y in c] for c in drawn["y_star"]])
+    components = [selection.feature_names[j] for j in (*event.active, *event.inactive)]
+    return inference_data(groups, {"feature": selection.selected, "component": components})

@@ -1,0 +1,174 @@
+"""The draws behind a result, and their layout as ArviZ's groups."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol, Self
+
+import numpy as np
+
+from bayes_posi.arrays import Floats
+from bayes_posi.results.deviations import Deviations
+from bayes_posi.sampling.draws import STARTS, Draws
+
+Groups = dict[str, dict[str, np.ndarray]]
+
+_BATCHES_PER_CHAIN = 10
+
+
+class Sample(Protocol):
+    kind: ClassVar[str]
+    variable: ClassVar[str]  # the one that intervals are read from
+
+    @property
+    def error_rate(self) -> float: ...
+
+    def deviations(self, estimate: Floats, for_contours: bool = False) -> Deviations: ...
+
+    def comparable_chains(self) -> Floats:
+        """(chain, draw, feature) draws in which each half of each chain has the same target."""
+
+    def groups(self) -> Groups: ...
+
+    def facts(self) -> dict[str, Any]:
+        """What `restore` needs beside the groups, in JSON's types."""
+
+    @classmethod
+    def restore(cls, groups: Groups, facts: Mapping[str, Any]) -> Self: ...
+
+
+@dataclass(frozen=True, eq=False)
+class PlugInSample:
+    """Draws of the estimate given the selection, under plug-in means.
+
+    Attributes:
+        centre: What the draws are measured from; None for each draw's own plug-in mean.
+        worst_case: Whether a set must hold for each plug-in mean, and not just for their mixture.
+    """
+
+    kind: ClassVar[str] = "plug-in"
+    variable: ClassVar[str] = "nu_star"
+
+    draws: Draws
+    error_rate: float
+    centre: Floats | None
+    worst_case: bool = False
+
+    def deviations(self, estimate: Floats, for_contours: bool = False) -> Deviations:
+        # Measured from a common centre, draws crowd against the selection's walls. A contour would
+        # follow those walls and cut off true values, so it measures each from its own mean.
+        size, means = self.draws.plug_ins.shape
+        centres = self.draws.plug_ins[:, None, :, None]
+        if self.centre is not None and not for_contours:
+            centres = self.centre[:, None, None, None]
+        values = self.draws.estimates.reshape(size, -1, means, self._unit_draws) - centres
+        if self.worst_case:
+            return Deviations(values.swapaxes(1, 2), self.error_rate)
+        return Deviations(values.reshape(size, 1, -1, self._unit_draws), self.error_rate)
+
+    def comparable_chains(self) -> Floats:
+        """One chain for each start, with every unit's early draws before any late ones."""
+        estimates = self.draws.estimates
+        return estimates.transpose(2, 3, 1, 0).reshape(len(STARTS), -1, len(estimates))
+
+    def groups(self) -> Groups:
+        draws = self.draws
+        units = np.arange(len(draws.accept_prob))[:, None, None]
+        index = units % draws.plug_ins.shape[1]
+        posterior = {"nu_star": self.by_chain(np.moveaxis(draws.estimates, 0, -1))}
+        constants = {"plug_in_coefficients": draws.plug_ins.T}
+        if draws.plug_ins.shape[1] > 1:  # ArviZ's statistics are undefined for a constant
+            posterior["plug_in"] = self.by_chain(draws.plug_ins.T[index])
+        if self.centre is not None:
+            constants["centre"] = self.centre
+        stats = {
+            "acceptance_rate": draws.accept_prob,
+            "crossings": draws.crossings,
+            "divergences": draws.divergences,
+            "diverging": draws.divergences > 0,
+            "flipped": np.moveaxis(draws.flipped, 0, -1),
+            "plug_in_index": index,
+            "dispersed_start": np.array([False, True])[None, :, None],
+        }
+        stats = {name: self.by_chain(values) for name, values in stats.items()}
+        return {"posterior": posterior, "sample_stats": stats, "constant_data": constants}
+
+    def by_chain(self, values: np.ndarray) -> np.ndarray:
+        """(unit, start, draw, ...) values as a few long chains, each a run of whole units.
+
+        Such chains are independent and share one target, the mixture over plug-in means. ArviZ's
+        R-hat therefore applies, and its effective sample size counts the variation between means.
+        """
+        shape, rest = self.draws.accept_prob.shape, values.shape[3:]
+        chains = 4 if shape[0] % 2 == 0 and self.draws.accept_prob.size >= 16 else 2
+        return np.broadcast_to(values, shape + rest).reshape(chains, -1, *rest).copy()
+
+    def facts(self) -> dict[str, Any]:
+        return {
+            "error_rate": self.error_rate,
+            "worst_case": self.worst_case,
+            "shape": list(self.draws.accept_prob.shape),
+            "warmup": self.draws.warmup,
+            "thinning": self.draws.thinning,
+        }
+
+    @classmethod
+    def restore(cls, groups: Groups, facts: Mapping[str, Any]) -> Self:
+        stats, constants, shape = groups["sample_stats"], groups["constant_data"], facts["shape"]
+
+        def by_feature(values: np.ndarray) -> np.ndarray:
+            return np.ascontiguousarray(np.moveaxis(values.reshape(*shape, -1), -1, 0))
+
+        draws = Draws(
+            by_feature(groups["posterior"]["nu_star"]),
+            by_feature(stats["flipped"]),
+            constants["plug_in_coefficients"].T,
+            stats["acceptance_rate"].reshape(shape),
+            stats["crossings"].reshape(shape),
+            stats["divergences"].reshape(shape),
+            facts["warmup"],
+            facts["thinning"],
+        )
+        return cls(draws, facts["error_rate"], constants.get("centre"), facts["worst_case"])
+
+    @property
+    def _unit_draws(self) -> int:
+        return self.draws.accept_prob[0].size
+
+
+@dataclass(frozen=True, eq=False)
+class PosteriorSample:
+    """Draws of the coefficients themselves, and of the prior's other sites, by (chain, draw)."""
+
+    kind: ClassVar[str] = "posterior"
+    variable: ClassVar[str] = "nu"
+
+    variables: dict[str, np.ndarray]
+    stats: dict[str, np.ndarray]
+    error_rate: float
+
+    def deviations(self, estimate: Floats, for_contours: bool = False) -> Deviations:
+        """Long batches of a chain stand in for independent units."""
+        nu = self.variables["nu"]
+        length = nu.shape[1] // _BATCHES_PER_CHAIN
+        values = np.moveaxis(estimate - nu[:, -length * _BATCHES_PER_CHAIN :], -1, 0)
+        return Deviations(values.reshape(len(estimate), 1, -1, length), self.error_rate)
+
+    def comparable_chains(self) -> Floats:
+        return self.variables["nu"]
+
+    def groups(self) -> Groups:
+        groups = {"posterior": self.variables, "sample_stats": self.stats}
+        return {name: {k: v.copy() for k, v in group.items()} for name, group in groups.items()}
+
+    def facts(self) -> dict[str, Any]:
+        return {"error_rate": self.error_rate}
+
+    @classmethod
+    def restore(cls, groups: Groups, facts: Mapping[str, Any]) -> Self:
+        return cls(groups["posterior"], groups["sample_stats"], facts["error_rate"])
+
+
+SAMPLE_KINDS: dict[str, type[Sample]] = {
+    PlugInSample.kind: PlugInSample,
+    PosteriorSample.kind: PosteriorSample,
+}

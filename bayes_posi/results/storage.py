@@ -1,0 +1,103 @@
+"""Results as netCDF files: ArviZ's groups, and a JSON record of all that is not an array."""
+
+import json
+import os
+import uuid
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayes_posi import __version__
+from bayes_posi.errors import InputError
+from bayes_posi.results.arviz_bridge import datasets
+from bayes_posi.results.samples import Groups
+
+FORMAT_VERSION = 1
+
+_VERSION_KEY, _RECORD_KEY = "bayes_posi_format", "bayes_posi_record"
+_ENGINE = "h5netcdf"
+
+
+def write(path: Any, groups: Groups, names: list[str], record: dict[str, Any]) -> None:
+    """Write beside `path` and then rename, so that a failure leaves any older file whole."""
+    import xarray as xr
+
+    path = as_path(path).resolve()
+    # netCDF cannot hold these characters in a label; the record keeps the names as they are.
+    labels = [name.encode(errors="replace").decode().replace("\0", " ") for name in names]
+    found = datasets(groups, {"feature": labels})
+    tree = xr.DataTree.from_dict(found)
+    tree.attrs = {
+        _VERSION_KEY: FORMAT_VERSION,
+        "bayes_posi_version": __version__,
+        _RECORD_KEY: json.dumps(record),
+    }
+    checksums = {
+        f"/{group}": {name: {"fletcher32": True} for name, v in variables.items() if v.size}
+        for group, variables in groups.items()
+    }
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        partial.touch()
+        tree.to_netcdf(partial, engine=_ENGINE, encoding=checksums)
+        with partial.open("rb+") as file:
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else error
+        raise InputError(f"Cannot write {path}: {cause}. Choose another path.") from None
+    finally:
+        if partial.exists():
+            partial.unlink()
+
+
+def read(path: Any) -> tuple[Groups, dict[str, Any]]:
+    import xarray as xr
+
+    path = as_path(path)
+    try:
+        with path.open("rb") as file:
+            if file.read(8) != b"\x89HDF\r\n\x1a\n":
+                raise _foreign(path)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    try:
+        with xr.open_datatree(path.resolve(), engine=_ENGINE, phony_dims="access") as tree:
+            _check_version(tree.attrs.get(_VERSION_KEY), path)
+            groups = {
+                name: {str(k): np.asarray(v) for k, v in child.data_vars.items()}
+                for name, child in tree.children.items()
+            }
+            return groups, json.loads(tree.attrs[_RECORD_KEY])
+    except InputError:
+        raise
+    except Exception as error:  # HDF5 reports damage in many ways
+        raise damaged(path, error) from None
+
+
+def as_path(path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f'path must be the name of a file, such as "fit.nc"; got {path!r}.')
+    return Path(path).expanduser()
+
+
+def damaged(path: Any, error: Exception) -> InputError:
+    return InputError(
+        f"{path} is truncated or damaged ({type(error).__name__}: {error}). "
+        "Copy it again, or make the result again and save it."
+    )
+
+
+def _foreign(path: Path) -> InputError:
+    return InputError(f"{path} is not a saved bayes_posi result. Load a file from Result.save.")
+
+
+def _check_version(version: Any, path: Path) -> None:
+    if version is None:
+        raise _foreign(path)
+    if int(version) > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has the newer format {version}, and bayes_posi {__version__} reads formats "
+            f"up to {FORMAT_VERSION}. Upgrade bayes_posi."
+        )

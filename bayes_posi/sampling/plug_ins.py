@@ -1,0 +1,114 @@
+"""The plug-in means of a run, from whatever the user named as their source."""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from numpyro.distributions import Distribution
+
+from bayes_posi import checks
+from bayes_posi.arrays import Floats
+from bayes_posi.distributions.ellipsoid import MeanSet
+from bayes_posi.distributions.mean_sets import MEAN_SETS, mean_set
+from bayes_posi.errors import InputError
+from bayes_posi.selection.selection import Selection
+
+
+class PlugInMeans(NamedTuple):
+    """Means of y, one a row.
+
+    Attributes:
+        inside: Coordinates on the basis of the selected features.
+        outside: What is left of each mean, or None if nothing is.
+        level: The part of each that an intercept takes.
+        centre: The coordinates of the centre of the law that they were drawn from.
+    """
+
+    inside: Floats
+    outside: Floats | None
+    level: Floats
+    centre: Floats
+
+    def first(self, count: int) -> "PlugInMeans":
+        outside = None if self.outside is None else self.outside[:count]
+        return PlugInMeans(self.inside[:count], outside, self.level[:count], self.centre)
+
+
+def mean_law(selection: Selection, source: Any, alpha: float) -> Distribution:
+    """The law of a whole mean of y, or of its coefficients on the selected features."""
+    if isinstance(source, str):
+        source = mean_set(selection, checks.choice("mean_set", source, MEAN_SETS), alpha=alpha)
+    if isinstance(source, MeanSet):
+        source = source.boundary()
+    if not isinstance(source, Distribution):
+        raise InputError(
+            f"mean_set must be one of {checks.listing(MEAN_SETS)}, a MeanSet or a NumPyro "
+            f"distribution; got {type(source).__name__}."
+        )
+    _check_length(selection, "A draw of mean_set", source.shape())
+    return source
+
+
+def draw_means(
+    selection: Selection, source: Any, alpha: float, count: int, rng: np.random.Generator
+) -> PlugInMeans:
+    if isinstance(source, str) and source == "selected":
+        # A sphere in q dimensions needs neither whole means nor a compilation.
+        ball, event = mean_set(selection, alpha=alpha), selection._event
+        directions = rng.standard_normal((count, len(event.active)))
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        centre = event.design.y @ event.basis
+        level = np.full(count, event.design.response_mean)
+        return PlugInMeans(centre + ball.radius * directions, None, level, centre)
+    with jax.enable_x64(True):
+        law = mean_law(selection, source, alpha)
+        drawn = law.sample(jax.random.key(rng.integers(2**32)), (count,))
+        means = _split(selection, checks.finite_array("A draw of mean_set", drawn))
+        known = _mean_of(law)
+    return means if known is None else means._replace(centre=one_mean(selection, known).centre)
+
+
+def centre_of(selection: Selection, source: Any, alpha: float) -> PlugInMeans:
+    with jax.enable_x64(True):
+        centre = _mean_of(mean_law(selection, source, alpha))
+    if centre is None:
+        raise InputError("This mean_set has no known mean to plug in. Pass one as mean.")
+    return one_mean(selection, centre)
+
+
+def _mean_of(law: Distribution) -> Floats | None:
+    try:
+        mean = np.asarray(law.mean, dtype=float)
+    except NotImplementedError:
+        return None
+    return mean if np.isfinite(mean).all() else None
+
+
+def one_mean(selection: Selection, mean: Any) -> PlugInMeans:
+    mean = checks.finite_array("mean", mean)
+    _check_length(selection, "mean", mean.shape)
+    return _split(selection, mean[None])
+
+
+def _check_length(selection: Selection, name: str, shape: tuple[int, ...]) -> None:
+    n, size = selection._event.basis.shape
+    if shape not in ((n,), (size,)):
+        raise InputError(
+            f"{name} must be a mean of y, of length {n}, or the coefficients of the {size} "
+            f"selected features; got shape {shape}."
+        )
+
+
+def _split(selection: Selection, means: Floats) -> PlugInMeans:
+    event = selection._event
+    level = np.full(len(means), event.design.response_mean)
+    if means.shape[1] == len(event.active):
+        inside, outside = means @ event.triangle.T, None
+    else:
+        level = event.design.intercept * means.mean(axis=1)
+        means = means - level[:, None]
+        inside = means @ event.basis
+        outside = means - inside @ event.basis.T
+        if np.abs(outside).max() <= 1e-7 * selection.sigma:
+            outside = None
+    return PlugInMeans(inside, outside, level, inside.mean(axis=0))
