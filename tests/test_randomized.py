@@ -1,10 +1,13 @@
+import subprocess
+import sys
+
 import jax
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import pytest
 from oracles import last_draws, least_squares, rejection_sample, same_law, sphere_means
-from problems import PROBLEMS, simulate
+from problems import PROBLEMS, ROOT, simulate
 from scipy import integrate, optimize, stats
 
 import bayes_posi as bp
@@ -33,6 +36,20 @@ def test_draws_follow_algorithm_1(name, sampler):
         drawn = last_draws(bp.randomized(problem.selection, alpha=0.4, **options))
         assert same_law(drawn, expected[given])
         assert not same_law(drawn, expected[other])
+
+
+@pytest.mark.slow
+def test_nuts_finishes_on_a_polytope_big_enough_for_lapack_to_share_out():
+    script = """
+import warnings, bayes_posi as bp, problems
+selection = bp.lasso(*problems.simulate(20, 40), lam=0.45, sigma=1)
+warnings.simplefilter("ignore")
+result = bp.randomized(selection, sampler="nuts", plugins=256, warmup=16, draws=2)
+print(result.diagnose().divergences / (512 * result.settings["thinning"]))
+"""
+    command = [sys.executable, "-c", script]  # a process of its own, since a deadlock never ends
+    done = subprocess.run(command, cwd=ROOT / "tests", capture_output=True, timeout=600, check=True)
+    assert float(done.stdout) < 0.01
 
 
 def test_many_signs_match_an_exact_product_law():

@@ -35,11 +35,11 @@ class FeasibleSet(Constraint):
     def __init__(self, selection: Selection, *, given: str = "active_set") -> None:
         event = require_selection(selection)._event
         self.given = checks.choice("given", given, GIVEN)
-        self._geometry = geometry_of(event)
-        self._sigma = jnp.asarray(selection.sigma)
-        self._observed = jnp.asarray(
-            np.concatenate([selection.coef[event.active], selection.subgradient[event.inactive]])
-        )
+        observed = selection.coef[event.active], selection.subgradient[event.inactive]
+        with jax.ensure_compile_time_eval():
+            self._geometry = geometry_of(event)
+            self._sigma = jnp.asarray(selection.sigma)
+            self._observed = jnp.concatenate(observed)
 
     def __call__(self, theta: Array) -> Array:
         geometry = self._geometry
@@ -80,5 +80,7 @@ def _transform_to(feasible: FeasibleSet) -> FeasibleTransform:
             'smooth map covers them. Use the kernel bayes_posi.AugmentedNUTS, or given="signs".'
         )
     geometry = feasible._geometry
-    signs = signs_of(geometry.split(feasible._observed)[0])
-    return FeasibleTransform(feasible, geometry, signs, feasible._sigma)
+    # Otherwise the polytope's centre would be searched for again at every step of a sampler.
+    with jax.ensure_compile_time_eval():
+        signs = signs_of(geometry.split(feasible._observed)[0])
+        return FeasibleTransform(feasible, geometry, signs, feasible._sigma)

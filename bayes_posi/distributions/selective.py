@@ -83,8 +83,9 @@ class SelectiveLikelihood(Distribution):
             return normal
 
         def log_normalizer(mean: Array) -> Array:
-            covariances = jnp.asarray(signs[:, :, None] * signs[:, None] * self._covariance)
-            masses = jax.vmap(log_orthant_probability)((mean - corners) * signs, covariances)
+            laws = signs * (mean - corners), signs[:, :, None] * signs[:, None] * self._covariance
+            # Not vmap: JAX's batched LAPACK calls deadlock when every core is running one.
+            masses = jax.lax.map(lambda law: log_orthant_probability(*law), laws)
             return logsumexp(masses + log_weights)
 
         inside = jnp.all(signs * (value[..., None, rows] - corners) > 0, axis=-1)

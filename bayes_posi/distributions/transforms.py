@@ -88,11 +88,11 @@ class PolytopeTransform(VectorTransform):
     scalar root, and the Jacobian is a multiple of the identity plus a matrix of rank one.
     """
 
-    _fields = ("loadings", "centre", "root", "gaps")
+    _fields = ("loadings", "centre", "root", "whitening", "gaps")
 
     def __init__(self, loadings: Array, offset: Array) -> None:
         self.loadings = loadings
-        self.centre, self.root = _central_ellipsoid(loadings, offset)
+        self.centre, self.root, self.whitening = _central_ellipsoid(loadings, offset)
         self.gaps = 1 - _both_walls(loadings @ self.centre + offset)
 
     @property
@@ -105,8 +105,7 @@ class PolytopeTransform(VectorTransform):
     def _inverse(self, y: Array) -> Array:
         reach = self._reach(y - self.centre)
         barrier = jnp.sum(reach**2 / jnp.maximum(1 - reach, 1e-16), axis=-1, keepdims=True)
-        whitened = jnp.vectorize(_solve_upper, signature="(d,d),(d)->(d)")
-        return whitened(self.root, y - self.centre) * (1 + self._softness * jnp.log1p(barrier))
+        return (y - self.centre) @ self.whitening.T * (1 + self._softness * jnp.log1p(barrier))
 
     def _reach(self, ray: Array) -> Array:
         return _both_walls(ray @ self.loadings.T) / self.gaps
@@ -156,10 +155,6 @@ def _softplus_inverse(value: Array) -> Array:
     return value + jnp.log(-jnp.expm1(-jnp.maximum(value, _TINY)))
 
 
-def _solve_upper(matrix: Array, vector: Array) -> Array:
-    return jax.scipy.linalg.solve_triangular(matrix, vector)
-
-
 def _both_walls(values: Array) -> Array:
     return jnp.concatenate([values, -values], axis=-1)
 
@@ -178,8 +173,11 @@ def _increasing_root(newton: Any, start: Array) -> Array:
     return lax.while_loop(lambda state: (state[3] > 1e-7) & (state[4] < 60), step, state)[0]
 
 
-def _central_ellipsoid(loadings: Array, offset: Array) -> tuple[Array, Array]:
-    """Roughly the mean, and a root of the covariance, of a standard normal cut to the polytope.
+# One polytope at a time: JAX's batched LAPACK calls deadlock when every core is running one.
+@jax.jit
+@jax.custom_batching.sequential_vmap
+def _central_ellipsoid(loadings: Array, offset: Array) -> tuple[Array, Array, Array]:
+    """Roughly the mean, a covariance root and its inverse, of a normal cut to the polytope.
 
     They are the minimum and the curvature of |z|^2 / 2 - sum(log(gaps)), by a primal-dual
     interior-point method. Its start need not be inside, so they depend on the polytope alone.
@@ -208,4 +206,4 @@ def _central_ellipsoid(loadings: Array, offset: Array) -> tuple[Array, Array]:
     slack = jnp.maximum(1 - _both_walls(offset), widths)
     state = (jnp.zeros(size), slack, 1 / slack, jnp.eye(size), jnp.ones(()), jnp.zeros(()))
     state = lax.while_loop(lambda state: (state[4] > 0.2) & (state[5] < 100), step, state)
-    return state[0], _solve_upper(state[3].T, jnp.eye(size))
+    return state[0], jax.scipy.linalg.solve_triangular(state[3].T, jnp.eye(size)), state[3].T
