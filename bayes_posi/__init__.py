@@ -17,14 +17,22 @@ if TYPE_CHECKING:
     from bayes_posi.kernels.mcmc import AugmentedMH, AugmentedNUTS
     from bayes_posi.methods.conservative import conservative
     from bayes_posi.methods.plug_in import plug_in
+    from bayes_posi.methods.polyhedral import polyhedral
     from bayes_posi.methods.posterior import posterior, selective_mle
     from bayes_posi.methods.predictive import predictive, randomization_model
     from bayes_posi.methods.randomized import randomized
+    from bayes_posi.methods.residual_tests import SelectiveTest, f_test, goodness_of_fit
+    from bayes_posi.methods.simultaneous import naive, simultaneous
+    from bayes_posi.methods.stable import stable
+    from bayes_posi.methods.truncated_t import truncated_t
+    from bayes_posi.results.comparison import Comparison, compare
     from bayes_posi.results.diagnosis import Diagnosis
     from bayes_posi.results.regions import Region
     from bayes_posi.results.result import Result, load
     from bayes_posi.selection.lasso import lasso
+    from bayes_posi.selection.pseudolikelihood import pseudolikelihood_sigma
     from bayes_posi.selection.selection import Selection
+    from bayes_posi.selection.sqrt_lasso import sqrt_lasso
 
 __version__ = "0.1.0"
 
@@ -32,6 +40,7 @@ __all__ = [
     "AugmentedEstimator",
     "AugmentedMH",
     "AugmentedNUTS",
+    "Comparison",
     "ConvergenceWarning",
     "Diagnosis",
     "FeasibleSet",
@@ -41,16 +50,27 @@ __all__ = [
     "Result",
     "Selection",
     "SelectiveLikelihood",
+    "SelectiveTest",
+    "compare",
     "conservative",
+    "f_test",
+    "goodness_of_fit",
     "lasso",
     "load",
     "mean_set",
+    "naive",
     "plug_in",
+    "polyhedral",
     "posterior",
     "predictive",
+    "pseudolikelihood_sigma",
     "randomization_model",
     "randomized",
     "selective_mle",
+    "simultaneous",
+    "sqrt_lasso",
+    "stable",
+    "truncated_t",
 ]
 
 # Loaded on first use: JAX and scikit-learn take seconds to import, and `--help` must not wait.
@@ -58,6 +78,7 @@ _MODULE_OF = {
     "AugmentedEstimator": "distributions.augmented",
     "AugmentedMH": "kernels.mcmc",
     "AugmentedNUTS": "kernels.mcmc",
+    "Comparison": "results.comparison",
     "Diagnosis": "results.diagnosis",
     "FeasibleSet": "distributions.constraints",
     "MeanSet": "distributions.ellipsoid",
@@ -65,16 +86,27 @@ _MODULE_OF = {
     "Result": "results.result",
     "Selection": "selection.selection",
     "SelectiveLikelihood": "distributions.selective",
+    "SelectiveTest": "methods.residual_tests",
+    "compare": "results.comparison",
     "conservative": "methods.conservative",
+    "f_test": "methods.residual_tests",
+    "goodness_of_fit": "methods.residual_tests",
     "lasso": "selection.lasso",
     "load": "results.result",
     "mean_set": "distributions.mean_sets",
+    "naive": "methods.simultaneous",
     "plug_in": "methods.plug_in",
+    "polyhedral": "methods.polyhedral",
     "posterior": "methods.posterior",
     "predictive": "methods.predictive",
+    "pseudolikelihood_sigma": "selection.pseudolikelihood",
     "randomization_model": "methods.predictive",
     "randomized": "methods.randomized",
     "selective_mle": "methods.posterior",
+    "simultaneous": "methods.simultaneous",
+    "sqrt_lasso": "selection.sqrt_lasso",
+    "stable": "methods.stable",
+    "truncated_t": "methods.truncated_t",
 }
 
 if not TYPE_CHECKING:  # a type checker should still flag a mistyped name

@@ -70,6 +70,16 @@ def finite_array(name: str, value: Any) -> Floats:
     return array
 
 
+def positions(name: str, value: Any, names: Sequence[str]) -> list[int]:
+    """Where each of the features in `value`, or the one, stands among `names`."""
+    several = isinstance(value, Iterable) and not isinstance(value, str)
+    wanted = [str(item) for item in (value if several else [value])]
+    for item in wanted:
+        if item not in names:
+            raise InputError(f"{name}: {item!r} is not a feature. {suggestion(item, names)}")
+    return [names.index(item) for item in wanted]
+
+
 def listing(items: Iterable[object], most: int = 10) -> str:
     """Quote the first few items for a message."""
     quoted = [repr(item) for item in items]

@@ -50,6 +50,8 @@ def test_infer_prints_what_the_library_returns(table, capsys):
         (["--lam", "-1"], "lam must be"),
         (["--drop", "zz"], "no column"),
         (["--alpha", "2"], "alpha"),
+        (["--method", "naive", "--plugins", "5"], "naive has no --plugins"),
+        (["--out", "absent/fit.nc"], "folder that exists"),
     ],
 )
 def test_bad_input_exits_2(table, capsys, extra, message):
@@ -88,3 +90,26 @@ def test_help_imports_nothing_heavy():
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "argparse" in imported
     assert not imported & {"numpy", "jax", "pandas", "sklearn"}
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "polyhedral --given inclusion --adjust bh",
+        "stable --by l1",
+        "truncated_t",
+        "truncated_t --approximate --kappa 0.6",
+        "simultaneous --kind posi --max-size 10",
+        "naive",
+        "plug_in --given signs --mean-set stein",
+        "conservative --given signs",
+    ],
+)
+def test_each_method_prints_and_saves_the_same_table(table, capsys, tmp_path, flags):
+    out = tmp_path / "fit.nc"
+    assert main([*table[1], "--format", "json", "--out", str(out), "--method", *flags.split()]) == 0
+    document, saved = json.loads(capsys.readouterr().out), bp.load(out)
+    assert document["method"] == saved.method == flags.split()[0]
+    rows = pd.DataFrame(document["summary"]).set_index("feature").astype(float)
+    assert len(rows)
+    pd.testing.assert_frame_equal(rows, saved.summary().astype(float))

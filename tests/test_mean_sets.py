@@ -40,14 +40,14 @@ def test_uniform_laws_on_an_ellipse(x64):
     [("full", None, True), ("selected", range(5), True), ("stein", range(2), False)],
 )
 def test_a_set_whose_features_ignore_y_keeps_its_level(kind, features, exact):
-    X, rng, runs = simulate(60, 8)[0], np.random.default_rng(0), 400
+    X, rng, runs = simulate(60, 8)[0], np.random.default_rng(0), 600
     mean, names = X[:, :5] @ [1, -1, 0.5, 0.5, 0.5], features and [f"x{j}" for j in features]
     covered = []
     for _ in range(runs):
-        selection = bp.lasso(X, mean + 2 * rng.standard_normal(60), lam=0.5, sigma=2)
-        covered.append(bp.mean_set(selection, kind, alpha=0.4, features=names).contains(mean))
-    margin = 4 * np.sqrt(0.16 / runs)
-    assert 0.8 - margin < np.mean(covered) < (0.8 + margin if exact else 1)
+        selection = bp.lasso(X, mean + rng.standard_normal(60), lam=0.3, sigma=1)
+        covered.append(bp.mean_set(selection, kind, alpha=0.1, features=names).contains(mean))
+    margin = 4 * np.sqrt(0.95 * 0.05 / runs)
+    assert 0.95 - margin < np.mean(covered) < (0.95 + margin if exact else 1)
 
 
 @pytest.mark.filterwarnings("ignore::bayes_posi.ConvergenceWarning")

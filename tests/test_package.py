@@ -5,7 +5,18 @@ from problems import ROOT
 
 import bayes_posi as bp
 
-LAYERS = ["data", "selection", "distributions", "kernels", "sampling", "results", "methods", "cli"]
+LAYERS = [
+    "laws",
+    "data",
+    "selection",
+    "pivots",
+    "distributions",
+    "kernels",
+    "sampling",
+    "results",
+    "methods",
+    "cli",
+]
 
 
 @pytest.mark.parametrize("layer", LAYERS)

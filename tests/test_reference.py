@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from problems import shared
 
@@ -42,3 +43,39 @@ def test_real_data_converge_on_the_default_path(name, response, capsys):
     assert document["settings"]["sampler"] == "auto"
     assert len(document["summary"]) >= 3
     assert all(row["lower"] < row["upper"] for row in document["summary"])
+
+
+def real_data(case):
+    frame = pd.read_csv(shared(f"data/{case['data']}"))
+    return frame.drop(columns=case["response"]), frame[case["response"]]
+
+
+def test_exact_intervals_and_p_values():
+    for case in json.loads(shared("reference/polyhedral.json").read_text()).values():
+        selection = bp.lasso(*real_data(case), lam=case["lam"], sigma=case["sigma"])
+        assert selection.selected == case["selected"]
+        for given in case.keys() & {"signs", "active_set", "inclusion"}:
+            table = bp.polyhedral(selection, alpha=case["alpha"], given=given).summary()
+            for column in ("estimate", "lower", "upper"):
+                np.testing.assert_allclose(table[column], case[given][column], rtol=1e-5)
+            np.testing.assert_allclose(table["p_value"], case[given]["p_value"], rtol=1e-5)
+
+
+def test_prostate_constants_and_high_value_targets():
+    case = json.loads(shared("reference/paths_and_posi.json").read_text())["prostate"]
+    selection, expected = (
+        bp.lasso(*real_data(case), lam=3.14 / 97, sigma=0.7),
+        case["posi_known_sigma"],
+    )
+    for kind in ("posi", "scheffe"):
+        for level, constant in zip(expected["level"], expected[kind], strict=True):
+            found = bp.simultaneous(selection, kind=kind, alpha=1 - level).settings["constant"]
+            assert found == pytest.approx(constant, abs=0.03)
+    stable, signs = (
+        bp.stable(selection, alpha=0.1),
+        bp.polyhedral(selection, alpha=0.1, given="signs"),
+    )
+    assert len(selection.selected) == 7
+    assert stable.settings["high_value"] == ["lcavol", "lweight", "svi"]
+    lengths = bp.compare(stable, signs).summary()["length"].unstack()
+    assert (lengths["stable"] < lengths["polyhedral"]).all()

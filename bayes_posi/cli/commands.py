@@ -5,6 +5,7 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,11 @@ import bayes_posi as bp
 from bayes_posi.cli.formats import FORMATS
 from bayes_posi.data.files import find_column, read_table
 
-_METHOD_FLAGS = ("given", "sampler", "mean_set", "plugins", "draws", "warmup")
+_SELECTOR_FLAGS = ("lam", "kappa", "sigma", "intercept", "standardize")
+_METHOD_FLAGS = (
+    *("given", "sampler", "mean_set", "plugins", "draws", "warmup"),
+    *("by", "kind", "max_size", "approximate"),
+)
 
 
 def infer(arguments: Namespace) -> None:
@@ -31,7 +36,7 @@ def demo(arguments: Namespace) -> None:
     _say("Diabetes data (Efron et al., 2004): disease progression after a year, in 442 patients.\n")
     result = _analyse(X, y, {}, arguments)
     table = result.summary()
-    if arguments.format == "table" and len(table) > 1:
+    if arguments.format == "table" and len(table) > 1 and result._sample is not None:
         pair = table["p_value"].nsmallest(2).index
         region = result.region(pair)
         print(f"\n{region}\nIt {'holds' if region.contains([0, 0]) else 'excludes'} (0, 0).")
@@ -39,18 +44,16 @@ def demo(arguments: Namespace) -> None:
 
 
 def _analyse(X: Any, y: Any, weights: dict[str, float], arguments: Namespace) -> "bp.Result":
-    def options(*names: str) -> dict[str, Any]:
-        return {name: getattr(arguments, name) for name in names} | {"progress": True}
-
     if arguments.out:
         _check_destination(arguments.out, getattr(arguments, "file", None))
-    selection = bp.lasso(
-        X, y, penalty_weights=weights, **options("lam", "sigma", "intercept", "standardize", "seed")
-    )
-    method = getattr(bp, arguments.method)
+    selector = arguments.select or ("sqrt_lasso" if arguments.method == "truncated_t" else "lasso")
+    select = _with_flags(selector, _SELECTOR_FLAGS, arguments)
+    infer = _with_flags(arguments.method, _METHOD_FLAGS, arguments)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bp.ConvergenceWarning)  # they are among the notes
-        result = method(selection, **_method_options(method, arguments))
+        result = infer(select(X, y, penalty_weights=weights))
+    if arguments.adjust:
+        result = result.adjust(arguments.adjust)
     output = FORMATS[arguments.format](result)
     # A name that the terminal cannot show must not cost the user the result.
     encoding = sys.stdout.encoding or "utf-8"
@@ -66,16 +69,15 @@ def _analyse(X: Any, y: Any, weights: dict[str, float], arguments: Namespace) ->
     return result
 
 
-def _method_options(method: Callable[..., Any], arguments: Namespace) -> dict[str, Any]:
-    """The flags that were given, which the method must know, and those that every method shares."""
-    known = inspect.signature(method).parameters
-    options = {name: getattr(arguments, name) for name in _METHOD_FLAGS}
-    options = {name: value for name, value in options.items() if value is not None}
-    for name in options.keys() - known:
-        flag = name.replace("_", "-")
-        raise bp.InputError(f"--method {arguments.method} has no --{flag}. Leave that flag out.")
+def _with_flags(name: str, flags: tuple[str, ...], arguments: Namespace) -> Callable[..., Any]:
+    """The public function with the `flags` that were given, which it must know."""
+    function = getattr(bp, name)
+    known = inspect.signature(function).parameters
+    options = {flag: value for flag in flags if (value := getattr(arguments, flag)) is not None}
+    for flag in options.keys() - known:
+        raise bp.InputError(f"{name} has no --{flag.replace('_', '-')}. Leave that flag out.")
     shared = {"alpha": arguments.alpha, "seed": arguments.seed, "progress": True}
-    return options | {name: value for name, value in shared.items() if name in known}
+    return partial(function, **options, **{k: v for k, v in shared.items() if k in known})
 
 
 def _check_destination(path: Path, source: Path | None) -> None:

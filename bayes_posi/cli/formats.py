@@ -1,6 +1,7 @@
 """A result as text for standard output."""
 
 import json
+import math
 
 from bayes_posi.results.result import Result
 
@@ -19,7 +20,9 @@ def as_csv(result: Result) -> str:
 def as_json(result: Result) -> str:
     facts = ("method", "alpha", "given", "target", "guarantee", "converged", "settings", "notes")
     document = {fact: getattr(result, fact) for fact in facts}
-    document["summary"] = result.summary().reset_index().to_dict(orient="records")
+    # JSON has no number for an infinite end.
+    table = result.summary().astype(object).replace({math.inf: "Infinity", -math.inf: "-Infinity"})
+    document["summary"] = table.reset_index().to_dict(orient="records")
     return json.dumps(document, indent=2, allow_nan=False)
 
 

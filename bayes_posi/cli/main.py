@@ -9,7 +9,17 @@ from pathlib import Path
 from bayes_posi import __version__
 from bayes_posi.errors import InputError
 
-METHODS = ("randomized", "plug_in", "conservative", "posterior")
+METHODS = (
+    "randomized",
+    "plug_in",
+    "conservative",
+    "posterior",
+    "polyhedral",
+    "stable",
+    "truncated_t",
+    "naive",
+    "simultaneous",
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -62,11 +72,16 @@ def _parser() -> argparse.ArgumentParser:
 def _add_analysis_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("selection").add_argument
     add(
+        "--select",
+        choices=["lasso", "sqrt_lasso"],
+        help="default: lasso; sqrt_lasso for --method truncated_t",
+    )
+    add(
         "--lam",
         type=_number_or_name,
-        default="cv1se",
         help="the penalty (scikit-learn's alpha), or cv1se, cvmin or theory (default: cv1se)",
     )
+    add("--kappa", type=float, help="the factor in sqrt_lasso's rule for lam (default: 0.8)")
     add("--sigma", type=float, help="the noise standard deviation (default: estimated)")
     add("--no-intercept", dest="intercept", action="store_false", help="fit no intercept")
     add(
@@ -81,7 +96,7 @@ def _add_analysis_options(parser: argparse.ArgumentParser) -> None:
     add("--alpha", type=float, default=0.05, help="one minus the coverage (default: 0.05)")
     add(
         "--given",
-        choices=["active_set", "signs"],
+        choices=["active_set", "signs", "inclusion"],
         help="what to condition on (default: active_set; signs for posterior)",
     )
     add("--sampler", choices=["auto", "mh", "nuts", "algorithm3"], help="default: auto")
@@ -89,6 +104,15 @@ def _add_analysis_options(parser: argparse.ArgumentParser) -> None:
     add("--plugins", type=int, help="how many plug-in means to draw")
     add("--draws", type=int, help="draws for each plug-in mean")
     add("--warmup", type=int, help="sweeps to discard (default: until the chains agree)")
+    add("--by", choices=["t", "l1"], help="how stable picks its high-value set (default: t)")
+    add(
+        "--kind",
+        choices=["posi", "scheffe", "bonferroni", "bonferroni_models"],
+        help="the constant of simultaneous (default: posi)",
+    )
+    add("--max-size", type=int, help="the largest model that simultaneous must cover")
+    add("--approximate", action="store_const", const=True, help="truncated_t's normal form")
+    add("--adjust", choices=["holm", "bh"], help="add p-values adjusted for their number")
     add("--seed", type=int, default=0, help="default: 0")
 
     add = parser.add_argument_group("output").add_argument

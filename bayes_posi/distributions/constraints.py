@@ -13,7 +13,7 @@ from bayes_posi import checks
 from bayes_posi.distributions.charts import FeasibleTransform
 from bayes_posi.distributions.geometry import GIVEN, geometry_of, signs_of
 from bayes_posi.errors import InputError
-from bayes_posi.selection.selection import Selection, require_selection
+from bayes_posi.selection.selection import Selection, require_fixed_penalty, require_selection
 
 _ROUNDING = 1e-7
 
@@ -34,6 +34,7 @@ class FeasibleSet(Constraint):
 
     def __init__(self, selection: Selection, *, given: str = "active_set") -> None:
         event = require_selection(selection)._event
+        require_fixed_penalty(selection)
         self.given = checks.choice("given", given, GIVEN)
         observed = selection.coef[event.active], selection.subgradient[event.inactive]
         with jax.ensure_compile_time_eval():

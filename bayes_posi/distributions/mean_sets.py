@@ -15,7 +15,7 @@ from bayes_posi.selection.selection import Selection, require_selection
 
 MEAN_SETS = ("selected", "stein", "full")
 
-_STRATA = 20_000
+_RISK_DRAWS = 20_000
 
 
 def mean_set(
@@ -67,12 +67,8 @@ def mean_set(
 
 
 def _span(selection: Selection, features: Sequence[str]) -> Floats:
-    names = selection.feature_names
-    features = [features] if isinstance(features, str) else [str(name) for name in features]
-    for name in features:
-        if name not in names:
-            raise InputError(f"{name!r} is not a feature. {checks.suggestion(name, names)}")
-    columns = selection._event.design.X[:, [names.index(name) for name in features]]
+    chosen = checks.positions("features", features, selection.feature_names)
+    columns = selection._event.design.X[:, chosen]
     return linalg.orth(columns / np.maximum(linalg.norm(columns, axis=0), 1e-300), rcond=1e-10)
 
 
@@ -80,9 +76,12 @@ def _span(selection: Selection, features: Sequence[str]) -> Floats:
 def _risk_margin(size: int, miss: float) -> float:
     """How far Stein's estimate of the risk can be from the loss, both per coordinate.
 
-    It is simulated at a mean of 0, where both depend on one chi-square variable; stratified draws
-    of that leave no seed in the answer.
+    The gap depends on the mean's length, so it is simulated for many lengths and the widest is
+    taken. A mean of 0 alone would give half the margin that 100 rows need.
     """
-    squares = chdtri(size, (np.arange(_STRATA) + 0.5) / _STRATA)
-    kept = np.maximum(1 - size / squares, 0)
-    return float(np.quantile(np.abs(kept - kept**2 * squares / size), 1 - miss))
+    rng = np.random.default_rng(0)  # a constant of the method, which no seed should change
+    along, across = rng.standard_normal(_RISK_DRAWS), rng.gamma((size - 1) / 2, 2, _RISK_DRAWS)
+    length = np.sqrt(size) * np.geomspace(0.05, 50, 16)[:, None]
+    kept = np.maximum(1 - size / ((length + along) ** 2 + across), 0)
+    loss = ((kept * (length + along) - length) ** 2 + kept**2 * across) / size
+    return float(np.quantile(np.abs(kept - loss), 1 - miss, axis=1).max())

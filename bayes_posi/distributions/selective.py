@@ -15,7 +15,7 @@ from bayes_posi.distributions.geometry import GIVEN, require_float64
 from bayes_posi.distributions.orthant_probability import log_orthant_probability
 from bayes_posi.distributions.sign_weights import IMPOSSIBLE, SignWeights, all_patterns
 from bayes_posi.errors import InputError
-from bayes_posi.selection.selection import Selection, require_selection
+from bayes_posi.selection.selection import Selection, require_condition, require_selection
 
 _MOST_FREE_SIGNS = 6
 
@@ -97,6 +97,7 @@ class SelectiveLikelihood(Distribution):
 def _patterns(selection: Selection, given: str) -> tuple[Floats, Floats]:
     """The possible sign patterns, one a row, and their log weights."""
     event = selection._event
+    require_condition(selection, given)
     signed = np.flatnonzero(event.penalized)
     if given == "signs" or not len(signed):
         return selection.signs[None], np.zeros(1)

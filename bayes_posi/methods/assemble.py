@@ -7,13 +7,35 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_posi import checks
+from bayes_posi.arrays import Floats
 from bayes_posi.errors import ConvergenceWarning, outside_the_package
 from bayes_posi.results.result import Result
 from bayes_posi.results.samples import Sample
 from bayes_posi.selection.selection import Selection, headline
 
 PROJECTION = "the coefficients of the mean of y, projected on the selected features"
-CONDITIONS = {"active_set": " given the active set", "signs": " given the active set and its signs"}
+CONDITIONS = {
+    "active_set": " given the active set",
+    "signs": " given the active set and its signs",
+    "inclusion": " given each feature's inclusion",
+    "high_value": " given each feature's inclusion and the high-value set",
+}
+_UNBOUNDED = (
+    "An end for {} is infinite: the data lie so near the edge of the selection that no value on "
+    "that side is rejected. A slightly different lam would avoid that edge."
+)
+
+
+def exactness_notes(selection: Selection, needs_sigma: bool = True) -> list[str]:
+    liberties = []
+    estimated = selection.sigma_source != "given"
+    follows_sigma = selection.lam_rule == "theory" and selection.selector == "lasso"
+    if selection.lam_rule.startswith("cv") or (follows_sigma and estimated):
+        liberties.append("lam was chosen with y and is treated as fixed")
+    if needs_sigma and estimated:
+        liberties.append("sigma was estimated and is treated as known")
+    return [f"{', and '.join(liberties)}, so the coverage is approximate."] * bool(liberties)
 
 
 def assemble(
@@ -32,11 +54,23 @@ def assemble(
     work: str = "",
     problems: Sequence[str] = (),
     notes: Sequence[str] = (),
+    rows: tuple[list[str], Floats, Floats] | None = None,
 ) -> Result:
-    """It also warns of each of the `problems`. `work` says in a few words what was sampled."""
+    """It also warns of each of the `problems`. `work` says in a few words what was sampled.
+
+    `rows` has names, least-squares estimates and standard errors, if not the selection's own.
+    """
     for problem in problems:
         warnings.warn(problem, ConvergenceWarning, stacklevel=outside_the_package())
-    root = selection._event.covariance_root
+    names, *naive = rows or (selection.selected, selection.estimate, selection._standard_errors)
+    table = table.set_axis(pd.Index(names, name="feature", dtype=str))
+    unbounded = table.index[np.isinf(table[["lower", "upper"]].to_numpy(float)).any(axis=1)]
+    if len(unbounded):
+        notes = [*notes, _UNBOUNDED.format(checks.listing(unbounded))]
+    settings = {
+        "selector": selection.selector,
+        "sigma_freedom": selection._sigma_freedom,
+    } | settings
     facts = ("lam", "lam_rule", "sigma", "sigma_source")
     footer = [caveat, f"{work}, {'NOT ' * bool(problems)}converged."] if work else [caveat]
     return Result(
@@ -53,7 +87,7 @@ def assemble(
             f"{headline(selection)}"
         ),
         _footer="\n".join(footer),
-        _table=table.astype(float).set_axis(pd.Index(selection.selected, name="feature")),
-        _naive=np.array([selection.estimate, selection.sigma * np.linalg.norm(root, axis=1)]),
+        _table=table if len(table) else table.astype(float),
+        _naive=np.array(naive),
         _sample=sample,
     )

@@ -78,11 +78,15 @@ def posterior(
     if not selection.selected:
         return assemble(selection, pd.DataFrame(columns=INTERVAL_COLUMNS), settings, **facts)
 
-    standard_errors = selection.sigma * np.linalg.norm(selection._event.covariance_root, axis=1)
     with jax.enable_x64(True):
         likelihood = SelectiveLikelihood(selection, selection.estimate, given=given)
         variables, stats = sample_posterior(
-            likelihood, _prior(selection, prior), standard_errors, lengths, seed, progress
+            likelihood,
+            _prior(selection, prior),
+            selection._standard_errors,
+            lengths,
+            seed,
+            progress,
         )
     sample = PosteriorSample(variables, stats, alpha)
     mean = variables["nu"].mean(axis=(0, 1))

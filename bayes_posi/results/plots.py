@@ -1,6 +1,8 @@
 """Plots. Users' names are drawn as plain text, never as mathematics."""
 
 from collections.abc import Mapping
+from itertools import cycle
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -10,33 +12,65 @@ from matplotlib.path import Path
 
 from bayes_posi.arrays import Floats
 
-_ADJUSTED, _NAIVE = "#0b5cad", "#9a9a9a"
+_ADJUSTED, _NAIVE = "#0b5cad", "#8a8a8a"
+_PALETTE = (_ADJUSTED, "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+_LONGEST = 6  # times the shortest interval for the feature
 
 
 def forest_plot(
-    names: list[str],
-    intervals: Mapping[str, tuple[Floats, Floats, Floats]],
-    xlabel: str,
-    ax: Axes | None,
+    names: list[str], intervals: Mapping[str, Any], standardized: bool, ax: Axes | None
 ) -> Axes:
-    """One row a feature. `intervals` holds estimates and ends by label: adjusted, then naive."""
+    """One band a feature. `intervals` has estimates, lower ends and upper ends by label.
+
+    An interval that would dwarf the rest is cut at the frame, where an arrow gives its true end.
+    """
+    count = len(intervals)
     if ax is None:
-        _, ax = plt.subplots(figsize=(7, 1.8 + 0.34 * len(names)), layout="constrained")
-    ax.set_xlabel(xlabel)
+        height = 1.6 + 0.12 * count + len(names) * (0.12 + 0.12 * count)
+        _, ax = plt.subplots(figsize=(7.5, min(height, 150)), layout="constrained")
+    ax.set_xlabel("Coefficient / naive standard error" if standardized else "Coefficient")
     ax.set_yticks(range(len(names)), names, parse_math=False)
     if not names:
         ax.text(0.5, 0.5, "Nothing was selected", ha="center", transform=ax.transAxes)
         return ax
+    left, right = _frame(np.array(list(intervals.values())))
     ax.axvline(0, color="black", linewidth=0.7)
-    for (label, (estimate, lower, upper)), color, nudge in zip(
-        intervals.items(), (_ADJUSTED, _NAIVE), (-0.15, 0.15), strict=False
-    ):
-        rows = np.arange(len(names)) + nudge
-        ax.hlines(rows, lower, upper, color=color, linewidth=2.2, label=label)
+    for band in range(1, len(names), 2):
+        ax.axhspan(band - 0.5, band + 0.5, color="0.95", zorder=0)
+    colors, handles = cycle(_PALETTE), []
+    for k, (label, (estimate, lower, upper)) in enumerate(intervals.items()):
+        color = _NAIVE if label.startswith("naive") else next(colors)
+        rows = np.arange(len(names)) + 0.8 * ((k + 0.5) / count - 0.5)
+        shown = np.clip(lower, left, right), np.clip(upper, left, right)
+        handles.append(ax.hlines(rows, shown[0], shown[1], color=color, linewidth=2.2))
         ax.plot(estimate, rows, "o", color=color, markersize=4)
-    ax.set_ylim(len(names) - 0.4, -0.6)
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=2, frameon=False)
+        for ends, edge, arrow, side in ((lower, left, "<", -1), (upper, right, ">", 1)):
+            for row in np.flatnonzero(side * ends > side * edge):
+                ax.plot(edge, rows[row], arrow, color=color, markersize=6)
+                style = {"ha": "left" if side > 0 else "right", "va": "center", "size": 7}
+                place = edge + side * 0.015 * (right - left)
+                ax.text(place, rows[row], f"{ends[row]:.3g}", style, color=color)
+    ax.set_xlim(left - 0.1 * (right - left), right + 0.1 * (right - left))
+    ax.set_ylim(len(names) - 0.5, -0.5)
+    options: dict[str, Any] = {"bbox_to_anchor": (0.5, 1.0), "ncols": min(count, 3)}
+    legend = ax.legend(handles, ["?"] * count, loc="lower center", frameon=False, **options)
+    for text, label in zip(legend.get_texts(), intervals, strict=True):
+        text.set(text=label, parse_math=False)
     return ax
+
+
+def _frame(intervals: Floats) -> tuple[float, float]:
+    """Limits that hold 0, the estimates and the ends of ordinary intervals."""
+    estimate, lower, upper = intervals.swapaxes(0, 1)
+    length = np.nan_to_num(upper - lower, nan=np.inf, posinf=np.inf)
+    shortest = length.min(axis=0)
+    finite = shortest[np.isfinite(shortest)]
+    usual = np.median(finite) if len(finite) else 0.0
+    ordinary = np.isfinite(length) & (length <= _LONGEST * np.maximum(shortest, usual))
+    points = np.concatenate(
+        [[0.0], estimate[np.isfinite(estimate)], lower[ordinary], upper[ordinary]]
+    )
+    return (points.min(), points.max()) if np.ptp(points) else (-1.0, 1.0)
 
 
 def region_plot(

@@ -1,19 +1,22 @@
 """The result of every inference method."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import stdtrit
 
+from bayes_posi import checks
 from bayes_posi.arrays import Floats
+from bayes_posi.errors import InputError
 from bayes_posi.results import storage
 from bayes_posi.results.arviz_bridge import inference_data
 from bayes_posi.results.contrasts import contrast_matrix
 from bayes_posi.results.diagnosis import Diagnosis, diagnose
+from bayes_posi.results.multiplicity import ADJUSTMENTS, adjusted_p_values
 from bayes_posi.results.regions import Region
 from bayes_posi.results.samples import SAMPLE_KINDS, Groups, Sample
 from bayes_posi.results.shapes import make_region
@@ -31,7 +34,8 @@ class Result:
         alpha: One minus the nominal coverage.
         given: What the inference conditions on.
         target: What the intervals cover.
-        guarantee: What the coverage rests on: "exact", "asymptotic", "simulation" or "bayesian".
+        guarantee: What the coverage rests on: "exact", "asymptotic", "simulation", "bayesian" or
+            "none".
         settings: The lam, sigma, sampler and numbers of draws that were used.
     """
 
@@ -63,10 +67,25 @@ class Result:
         """One row a selected feature.
 
         The columns are `estimate`, the interval's `lower` and `upper` ends, the two-sided
-        `p_value` for a coefficient of 0, and `mcse_lower` and `mcse_upper`, the ends' Monte Carlo
-        standard errors.
+        `p_value` for a coefficient of 0. A sampling method adds `mcse_lower` and `mcse_upper`, the
+        ends' Monte Carlo standard errors, and an exact one adds `median_unbiased`.
         """
         return self._table.copy()
+
+    def adjust(self, method: str = "holm") -> "Result":
+        """A copy whose summary has `p_adjusted`, which allows for the number of its rows.
+
+        Args:
+            method: "holm" controls the family-wise error. "bh" (Benjamini and Hochberg) controls
+                the false discovery rate of independent or positively dependent tests.
+        """
+        method = checks.choice("The adjustment", method, ADJUSTMENTS)
+        adjusted = adjusted_p_values(self._table["p_value"].to_numpy(), method)
+        settings, table = (
+            self.settings | {"adjustment": method},
+            self._table.assign(p_adjusted=adjusted),
+        )
+        return replace(self, settings=settings, _table=table)
 
     def region(
         self, features: Any = None, *, shape: str | float = "l2", contrast: Any = None
@@ -82,7 +101,8 @@ class Result:
                 the features that it uses.
         """
         matrix, names = contrast_matrix(list(self._table.index), features, contrast)
-        assert self._sample is not None
+        if self._sample is None:
+            raise InputError(f"{self.method} has no draws to shape a region from. Use randomized.")
         estimate = self._table["estimate"].to_numpy()
         return make_region(self._sample, estimate, matrix, names, self.alpha, shape)
 
@@ -123,13 +143,12 @@ class Result:
         unit = self._naive[1] if standardized else 1.0
         estimate, lower, upper = self._table[["estimate", "lower", "upper"]].to_numpy().T / unit
         naive, error = self._naive / unit
-        margin = -ndtri(self.alpha / 2) * error
+        margin = -stdtrit(self.settings["sigma_freedom"] or np.inf, self.alpha / 2) * error
         intervals = {
             f"{self.method}, {100 * (1 - self.alpha):g}%": (estimate, lower, upper),
             "naive (ignores the selection)": (naive, naive - margin, naive + margin),
         }
-        label = "Coefficient / naive standard error" if standardized else "Coefficient"
-        return forest_plot(list(self._table.index), intervals, label, ax)
+        return forest_plot(list(self._table.index), intervals, standardized, ax)
 
     def __repr__(self) -> str:
         return "\n".join([self._report(), *(f"Note: {note}" for note in self.notes)])
@@ -137,11 +156,13 @@ class Result:
     def _report(self) -> str:
         lines = [self._heading]
         if len(self._table):
-            rough = ["p_value", "mcse_lower", "mcse_upper"]
+            rough = ["p_value", "p_adjusted", "mcse_lower", "mcse_upper"]
             table = self._table.rename_axis(None).to_string(
                 float_format="{:.4g}".format, formatters=dict.fromkeys(rough, "{:.2g}".format)
             )
             lines += ["", table, "", f"Target: {self.target}.", self._footer]
+            if "adjustment" in self.settings:
+                lines.append(f"p_adjusted is by {ADJUSTMENTS[self.settings['adjustment']]}.")
         return "\n".join(lines)
 
     def _groups(self) -> Groups:
@@ -163,7 +184,7 @@ def load(path: str | PathLike[str]) -> Result:
     try:
         plain = {name: record[name.lstrip("_")] for name in _PLAIN_FIELDS}
         summary, facts = groups["summary"], record["sample"]
-        index = pd.Index(record["features"], name="feature")
+        index = pd.Index(record["features"], name="feature", dtype=str)
         return Result(
             **{k: tuple(v) if isinstance(v, list) else v for k, v in plain.items()},  # type: ignore[arg-type]
             _table=pd.DataFrame({name: summary[name] for name in record["columns"]}, index),

@@ -8,7 +8,7 @@ import numpy as np
 from bayes_posi import checks
 from bayes_posi.distributions.geometry import GIVEN
 from bayes_posi.errors import InputError
-from bayes_posi.selection.selection import Selection, require_selection
+from bayes_posi.selection.selection import Selection, require_condition, require_selection
 
 SAMPLERS = ("auto", "mh", "nuts", "algorithm3")
 
@@ -75,6 +75,7 @@ def make_plan(selection: Selection, options: Options, needs_exact: bool = False)
         checks.count("seed", options.seed, 0),
         options.progress,
     )
+    require_condition(selection, plan.given)
     refuse_too_many(plan, len(selection.active_set))
     return plan
 

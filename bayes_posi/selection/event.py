@@ -74,8 +74,7 @@ class LassoEvent:
         outside = self.design.X[:, self.inactive]
         lengths = linalg.norm(outside, axis=0)
         lengths[lengths == 0] = 1.0
-        inside = self.basis.T @ outside
-        outside -= self.basis @ inside
+        outside -= self.basis @ (self.basis.T @ outside)
         outside /= lengths
         outside[:, linalg.norm(outside, axis=0) <= COLLINEAR] = 0.0
         vectors, values, _ = linalg.svd(outside, full_matrices=False)
@@ -83,7 +82,15 @@ class LassoEvent:
         basis = vectors[:, :rank]
         penalties = self.all_penalties[self.inactive, None]
         loadings = (outside.T @ basis) * (lengths[:, None] / penalties)
-        return InactivePolytope(basis, loadings, inside.T @ self.shift / penalties)
+        return InactivePolytope(basis, loadings, self.sign_loadings)
+
+    @cached_property
+    def sign_loadings(self) -> Floats:
+        return self.subgradient_of(self.shift.T @ self.basis.T).T
+
+    def subgradient_of(self, residual: Floats) -> Floats:
+        """The inactive subgradient that a residual of the lasso implies; or a stack of them."""
+        return (residual @ self.design.X)[..., self.inactive] / self.all_penalties[self.inactive]
 
     def least_squares(self, y: Floats) -> Floats:
         """Least squares on the active set, for one response or a stack of them."""

@@ -9,12 +9,12 @@ from bayes_posi.selection.problem import PlainLasso
 from bayes_posi.selection.solver import solve_lasso
 
 
-def least_squares_sigma(problem: PlainLasso) -> float:
-    """The residual standard deviation of the model with every feature."""
+def least_squares_sigma(problem: PlainLasso) -> tuple[float, int]:
+    """The residual standard deviation of the model with every feature, and its freedom."""
     lengths = linalg.norm(problem.X, axis=0)
     X = problem.X[:, lengths > 0] / lengths[lengths > 0]
     coef, _, rank, _ = np.linalg.lstsq(X, problem.y, rcond=1e-10)
-    return _from_residual(problem, problem.y - X @ coef, int(rank))
+    return _from_residual(problem, problem.y - X @ coef, int(rank)), problem.dimension - int(rank)
 
 
 def reid_sigma(problem: PlainLasso, cvmin: float) -> float:

@@ -9,10 +9,12 @@ from bayes_posi.checks import listing
 from bayes_posi.errors import InputError
 from bayes_posi.selection.event import LassoEvent
 
+_TITLES = {"lasso": "lasso", "sqrt_lasso": "square-root lasso"}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Selection:
-    """A fitted lasso, made by `bayes_posi.lasso`. Coefficients are in the original units.
+    """A fitted lasso, made by `lasso` or `sqrt_lasso`. Coefficients are in the original units.
 
     Attributes:
         coef: The lasso's coefficient for every feature.
@@ -20,8 +22,9 @@ class Selection:
         lam: The penalty that was used.
         lam_rule: "given", "cv1se", "cvmin" or "theory".
         sigma: The noise standard deviation that inference will take as known.
-        sigma_source: "given", "full least squares" or "Reid's estimator".
+        sigma_source: "given", or the name of its estimator.
         notes: Plain remarks on the data and the fit.
+        selector: The name of the function that made it.
     """
 
     coef: Floats
@@ -31,6 +34,8 @@ class Selection:
     sigma: float
     sigma_source: str
     notes: tuple[str, ...]
+    selector: str
+    _sigma_freedom: int | None  # if sigma is independent of the fit, and has a chi law
     _event: LassoEvent
 
     @property
@@ -64,6 +69,15 @@ class Selection:
         design = self._event.design
         return float(design.response_mean - design.column_means @ self.coef)
 
+    @property
+    def _standard_errors(self) -> Floats:
+        """Those of `estimate`, ignoring the selection."""
+        return self.sigma * np.linalg.norm(self._event.covariance_root, axis=1)
+
+    @property
+    def _freedom(self) -> float:
+        return self._sigma_freedom or np.inf
+
     def __repr__(self) -> str:
         names = [f"Selected: {listing(self.selected, most=20)}"] if self.selected else []
         return "\n".join([headline(self), *names, *(f"Note: {note}" for note in self.notes)])
@@ -72,8 +86,8 @@ class Selection:
 def headline(selection: Selection) -> str:
     n, p = selection._event.design.X.shape
     return (
-        f"The lasso selected {len(selection.active_set)} of {p} features on {n} rows at "
-        f"lam = {selection.lam:.4g} ({selection.lam_rule}); "
+        f"The {_TITLES[selection.selector]} selected {len(selection.active_set)} of {p} features "
+        f"on {n} rows at lam = {selection.lam:.4g} ({selection.lam_rule}); "
         f"sigma = {selection.sigma:.4g} ({selection.sigma_source})."
     )
 
@@ -85,3 +99,20 @@ def require_selection(value: object) -> Selection:
             "Select first, with selection = bayes_posi.lasso(X, y)."
         )
     return value
+
+
+def require_condition(selection: Selection, given: str) -> None:
+    """Given its signs and its residual, a square-root lasso is a lasso with a fixed penalty."""
+    if selection.selector == "sqrt_lasso" and given != "signs":
+        raise InputError(
+            "The square-root lasso's threshold moves with its signs, so inference after it must "
+            'condition on them. Use given="signs", or bayes_posi.truncated_t.'
+        )
+
+
+def require_fixed_penalty(selection: Selection) -> None:
+    if selection.selector == "sqrt_lasso":
+        raise InputError(
+            "This samples whole responses under a fixed penalty, but the square-root lasso's moves "
+            'with the residual. Select with bayes_posi.lasso, or use sampler="auto".'
+        )

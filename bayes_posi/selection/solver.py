@@ -10,6 +10,7 @@ from sklearn.linear_model import lasso_path
 from bayes_posi.arrays import Floats, Ints
 from bayes_posi.errors import InputError
 from bayes_posi.selection.problem import COLLINEAR
+from bayes_posi.selection.support import Support
 
 _ROUNDING = 1e-13
 _ALL_COLUMNS_UP_TO = 200
@@ -94,32 +95,24 @@ def _independent(X: Floats, columns: Ints, lengths: Floats) -> Ints:
     return columns[order[: np.count_nonzero(np.abs(np.diag(triangle)) > COLLINEAR)]]
 
 
-class _Support:
-    """Linearly independent columns with their coefficients, signs and an updated QR."""
+class _Support(Support):
+    """A support with its coefficients."""
 
     def __init__(self, X: Floats, columns: Ints, coef: Floats) -> None:
-        self.X = X
-        self.columns = columns
         self.coef = coef[columns]
-        self.signs = np.sign(self.coef)
-        self.basis, self.triangle = linalg.qr(X[:, columns], mode="economic")
+        super().__init__(X, columns, np.sign(self.coef))
 
     def stationary_point(self, y: Floats, penalty: float) -> Floats:
         """The minimum if the signs were to hold."""
-        shift = linalg.solve_triangular(self.triangle, penalty * self.signs, trans="T")
-        return linalg.solve_triangular(self.triangle, self.basis.T @ y - shift)
+        return self.solve(self.basis.T @ y - self.solve(penalty * self.signs, transposed=True))
 
     def walk_to_first_zero(self, direction: Floats, shrinking: np.ndarray) -> float:
         """Move until one coefficient is zero, drop its column, and return the distance."""
         speed = np.maximum(np.abs(direction[shrinking]), np.finfo(np.float64).tiny)
         distances = np.abs(self.coef[shrinking]) / speed
-        leaving = np.flatnonzero(shrinking)[distances.argmin()]
+        leaving = int(np.flatnonzero(shrinking)[distances.argmin()])
         self.coef = np.delete(self.coef + distances.min() * direction, leaving)
-        self.signs = np.delete(self.signs, leaving)
-        self.columns = np.delete(self.columns, leaving)
-        basis, triangle = linalg.qr_delete(self.basis, self.triangle, leaving, which="col")
-        size = len(self.columns)
-        self.basis, self.triangle = basis[:, :size], triangle[:size]
+        self.drop(leaving)
         return float(distances.min())
 
     def add(self, column: int, sign: float) -> None:
@@ -128,14 +121,7 @@ class _Support:
         size = 0.0
         if linalg.norm(x - self.basis @ inside) <= COLLINEAR * linalg.norm(x):
             # Trading the new column for old ones keeps the fit and lowers the penalty.
-            direction = -sign * linalg.solve_triangular(self.triangle, inside)
+            direction = -sign * self.solve(inside)
             size = self.walk_to_first_zero(direction, direction * self.signs < 0)
-        if len(self.columns):
-            self.basis, self.triangle = linalg.qr_insert(
-                self.basis, self.triangle, x, len(self.columns), which="col"
-            )
-        else:
-            self.basis, self.triangle = linalg.qr(x[:, None], mode="economic")
-        self.columns = np.append(self.columns, column)
+        self.append(column, sign)
         self.coef = np.append(self.coef, sign * size)
-        self.signs = np.append(self.signs, sign)

@@ -94,12 +94,24 @@ class _Fold:
 
 def theory_lam(problem: PlainLasso, sigma: float, rng: np.random.Generator) -> float:
     """The rule of Negahban et al. (2012), 2 E max|X'e| / n for noise e, by simulation."""
-    n = len(problem.y)
-    batch = 100
-    largest = [
-        np.abs(rng.standard_normal((batch, n)) @ problem.X).max(axis=1, initial=0.0)
-        for _ in range(_NOISE_DRAWS // batch)
-    ]
-    if not np.any(largest):
-        raise InputError("No penalized feature varies, so no rule can choose lam. Pass a number.")
-    return float(2 * sigma * np.mean(largest) / n)
+    return float(2 * sigma * _noise_correlations(problem, rng)[0].mean() / len(problem.y))
+
+
+def scale_free_lam(problem: PlainLasso, rng: np.random.Generator) -> float:
+    """E max|X'e| / |e|, by simulation."""
+    return float(np.divide(*_noise_correlations(problem, rng)).mean())
+
+
+def _noise_correlations(problem: PlainLasso, rng: np.random.Generator) -> Floats:
+    """max|X'e| and |e| for draws of unit noise e, less its part along the unpenalized terms."""
+    found = []
+    for _ in range(_NOISE_DRAWS // 100):
+        noise = rng.standard_normal((100, len(problem.y)))
+        noise -= noise @ problem.nuisance @ problem.nuisance.T
+        largest = np.abs(noise @ problem.X).max(axis=1, initial=0.0)
+        if not largest.any():
+            raise InputError(
+                "No penalized feature varies, so no rule can choose lam. Give a number."
+            )
+        found.append([largest, np.linalg.norm(noise, axis=1)])
+    return np.hstack(found)

@@ -1,0 +1,106 @@
+"""Exact intervals from the truncated normal pivot (Lee et al., 2016; Liu et al., 2018)."""
+
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from bayes_posi import checks
+from bayes_posi.arrays import Floats
+from bayes_posi.errors import InputError
+from bayes_posi.methods.assemble import PROJECTION, assemble, exactness_notes
+from bayes_posi.pivots.rays import Stretches, where_solution
+from bayes_posi.pivots.selected_span import SelectedSpan
+from bayes_posi.pivots.truncated_z import truncated_z_table
+from bayes_posi.results.contrasts import contrast_matrix
+from bayes_posi.results.result import Result
+from bayes_posi.selection.homotopy import SolvedLasso
+from bayes_posi.selection.problem import COLLINEAR
+from bayes_posi.selection.selection import Selection, require_condition, require_selection
+
+EXACT_CAVEAT = (
+    "The coverage is exact for normal noise. An interval is long when the data lie near the edge "
+    "of the selection."
+)
+_FULL_MODEL = "the coefficients of the mean of y, projected on all the features"
+
+
+def polyhedral(
+    selection: Selection, *, alpha: float = 0.05, given: str = "active_set", contrast: Any = None
+) -> Result:
+    """Exact intervals, p-values and median-unbiased estimates, for a fixed lam and a known sigma.
+
+    Args:
+        selection: From `bayes_posi.lasso`.
+        alpha: One minus the coverage.
+        given: Condition on the "active_set", on its "signs" too, or only on each feature's own
+            "inclusion". The last is for coefficients in the model with every feature, needs p < n,
+            and gives far shorter intervals.
+        contrast: Linear combinations of the selected coefficients to infer on, as for
+            `Result.region`; by default each coefficient.
+    """
+    alpha = checks.error_rate(alpha)
+    checks.choice("given", given, ("active_set", "signs", "inclusion"))
+    require_condition(require_selection(selection), given)
+    matrix: Floats
+    matrix, names = np.eye(len(selection.selected)), selection.selected
+    if contrast is not None:
+        matrix, names = contrast_matrix(names, None, contrast)
+
+    if given == "inclusion":
+        lasso = _on_all_features(selection)
+        inverse = linalg.solve_triangular(lasso.X, np.eye(len(lasso.X)))
+        normals, coordinates = matrix @ inverse[lasso.active], lasso.y
+    else:
+        span = SelectedSpan.of(selection)
+        normals, coordinates = matrix @ span.root, span.coordinates
+    estimate, errors = normals @ coordinates, linalg.norm(normals, axis=1)
+
+    def stretches(k: int, side: float) -> Stretches:
+        direction = side * normals[k] / errors[k]
+        if given != "inclusion":
+            return span.holds_along(direction, given)
+        needed = set(lasso.active[matrix[k] != 0])
+        return where_solution(lasso, direction, lambda piece: needed <= set(piece.support.columns))
+
+    target = _FULL_MODEL if given == "inclusion" else PROJECTION
+    return assemble(
+        selection,
+        truncated_z_table(estimate, errors, stretches, alpha),
+        {},
+        method="polyhedral",
+        title="Truncated normal pivots",
+        caveat=EXACT_CAVEAT,
+        alpha=alpha,
+        given=given,
+        guarantee="exact",
+        target=target if contrast is None else f"contrasts of {target}",
+        notes=exactness_notes(selection),
+        rows=(names, estimate, errors),
+    )
+
+
+def _on_all_features(selection: Selection) -> SolvedLasso:
+    """The same lasso on a basis of X's span, in the original units and with unit noise."""
+    event, sigma = selection._event, selection.sigma
+    design = event.design
+    varying = np.flatnonzero(design.X.any(axis=0))
+    if len(varying) > design.dimension:
+        raise InputError(
+            'given="inclusion" is about the model with every feature, which needs p < n; X is '
+            f'{len(design.y)} x {len(varying)}. Use bayes_posi.stable, or given="active_set".'
+        )
+    basis, triangle = linalg.qr(design.X[:, varying], mode="economic")
+    dependent = np.abs(np.diag(triangle)) <= COLLINEAR * linalg.norm(triangle, axis=0)
+    if dependent.any():
+        raise InputError(
+            'given="inclusion" is about the model with every feature, but '
+            f"{design.names[varying[dependent.argmax()]]!r} is collinear with those before it. "
+            "Drop it."
+        )
+    scales: Floats = design.scales[varying] / sigma
+    penalties = event.all_penalties[varying] * scales / sigma
+    active = np.searchsorted(varying, event.active)
+    return SolvedLasso(
+        triangle * scales, basis.T @ design.y / sigma, penalties, active, selection.signs
+    )

@@ -1,0 +1,150 @@
+"""Least squares plus or minus a constant times its standard error: naive, and simultaneous."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, special
+
+from bayes_posi import checks
+from bayes_posi.arrays import Floats
+from bayes_posi.errors import InputError
+from bayes_posi.methods.assemble import assemble
+from bayes_posi.pivots import posi
+from bayes_posi.results.result import Result
+from bayes_posi.selection.selection import Selection, require_selection
+
+_ANY_SELECTION = "They hold all at once, for normal noise, however the features were selected."
+_KINDS = {
+    "posi": ("PoSI", _ANY_SELECTION),
+    "scheffe": ("Scheffe", _ANY_SELECTION),
+    "bonferroni_models": ("Bonferroni over every submodel", _ANY_SELECTION),
+    "bonferroni": (
+        "Bonferroni over the features",
+        "This allows for picking among p coefficients, but not for their changing with the model: "
+        "its coverage is guaranteed only for orthogonal features.",
+    ),
+}
+
+
+def naive(selection: Selection, *, alpha: float = 0.05) -> Result:
+    """The textbook intervals, which ignore the selection and so have no guarantee."""
+    freedom, alpha = require_selection(selection)._freedom, checks.error_rate(alpha)
+    caveat = "These intervals ignore the selection, and cover false positives too seldom."
+    facts = {"method": "naive", "title": "Least squares", "caveat": caveat, "guarantee": "none"}
+    constant = -special.stdtrit(freedom, alpha / 2)
+    return _result(selection, alpha, constant, lambda t: 2 * special.stdtr(freedom, -t), {}, facts)
+
+
+def simultaneous(
+    selection: Selection,
+    *,
+    kind: str = "posi",
+    alpha: float = 0.05,
+    max_size: int | None = None,
+    seed: int = 0,
+    progress: bool = False,
+) -> Result:
+    """Intervals widened by a constant that covers every model that might have been selected.
+
+    If sigma was estimated by full least squares, the constant allows for that exactly.
+
+    Args:
+        selection: From any selector.
+        kind: "posi" (Berk et al., 2013) is the smallest such constant, and can be computed for up
+            to 21 features, or more with `max_size`. "scheffe" and "bonferroni_models" bound it at
+            any size. "bonferroni" divides alpha by p only, and has no such guarantee.
+        alpha: One minus the simultaneous coverage.
+        max_size: The most features that you would have accepted, fixed before seeing y.
+        seed: Seeds the simulation of "posi".
+        progress: Whether to show a bar on standard error during a long simulation.
+    """
+    freedom, design = require_selection(selection)._freedom, selection._event.design
+    alpha, kind = checks.error_rate(alpha), checks.choice("kind", kind, _KINDS)
+    seed = checks.count("seed", seed, 0)
+    varying = design.X.any(axis=0)
+    p = max(int(varying.sum()), 1)
+    size = min(p, design.dimension)
+    if max_size is not None:
+        size = min(size, checks.count("max_size", max_size, 1))
+    if len(selection.selected) > size:
+        raise InputError(
+            f"{len(selection.selected)} features were selected, and max_size={max_size} covers "
+            "only smaller models. Raise max_size or lam."
+        )
+    settings: dict[str, Any] = {"kind": kind, "max_size": size}
+
+    if kind.startswith("bonferroni"):
+        log_count = math.log(p if kind == "bonferroni" else posi.statistic_count(p, size))
+        constant, tail = _bonferroni(log_count, freedom, alpha)
+    else:
+        if kind == "posi":
+            _refuse_large(p, size, min(p, design.dimension))
+        columns = _on_own_span(design.X[:, varying])
+        rank = len(columns)
+        cosines: Floats = np.ones(1)
+        if kind == "posi":
+            cosines = posi.largest_cosines(columns, size, seed, progress)
+        constant, mcse = posi.constant_for(cosines, rank, freedom, alpha)
+        settings |= {"constant_mcse": mcse, "seed": seed} if kind == "posi" else {}
+
+        def tail(t: Floats) -> Floats:
+            return posi.radial_tail(t[:, None] / cosines, rank, freedom).mean(axis=1)
+
+    title, caveat = _KINDS[kind]
+    guarantee = "none" if kind == "bonferroni" else "exact"
+    facts = {"method": "simultaneous", "title": title, "caveat": caveat, "guarantee": guarantee}
+    return _result(selection, alpha, constant, tail, settings, facts)
+
+
+def _bonferroni(log_count: float, freedom: float, alpha: float) -> tuple[float, Any]:
+    log_share = math.log(alpha / 2) - log_count
+    if np.isinf(freedom):
+        constant = -special.ndtri_exp(log_share)
+        return constant, lambda t: 2 * np.exp(np.minimum(log_count + special.log_ndtr(-t), 0))
+    if log_share < -600:
+        raise InputError('There are too many submodels to count. Set max_size, or use "scheffe".')
+    constant = -special.stdtrit(freedom, math.exp(log_share))
+    return constant, lambda t: 2 * math.exp(log_count) * special.stdtr(freedom, -t)
+
+
+def _on_own_span(X: Floats) -> Floats:
+    if not X.size:
+        return np.ones((1, 1))
+    _, values, rows = linalg.svd(X / linalg.norm(X, axis=0), full_matrices=False)
+    return (values[:, None] * rows)[values > 1e-10]
+
+
+def _refuse_large(p: int, size: int, rank: int) -> None:
+    affordable = 0
+    while affordable < size and posi.statistic_count(p, affordable + 1) * rank <= posi.MOST_WORK:
+        affordable += 1
+    if affordable < size:
+        smaller = f"max_size={affordable} or less, or " if affordable else ""
+        raise InputError(
+            f"The PoSI constant for models of up to {size} of {p} features is out of reach: the "
+            f'limit is the work of all submodels of 21. Use {smaller}kind="scheffe" or '
+            '"bonferroni_models", which bound it.'
+        )
+
+
+def _result(
+    selection: Selection,
+    alpha: float,
+    constant: float,
+    tail: Callable[[Floats], Floats],
+    settings: dict[str, Any],
+    facts: dict[str, Any],
+) -> Result:
+    """`tail` maps sizes of t statistics to p-values."""
+    estimate, errors = selection.estimate, selection._standard_errors
+    table = pd.DataFrame({"estimate": estimate})
+    table["lower"], table["upper"] = estimate - constant * errors, estimate + constant * errors
+    table["p_value"] = np.minimum(tail(np.abs(estimate) / errors), 1.0)
+    notes = []
+    if selection.sigma_source != "given" and np.isinf(selection._freedom):
+        notes = ["sigma was estimated and is treated as known, so the coverage is approximate."]
+    settings = settings | {"constant": float(constant)}
+    return assemble(selection, table, settings, alpha=alpha, given="nothing", notes=notes, **facts)

@@ -1,0 +1,65 @@
+"""Inference in the selected model when sigma is unknown (Tian, Loftus and Taylor, 2018)."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_posi import checks
+from bayes_posi.laws.normal import two_sided
+from bayes_posi.methods.assemble import assemble, exactness_notes
+from bayes_posi.methods.polyhedral import polyhedral
+from bayes_posi.pivots.student import StudentPivot
+from bayes_posi.results.result import Result
+from bayes_posi.selection.pseudolikelihood import residual_law_of
+from bayes_posi.selection.selection import Selection
+
+_TARGET = "the coefficients of the selected model, which is taken to hold"
+_CAVEATS = {
+    False: "The tests are exact for normal noise of any level, if no true feature was left out.",
+    True: "These intervals treat the regularized pseudolikelihood estimate of sigma as known.",
+}
+
+
+def truncated_t(selection: Selection, *, alpha: float = 0.05, approximate: bool = False) -> Result:
+    """Exact p-values, and the intervals that invert them, with no knowledge of sigma.
+
+    They condition on the active set and its signs, and assume that the selected model holds.
+
+    Args:
+        selection: From `bayes_posi.sqrt_lasso`, or from `bayes_posi.lasso` at a fixed lam.
+        alpha: One minus the coverage.
+        approximate: Use the truncated normal law, with the regularized pseudolikelihood estimate
+            of sigma. Its intervals are always finite; an exact one may truly have no end.
+    """
+    law = residual_law_of(selection)
+    alpha, approximate = checks.error_rate(alpha), checks.flag("approximate", approximate)
+    if approximate:
+        sigma, source = law.estimate(regularized=True), "regularized pseudolikelihood"
+    else:
+        sigma, source = float(law.plain_sigma), "least squares, not used as known"
+    selection = replace(selection, sigma=sigma, sigma_source=source, _sigma_freedom=None)
+    estimate, errors = selection.estimate, selection._standard_errors
+    if approximate:
+        table = polyhedral(selection, alpha=alpha, given="signs").summary()
+    else:
+        root = selection._event.covariance_root
+        rates = law.on_estimate @ root @ root.T / np.linalg.norm(root, axis=1)
+        pivots = [StudentPivot(law, column) for column in rates.T]
+        ends = estimate - errors * np.reshape([pivot.invert(alpha) for pivot in pivots], (-1, 3)).T
+        odds = [pivot.log_odds(t)[0] for pivot, t in zip(pivots, estimate / errors, strict=True)]
+        table = pd.DataFrame({"estimate": estimate, "lower": ends[0], "upper": ends[1]})
+        table = table.assign(p_value=two_sided(np.array(odds)), median_unbiased=ends[2])
+    return assemble(
+        selection,
+        table,
+        {"approximate": approximate},
+        method="truncated_t",
+        title="Truncated normal approximation" if approximate else "Truncated t pivots",
+        caveat=_CAVEATS[approximate],
+        alpha=alpha,
+        given="signs",
+        guarantee="asymptotic" if approximate else "exact",
+        target=_TARGET,
+        notes=exactness_notes(selection, needs_sigma=False),
+    )

@@ -1,0 +1,65 @@
+"""Residuals with the law of the observed one, given the selection and the residual's length."""
+
+import numpy as np
+
+from bayes_posi.arrays import Floats
+from bayes_posi.pivots.circles import half_angle_tangents
+from bayes_posi.progress import progress_bar
+from bayes_posi.selection.selection import Selection
+
+
+def exchangeable_residuals(
+    selection: Selection, draws: int, steps: int, rng: np.random.Generator, progress: bool
+) -> Floats:
+    """Rows of unit residuals, the observed one first.
+
+    In the selected model the residual's direction is uniform on a sphere, within the walls that
+    keep the other features out. One chain runs from the data to a hub, and the others from the hub
+    (Besag and Clifford, 1989). The rows are then exchangeable, however well the chains mix.
+    """
+    event, design = selection._event, selection._event.design
+    residual = design.y - event.basis @ (event.basis.T @ design.y)
+    length = np.linalg.norm(residual)
+    offset = event.sign_loadings @ selection.signs
+    walls = length * (design.X[:, event.inactive] / event.all_penalties[event.inactive])
+    walls -= event.basis @ (event.basis.T @ walls)
+    reachable = np.linalg.norm(walls, axis=0) + np.abs(offset) > 1
+    walls, offset = walls[:, reachable], offset[reachable]
+
+    def tangents(points: Floats) -> Floats:
+        noise = rng.standard_normal(points.shape)
+        noise -= design.intercept * noise.mean(axis=1, keepdims=True)
+        noise -= noise @ event.basis @ event.basis.T
+        noise -= points * np.sum(noise * points, axis=1, keepdims=True)
+        return noise / np.linalg.norm(noise, axis=1, keepdims=True)
+
+    def run(points: Floats, show: bool) -> Floats:
+        """Each step is uniform on the free arc of a random great circle."""
+        values = points @ walls
+        with progress_bar("Sampling residuals", steps, show) as bar:
+            for _ in range(steps):
+                heading = tangents(points)
+                speeds = heading @ walls
+                turn = rng.uniform(*_free_arc(values, speeds, offset))[:, None]
+                points = points * np.cos(turn) + heading * np.sin(turn)
+                values = values * np.cos(turn) + speeds * np.sin(turn)
+                bar.update()
+        return points
+
+    observed = residual[None] / length
+    return np.vstack([observed, run(np.repeat(run(observed, False), draws, axis=0), progress)])
+
+
+def _free_arc(values: Floats, speeds: Floats, offset: Floats) -> tuple[Floats, Floats]:
+    """The angles each way at which |values cos a + speeds sin a + offset| first reaches 1."""
+    greatest, least = np.full(len(values), -np.inf), np.full(len(values), np.inf)
+    for side in (1, -1):
+        slack = np.maximum(1 - side * (values + offset), 1e-300)
+        with np.errstate(divide="ignore", over="ignore"):
+            # The cotangent of half the angle falls steadily, once round the circle.
+            cotangents = 1 / half_angle_tangents(slack, -side * values, -side * speeds)
+        greatest = np.fmax(greatest, np.fmax.reduce(cotangents, (0, 2), initial=-np.inf))
+        least = np.fmin(least, np.fmin.reduce(cotangents, (0, 2), initial=np.inf))
+    return np.where(np.isposinf(least), 0.0, -2 * np.arctan2(1, -least)), 2 * np.arctan2(
+        1, greatest
+    )

@@ -1,0 +1,86 @@
+"""Several results side by side."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_posi.errors import InputError
+from bayes_posi.results.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ENDS = ["estimate", "lower", "upper"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """Results by label, made by `bayes_posi.compare`."""
+
+    results: dict[str, Result]
+
+    def summary(self) -> pd.DataFrame:
+        """By feature and result: `estimate`, `lower`, `upper`, `p_value` and `length`."""
+        tables = {label: r.summary()[[*_ENDS, "p_value"]] for label, r in self.results.items()}
+        table = pd.concat(tables, names=["method"]).swaplevel()
+        order = table.index.get_level_values("feature").map(self._features().index)
+        table = table.iloc[np.argsort(order, kind="stable")]
+        return table.assign(length=table["upper"] - table["lower"])
+
+    def plot(self, *, ax: "Axes | None" = None, standardized: bool = False) -> "Axes":
+        """A forest plot. The arguments are those of `Result.plot`."""
+        from bayes_posi.results.plots import forest_plot
+
+        names = self._features()
+        errors = pd.concat(pd.Series(r._naive[1], r._table.index) for r in self.results.values())
+        unit = errors[~errors.index.duplicated()][names].to_numpy() if standardized else 1.0
+        intervals = {
+            label: result.summary()[_ENDS].reindex(names).to_numpy().T / unit
+            for label, result in self.results.items()
+        }
+        return forest_plot(names, intervals, standardized, ax)
+
+    def _features(self) -> list[str]:
+        return list(dict.fromkeys(name for r in self.results.values() for name in r._table.index))
+
+    def __repr__(self) -> str:
+        lines = [self.summary().to_string(float_format="{:.4g}".format), ""]
+        for label, result in self.results.items():
+            state = "" if result.converged else " NOT converged."
+            lines.append(
+                f"{label}: {100 * (1 - result.alpha):g}% intervals for {result.target}. "
+                f"Guarantee: {result.guarantee}.{state}"
+            )
+        return "\n".join(lines)
+
+
+def compare(*results: Any, **labelled: Result) -> Comparison:
+    """One table and one forest plot of several results.
+
+    Pass the results one by one, as a list, or by label as a dict or keywords. Unlabelled ones are
+    named after their methods.
+    """
+    only = results[0] if len(results) == 1 else None
+    if isinstance(only, Mapping):
+        results, labelled = (), {str(k): v for k, v in only.items()} | labelled
+    elif isinstance(only, list | tuple):
+        results = tuple(only)
+    for result in (*results, *labelled.values()) or [None]:
+        if not isinstance(result, Result):
+            raise InputError(
+                f"compare takes results, such as bayes_posi.naive(selection); got {result!r}."
+            )
+    methods, found = Counter(result.method for result in results), {}
+    for result in results:
+        detail = result.settings.get("kind") or result.settings.get("by") or result.given
+        label = base = result.method + f" ({detail})" * (methods[result.method] > 1)
+        copies = 1
+        while label in found or label in labelled:
+            copies += 1
+            label = f"{base} {copies}"
+        found[label] = result
+    return Comparison(found | labelled)

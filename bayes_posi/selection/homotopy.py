@@ -1,0 +1,77 @@
+"""The lasso's solution, followed exactly as the response moves along a ray."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_posi.arrays import Floats, Ints
+from bayes_posi.errors import InputError
+from bayes_posi.selection.support import Support
+
+_AT_REST = 1e-11  # a rate this small, relative to the response's own, is rounding
+
+
+class Piece(NamedTuple):
+    """A stretch of the ray on which the active set and its signs hold.
+
+    `support` describes it until the next piece is asked for. At distance t, the response has the
+    coordinates `coordinates @ [1, t]` on the support's basis.
+    """
+
+    start: float
+    end: float
+    support: Support
+    coordinates: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class SolvedLasso:
+    """The minimum of |y - X b|^2 / 2 + sum(penalties * |b|), by its active set and signs."""
+
+    X: Floats
+    y: Floats
+    penalties: Floats
+    active: Ints
+    signs: Floats
+
+    def follow(self, direction: Floats) -> Iterator[Piece]:
+        """The pieces for the response y + t * direction, from t = 0 to infinity.
+
+        Within a piece everything is linear in t, so the next change has a closed form. Each piece
+        is worked out afresh from the factorization, and errors do not add up.
+        """
+        X, penalties = self.X, self.penalties
+        support, line = Support(X, self.active, self.signs), np.column_stack([self.y, direction])
+        lengths = np.sqrt(np.einsum("ij,ij->j", X, X))
+        rest = _AT_REST * np.linalg.norm(direction)
+        start = 0.0
+        for _ in range(1000 + 500 * min(X.shape)):
+            columns, coordinates = support.columns, support.basis.T @ line
+            fit = coordinates.copy()
+            fit[:, 0] -= support.solve(penalties[columns] * support.signs, transposed=True)
+            correlation, drift = (X.T @ (line - support.basis @ fit)).T
+            coef, slope = support.solve(fit).T * support.signs
+
+            room, speed = penalties - np.sign(drift) * correlation, np.abs(drift)
+            moving = speed > rest * lengths
+            room[columns], speed[columns] = coef, -slope
+            moving[columns] = (-slope * lengths[columns] > rest) & (penalties[columns] > 0)
+            times = np.divide(room, speed, out=np.full(len(room), np.inf), where=moving)
+            # In a tie the first column goes first, a rule under which pivoting cannot cycle.
+            changing = int(np.maximum(times, start, out=times).argmin())
+            end = float(times[changing])
+            if end > start:
+                yield Piece(start, end, support, coordinates)
+            if end == np.inf:
+                return
+            start = end
+            if changing in columns:
+                support.drop(int((columns == changing).argmax()))
+            else:
+                support.append(changing, np.sign(drift[changing]))
+        raise InputError(
+            "The lasso could not be followed along a line: the columns of X are too close to "
+            'collinear. Drop near-duplicate columns, or use given="signs".'
+        )
