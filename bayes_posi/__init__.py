@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from bayes_posi.distributions.mean_sets import mean_set
     from bayes_posi.distributions.selective import SelectiveLikelihood
     from bayes_posi.kernels.mcmc import AugmentedMH, AugmentedNUTS
+    from bayes_posi.methods.calibrated import calibrated
     from bayes_posi.methods.conservative import conservative
     from bayes_posi.methods.plug_in import plug_in
     from bayes_posi.methods.polyhedral import polyhedral
@@ -33,6 +34,10 @@ if TYPE_CHECKING:
     from bayes_posi.selection.pseudolikelihood import pseudolikelihood_sigma
     from bayes_posi.selection.selection import Selection
     from bayes_posi.selection.sqrt_lasso import sqrt_lasso
+    from bayes_posi.studies.coverage_check import CoverageCheck, check_coverage
+    from bayes_posi.studies.report import Study
+    from bayes_posi.studies.scenarios import Scenario
+    from bayes_posi.studies.study import study
 
 __version__ = "0.1.0"
 
@@ -42,15 +47,20 @@ __all__ = [
     "AugmentedNUTS",
     "Comparison",
     "ConvergenceWarning",
+    "CoverageCheck",
     "Diagnosis",
     "FeasibleSet",
     "InputError",
     "MeanSet",
     "Region",
     "Result",
+    "Scenario",
     "Selection",
     "SelectiveLikelihood",
     "SelectiveTest",
+    "Study",
+    "calibrated",
+    "check_coverage",
     "compare",
     "conservative",
     "f_test",
@@ -70,6 +80,7 @@ __all__ = [
     "simultaneous",
     "sqrt_lasso",
     "stable",
+    "study",
     "truncated_t",
 ]
 
@@ -79,14 +90,19 @@ _MODULE_OF = {
     "AugmentedMH": "kernels.mcmc",
     "AugmentedNUTS": "kernels.mcmc",
     "Comparison": "results.comparison",
+    "CoverageCheck": "studies.coverage_check",
     "Diagnosis": "results.diagnosis",
     "FeasibleSet": "distributions.constraints",
     "MeanSet": "distributions.ellipsoid",
     "Region": "results.regions",
     "Result": "results.result",
+    "Scenario": "studies.scenarios",
     "Selection": "selection.selection",
     "SelectiveLikelihood": "distributions.selective",
     "SelectiveTest": "methods.residual_tests",
+    "Study": "studies.report",
+    "calibrated": "methods.calibrated",
+    "check_coverage": "studies.coverage_check",
     "compare": "results.comparison",
     "conservative": "methods.conservative",
     "f_test": "methods.residual_tests",
@@ -106,6 +122,7 @@ _MODULE_OF = {
     "simultaneous": "methods.simultaneous",
     "sqrt_lasso": "selection.sqrt_lasso",
     "stable": "methods.stable",
+    "study": "studies.study",
     "truncated_t": "methods.truncated_t",
 }
 

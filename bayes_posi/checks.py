@@ -1,7 +1,8 @@
 """Argument checks. Each returns the clean value, or raises an error that quotes the bad one."""
 
+import inspect
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any
 
@@ -70,14 +71,24 @@ def finite_array(name: str, value: Any) -> Floats:
     return array
 
 
-def positions(name: str, value: Any, names: Sequence[str]) -> list[int]:
+def positions(name: str, value: Any, names: Sequence[str], kind: str = "a feature") -> list[int]:
     """Where each of the features in `value`, or the one, stands among `names`."""
     several = isinstance(value, Iterable) and not isinstance(value, str)
     wanted = [str(item) for item in (value if several else [value])]
     for item in wanted:
         if item not in names:
-            raise InputError(f"{name}: {item!r} is not a feature. {suggestion(item, names)}")
+            raise InputError(f"{name}: {item!r} is not {kind}. {suggestion(item, names)}")
     return [names.index(item) for item in wanted]
+
+
+def keywords(name: str, options: Any, function: Any, reserved: Collection[str] = ()) -> None:
+    """That `function` takes these options, so that a slip is caught before any work is done."""
+    if not isinstance(options, Mapping):
+        raise InputError(f"{name} must be a dict; got {options!r}.")
+    known = [key for key in inspect.signature(function).parameters if key not in reserved]
+    for key in options:
+        if key not in known:
+            raise InputError(f"{name} has no option {key!r}. {suggestion(key, known)}")
 
 
 def listing(items: Iterable[object], most: int = 10) -> str:

@@ -55,3 +55,16 @@ def show_machine() -> None:
     libraries = ", ".join(f"{name} {version(name)}" for name in ("jax", "scikit-learn", "arviz"))
     python = platform.python_version()
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {python}, {libraries}")
+
+
+def show_study(study: bp.Study, metrics: list[str]) -> None:
+    """One row for each cell and method, with standard errors in brackets."""
+    table = study.summary()
+    table = table[table["metric"].isin(metrics)]
+    text = [
+        f"{value:.3f} ({se:.3f})" for value, se in zip(table["value"], table["se"], strict=True)
+    ]
+    keys = [table.columns[0], "method"]
+    wide = table.assign(text=text).pivot_table("text", keys, "metric", "first", sort=False)
+    print(f"\n{wide[[m for m in metrics if m in wide]].fillna('-').to_string()}")
+    print(*study._failures())

@@ -7,6 +7,7 @@ from sklearn.linear_model import Lasso, LassoCV, LinearRegression
 from sklearn.model_selection import KFold
 
 import bayes_posi as bp
+from bayes_posi.selection import tuning
 from bayes_posi.selection.solver import polish
 
 
@@ -70,7 +71,11 @@ def test_polishing_reaches_one_solution_from_any_start(seed):
 
 
 @pytest.mark.parametrize(("n", "p"), [(80, 20), (60, 400)])
-def test_cross_validation_agrees_with_scikit_learn_on_the_same_folds(n, p):
+@pytest.mark.parametrize("exact_up_to", [0, 10**6])
+def test_cross_validation_agrees_with_scikit_learn_on_the_same_folds(
+    n, p, exact_up_to, monkeypatch
+):
+    monkeypatch.setattr(tuning, "_EXACT_UP_TO", exact_up_to)
     X, y = simulate(n, p, seed=1)
     scaled = (X - X.mean(axis=0)) / X.std(axis=0)
     state = int(np.random.default_rng(7).spawn(2)[0].integers(2**32))

@@ -15,6 +15,7 @@ LAYERS = [
     "sampling",
     "results",
     "methods",
+    "studies",
     "cli",
 ]
 

@@ -89,7 +89,7 @@ METHODS = {
 }
 
 
-@pytest.mark.parametrize(("n", "p", "lam"), [(25, 8, 0.25), (15, 25, 0.5)])
+@pytest.mark.parametrize(("n", "p", "lam"), [(25, 12, 0.35), (15, 25, 0.5)])
 def test_pivots_are_uniform_at_the_truth_and_the_naive_one_is_not(n, p, lam):
     """The pivot lies below u just when the truth lies above the end of the interval at u."""
     X, rng, runs = simulate(n, p)[0], np.random.default_rng(0), 160
@@ -140,7 +140,7 @@ def test_truncated_t_is_uniform_whatever_sigma_is(select, n, p):
 
 
 def test_truncated_t_matches_refits_round_the_circle():
-    X, y = simulate(20, 30, seed=2, signal=2)
+    X, y = simulate(20, 30, seed=4, signal=2)
     selection = bp.sqrt_lasso(X, y, lam=1.9)
     table, freedom = bp.truncated_t(selection, alpha=0.7).summary(), 19 - len(selection.selected)
     k = int((table["upper"] - table["lower"]).argmin())

@@ -1,6 +1,7 @@
 """What each subcommand does."""
 
 import inspect
+import json
 import sys
 import warnings
 from argparse import Namespace
@@ -10,9 +11,13 @@ from pathlib import Path
 from typing import Any
 
 import bayes_posi as bp
-from bayes_posi.cli.formats import FORMATS
+from bayes_posi.cli.formats import FORMATS, STUDY_FORMATS
 from bayes_posi.data.files import find_column, read_table
 
+_ADVICE = """Which --method?
+  calibrated  short, finite intervals that kept their level in our simulations: start here
+  polyhedral  an exact guarantee, for intervals that are often several times longer
+  randomized  Min and Zhou's method, shown by default; it covers weak real effects too seldom"""
 _SELECTOR_FLAGS = ("lam", "kappa", "sigma", "intercept", "standardize")
 _METHOD_FLAGS = (
     *("given", "sampler", "mean_set", "plugins", "draws", "warmup"),
@@ -40,7 +45,37 @@ def demo(arguments: Namespace) -> None:
         pair = table["p_value"].nsmallest(2).index
         region = result.region(pair)
         print(f"\n{region}\nIt {'holds' if region.contains([0, 0]) else 'excludes'} (0, 0).")
+    _say(f"\n{_ADVICE}")
     _say("\nOn your own data: bayes-posi infer FILE --response NAME")
+
+
+def study(arguments: Namespace) -> None:
+    options = {name: value for name, value in vars(arguments).items() if value is not None}
+    for name in ("command", "format", "plot"):
+        options.pop(name, None)
+    if arguments.methods:
+        options["methods"] = {text: _method_of(text) for text in arguments.methods}
+    if arguments.plot:
+        _check_destination(arguments.plot, arguments.store)
+        if arguments.plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+            raise bp.InputError(f"--plot must end in .png, .pdf or .svg; got {arguments.plot}.")
+    found = bp.study(progress=True, **options)
+    print(STUDY_FORMATS[arguments.format](found), flush=True)
+    for failures in found._failures() if arguments.format != "table" else ():
+        _say(failures)
+    if arguments.plot:
+        found.plot().savefig(arguments.plot, dpi=150)
+
+
+def _method_of(text: str) -> dict[str, Any]:
+    name, _, rest = text.partition(":")
+    options: dict[str, Any] = {"method": name}
+    for key, _, value in (part.partition("=") for part in rest.split(",") if part):
+        try:
+            options[key] = json.loads(value.lower())
+        except ValueError:
+            options[key] = value
+    return options
 
 
 def _analyse(X: Any, y: Any, weights: dict[str, float], arguments: Namespace) -> "bp.Result":
@@ -84,7 +119,7 @@ def _check_destination(path: Path, source: Path | None) -> None:
     """Before the work, so that none is lost."""
     if not path.parent.is_dir() or path.is_dir():
         raise bp.InputError(f"Cannot write {path}. Name a file in a folder that exists.")
-    if source is not None and path.exists() and path.samefile(source):
+    if source is not None and path.resolve() == source.resolve():
         raise bp.InputError(f"Writing {path} would replace the data. Choose another name.")
 
 

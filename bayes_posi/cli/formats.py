@@ -2,6 +2,10 @@
 
 import json
 import math
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
 
 from bayes_posi.results.result import Result
 
@@ -20,10 +24,14 @@ def as_csv(result: Result) -> str:
 def as_json(result: Result) -> str:
     facts = ("method", "alpha", "given", "target", "guarantee", "converged", "settings", "notes")
     document = {fact: getattr(result, fact) for fact in facts}
-    # JSON has no number for an infinite end.
-    table = result.summary().astype(object).replace({math.inf: "Infinity", -math.inf: "-Infinity"})
-    document["summary"] = table.reset_index().to_dict(orient="records")
+    document["summary"] = _records(result.summary().reset_index())
     return json.dumps(document, indent=2, allow_nan=False)
+
+
+def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """JSON has no number for an infinite value."""
+    names = {math.inf: "Infinity", -math.inf: "-Infinity"}
+    return table.astype(object).replace(names).to_dict(orient="records")
 
 
 def _defused(name: str) -> str:
@@ -32,3 +40,8 @@ def _defused(name: str) -> str:
 
 
 FORMATS = {"table": as_table, "csv": as_csv, "json": as_json}
+STUDY_FORMATS: dict[str, Callable[[Any], str]] = {
+    "table": str,
+    "csv": lambda study: study.summary().to_csv(index=False, lineterminator="\n").rstrip("\n"),
+    "json": lambda study: json.dumps(_records(study.summary()), indent=2, allow_nan=False),
+}

@@ -11,6 +11,7 @@ from bayes_posi.errors import InputError
 
 METHODS = (
     "randomized",
+    "calibrated",
     "plug_in",
     "conservative",
     "posterior",
@@ -66,7 +67,43 @@ def _parser() -> argparse.ArgumentParser:
     summary = "analyse scikit-learn's diabetes data"
     demo = commands.add_parser("demo", help=summary, description=summary, allow_abbrev=False)
     _add_analysis_options(demo)
+
+    summary = "measure the methods' coverage on simulated data"
+    study = commands.add_parser("study", help=summary, description=summary, allow_abbrev=False)
+    _add_study_options(study)
     return parser
+
+
+def _add_study_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("scenarios (every combination is run)").add_argument
+    designs = ["identity", "toeplitz", "exponential_decay", "equicorrelated"]
+    add("--design", nargs="+", choices=designs, help="default: toeplitz")
+    add("--rho", nargs="+", type=float, help="the design's correlation")
+    add("--n", nargs="+", type=int, help="rows (default: 100)")
+    add("--p", nargs="+", type=int, help="features (default: 200)")
+    add("--signal", nargs="+", type=float, help="each true coefficient (default: from U(-1, 1))")
+    add("--sparsity", nargs="+", type=int, help="how many are not 0 (default: 5)")
+    add("--noise", nargs="+", choices=["normal", "t", "skewed"], help="default: normal")
+    add("--lam", nargs="+", type=_number_or_name, help="numbers or rules (default: cv1se)")
+    add("--select", dest="selector", choices=["lasso", "sqrt_lasso"], help="default: lasso")
+    add("--estimate-sigma", dest="known_sigma", action="store_false", help="default: it is known")
+
+    add = parser.add_argument_group("the run").add_argument
+    add(
+        "--methods",
+        nargs="+",
+        metavar="NAME[:KEY=VALUE,...]",
+        help="such as polyhedral:given=signs (default: naive randomized calibrated polyhedral)",
+    )
+    add("--regions", nargs="+", metavar="SHAPE", help="such as l2, pairs:hpd or all:box")
+    add("--replications", type=int, help="data sets for each cell (default: 200)")
+    add("--alpha", type=float, help="one minus the coverage (default: 0.05)")
+    add("--seed", type=int, help="default: 0")
+    add("--store", type=Path, metavar="FILE", help="keep replications here, and resume from them")
+    add("--workers", type=int, help="processes (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's cluster")
+    add("--format", choices=["table", "csv", "json"], default="table", help="default: table")
+    add("--plot", type=Path, metavar="FILE.png", help="also draw coverage and length")
 
 
 def _add_analysis_options(parser: argparse.ArgumentParser) -> None:

@@ -10,13 +10,14 @@ import pandas as pd
 from bayes_posi import checks
 from bayes_posi.distributions.mean_sets import MEAN_SETS
 from bayes_posi.methods.assemble import assemble
+from bayes_posi.methods.simultaneous import naive
 from bayes_posi.methods.verdict import judge
 from bayes_posi.results.deviations import INTERVAL_COLUMNS, interval_table
 from bayes_posi.results.result import Result
 from bayes_posi.results.samples import PlugInSample
 from bayes_posi.sampling.conditional import sample_estimates
 from bayes_posi.sampling.plan import Options, Plan, make_plan
-from bayes_posi.sampling.plug_ins import PlugInMeans, draw_means
+from bayes_posi.sampling.plug_ins import SUBMODEL_BANDS, PlugInMeans, draw_means, onto_submodels
 from bayes_posi.selection.selection import Selection
 
 
@@ -29,6 +30,8 @@ class Recipe:
         own_centres: Whether each draw is measured from its own plug-in mean.
         arrange: Spreads the draws over the plug-in means.
         means: A single plug-in mean, in place of draws from the mean set.
+        submodels: Whether each plug-in mean drops some of the weak features.
+        holds_naive: Whether each interval is widened to hold the naive one.
     """
 
     method: str
@@ -39,6 +42,8 @@ class Recipe:
     worst_case: bool = False
     arrange: Callable[[Plan], Plan] = lambda plan: plan
     means: PlugInMeans | None = None
+    submodels: bool = False
+    holds_naive: bool = False
 
 
 def plug_in_result(selection: Selection, options: Options, recipe: Recipe) -> Result:
@@ -60,6 +65,8 @@ def plug_in_result(selection: Selection, options: Options, recipe: Recipe) -> Re
 
     rng, notes = np.random.default_rng(plan.seed), []
     means = recipe.means or draw_means(selection, options.mean_set, plan.alpha, plan.plugins, rng)
+    if recipe.submodels:
+        means = onto_submodels(selection, means, plan.alpha, rng)
     if plan.sampler == "auto" and _weights_vary(selection, plan, means):
         fewer = make_plan(selection, options, needs_exact=True)
         plan, means = fewer, means.first(fewer.plugins)
@@ -70,10 +77,18 @@ def plug_in_result(selection: Selection, options: Options, recipe: Recipe) -> Re
     plan = recipe.arrange(plan)
     run = sample_estimates(selection, means, plan, rng)
     centre = None if recipe.own_centres else selection._event.covariance_root @ means.centre
-    sample = PlugInSample(run.draws, recipe.share * plan.alpha, centre, recipe.worst_case)
+    bands = SUBMODEL_BANDS if recipe.submodels else 1
+    sample = PlugInSample(run.draws, recipe.share * plan.alpha, centre, recipe.worst_case, bands)
     estimate = selection.estimate
     rows = interval_table(estimate, sample.deviations(estimate), plan.alpha)
     table = pd.DataFrame(rows, selection.selected, INTERVAL_COLUMNS)
+    if recipe.holds_naive:
+        plain = naive(selection, alpha=plan.alpha).summary().to_numpy().T
+        table = table.assign(
+            lower=np.minimum(table["lower"], plain[1]),
+            upper=np.maximum(table["upper"], plain[2]),
+            p_value=np.maximum(table["p_value"], plain[3]),
+        )
     verdict = judge(run, plan, table, sample.error_rate / 2, recipe.worst_case)
     draws = run.draws.accept_prob.size // plan.plugins
     settings |= {

@@ -121,7 +121,7 @@ def _by_statistic(selection: Selection, lasso: SolvedLasso, cutoff: float) -> tu
 
 def _by_penalty(selection: Selection, lasso: SolvedLasso, lam_high: float) -> tuple[Ints, _Event]:
     event = selection._event
-    weights = event.all_penalties / (len(lasso.y) * selection.lam)
+    weights = event.weights
     problem, signs = reduce_to_plain(event.design, weights), np.ones(len(weights))
     signs[weights > 0] = np.sign(solve_lasso(problem.X, problem.y, lam_high))
     high = np.flatnonzero(signs)

@@ -17,7 +17,7 @@ class Deviations(NamedTuple):
 
     Attributes:
         values: They run over (axis, group, unit, draw). Units are independent. A set must hold
-            for every group, and there is just one unless the method takes a worst case.
+            for every group; most methods have just one.
         error_rate: The share of a group that a set may leave out.
     """
 

@@ -6,12 +6,12 @@ from functools import cached_property
 from itertools import combinations_with_replacement
 
 import numpy as np
-from scipy.special import gammaln, logsumexp
+from scipy.special import logsumexp
 
 from bayes_posi.arrays import Bools, Floats
 from bayes_posi.cores import one_blas_thread
 from bayes_posi.results.deviations import Deviations
-from bayes_posi.results.regions import Region, unit_rays
+from bayes_posi.results.regions import Region, log_unit_ball, unit_rays
 
 _COMPONENT_COUNTS = (2, 3, 5, 8)
 _VOLUME_DRAWS = 4000
@@ -29,7 +29,6 @@ class Ellipsoids(Region):
     def log_volume(self) -> float:
         """Exact for one ellipsoid. Overlaps are counted by simulation, to within 1%."""
         size = len(self.names)
-        unit_ball = size / 2 * np.log(np.pi) - gammaln(size / 2 + 1)
         rng = np.random.default_rng(0)
         # Dropping two coordinates of a point on a sphere leaves it uniform in the ball.
         normal = rng.standard_normal((_VOLUME_DRAWS, size + 2))
@@ -38,7 +37,9 @@ class Ellipsoids(Region):
             np.mean(1 / self._holders(centre + inside @ root.T))
             for centre, root in zip(self._centres, self._roots, strict=True)
         ]
-        return float(unit_ball + logsumexp(np.linalg.slogdet(self._roots)[1], b=own_shares))
+        return float(
+            log_unit_ball(size) + logsumexp(np.linalg.slogdet(self._roots)[1], b=own_shares)
+        )
 
     @cached_property
     def diameter(self) -> float:

@@ -1,12 +1,14 @@
 """Plots. Users' names are drawn as plain text, never as mathematics."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import cycle
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
@@ -29,18 +31,15 @@ def forest_plot(
         height = 1.6 + 0.12 * count + len(names) * (0.12 + 0.12 * count)
         _, ax = plt.subplots(figsize=(7.5, min(height, 150)), layout="constrained")
     ax.set_xlabel("Coefficient / naive standard error" if standardized else "Coefficient")
-    ax.set_yticks(range(len(names)), names, parse_math=False)
+    _bands(ax, names)
     if not names:
         ax.text(0.5, 0.5, "Nothing was selected", ha="center", transform=ax.transAxes)
         return ax
     left, right = _frame(np.array(list(intervals.values())))
     ax.axvline(0, color="black", linewidth=0.7)
-    for band in range(1, len(names), 2):
-        ax.axhspan(band - 0.5, band + 0.5, color="0.95", zorder=0)
-    colors, handles = cycle(_PALETTE), []
-    for k, (label, (estimate, lower, upper)) in enumerate(intervals.items()):
-        color = _NAIVE if label.startswith("naive") else next(colors)
-        rows = np.arange(len(names)) + 0.8 * ((k + 0.5) / count - 0.5)
+    handles = []
+    for label, color, nudge in _styles(intervals):
+        (estimate, lower, upper), rows = intervals[label], np.arange(len(names)) + nudge
         shown = np.clip(lower, left, right), np.clip(upper, left, right)
         handles.append(ax.hlines(rows, shown[0], shown[1], color=color, linewidth=2.2))
         ax.plot(estimate, rows, "o", color=color, markersize=4)
@@ -51,11 +50,8 @@ def forest_plot(
                 place = edge + side * 0.015 * (right - left)
                 ax.text(place, rows[row], f"{ends[row]:.3g}", style, color=color)
     ax.set_xlim(left - 0.1 * (right - left), right + 0.1 * (right - left))
-    ax.set_ylim(len(names) - 0.5, -0.5)
     options: dict[str, Any] = {"bbox_to_anchor": (0.5, 1.0), "ncols": min(count, 3)}
-    legend = ax.legend(handles, ["?"] * count, loc="lower center", frameon=False, **options)
-    for text, label in zip(legend.get_texts(), intervals, strict=True):
-        text.set(text=label, parse_math=False)
+    _name(ax.legend(handles, ["?"] * count, loc="lower center", **options), intervals)
     return ax
 
 
@@ -94,3 +90,48 @@ def region_plot(
         ax.autoscale_view()
     ax.plot(center[0], 0 if flat else center[1], "o", color=_ADJUSTED, markersize=4)
     return ax
+
+
+def metric_panels(table: Any, metrics: list[str], titles: list[str], level: float) -> Figure:
+    """A study's summary: one panel a metric, one band a cell, and one mark a method."""
+    methods = list(table["method"].unique())
+    size = (2 + 2.8 * len(metrics), min(1.5 + len(titles) * (0.15 + 0.13 * len(methods)), 150))
+    figure, axes = plt.subplots(1, len(metrics), figsize=size, squeeze=False, sharey=True)
+    figure.set_layout_engine("constrained")
+    for ax, metric in zip(axes[0], metrics, strict=True):
+        _bands(ax, titles)
+        ax.set_xlabel(metric, parse_math=False)
+        if "coverage" in metric:
+            ax.axvline(level, color="black", linewidth=0.7)
+        handles = []
+        for method, color, nudge in _styles(methods):
+            rows = table[(table["metric"] == metric) & (table["method"] == method)]
+            rows = rows[np.isfinite(rows["value"] + rows["se"])]
+            points = rows["value"].to_numpy(), rows["cell"].to_numpy() + nudge
+            bars = 2 * rows["se"].to_numpy()
+            handles.append(ax.errorbar(*points, xerr=bars, fmt="o", color=color, markersize=4))
+    legend = figure.legend(handles, ["?"] * len(methods), loc="outside upper center", ncols=4)
+    _name(legend, methods)
+    return figure
+
+
+def _bands(ax: Axes, names: list[str]) -> None:
+    ax.set_yticks(range(len(names)), names, parse_math=False)
+    ax.set_ylim(max(len(names), 1) - 0.5, -0.5)
+    for band in range(1, len(names), 2):
+        ax.axhspan(band - 0.5, band + 0.5, color="0.95", zorder=0)
+
+
+def _styles(labels: Collection[str]) -> Iterator[tuple[str, str, float]]:
+    """Each label with its colour and its place within a band."""
+    colors = cycle(_PALETTE)
+    for k, label in enumerate(labels):
+        color = _NAIVE if label.startswith("naive") else next(colors)
+        yield label, color, 0.8 * ((k + 0.5) / len(labels) - 0.5)
+
+
+def _name(legend: Legend, labels: Collection[str]) -> None:
+    """Set afterwards, since matplotlib would hide a label that starts with an underscore."""
+    legend.set_frame_on(False)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=label, parse_math=False)

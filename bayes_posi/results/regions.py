@@ -58,6 +58,11 @@ class Region(ABC):
 
         A mapping or a pandas object with the axes' names is matched by name.
         """
+        points = self._points(point)
+        inside = self._contains(points.reshape(-1, len(self.names))).reshape(points.shape[:-1])
+        return bool(inside) if inside.ndim == 0 else inside
+
+    def _points(self, point: Any) -> Floats:
         if isinstance(point, Mapping):
             point = pd.Series(point)
         labels = point.axes[-1] if isinstance(point, pd.Series | pd.DataFrame) else None
@@ -72,8 +77,7 @@ class Region(ABC):
                 f"A point needs one value for each of {checks.listing(self.names)}; "
                 f"got shape {points.shape}."
             )
-        inside = self._contains(points.reshape(-1, len(self.names))).reshape(points.shape[:-1])
-        return bool(inside) if inside.ndim == 0 else inside
+        return points
 
     def plot(self, features: Sequence[str] | None = None, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the set, or its shadow on two of its axes: `features`, by default the first two."""
@@ -143,6 +147,21 @@ class Ball(Region):
         return f"radius {self.radius:.4g} (Monte Carlo error {self.radius_mcse:.2g})"
 
 
+def log_unit_ball(size: int) -> float:
+    return size / 2 * math.log(math.pi) - math.lgamma(size / 2 + 1)
+
+
+def refuse_flat(columns: Floats, shape: str) -> None:
+    if (
+        np.linalg.matrix_rank(columns / np.linalg.norm(columns, axis=0), rtol=1e-9)
+        < columns.shape[1]
+    ):
+        raise InputError(
+            f'The rows of contrast are linearly dependent, so shape="{shape}" would be flat. '
+            "Drop the rows that the others determine."
+        )
+
+
 def unit_rays(dimension: int) -> Floats:
     """Columns that go once round the unit circle, or point both ways along a line."""
     angles = np.linspace(0, 2 * np.pi, 401)
@@ -163,7 +182,7 @@ def norm_of(shape: Any) -> float:
         norm = math.nan
     if not norm >= 1:
         raise InputError(
-            'shape must be "ellipsoid", "hpd", "l1", "l2", "linf", or "l" and any other number of '
-            f"at least 1; got {shape!r}."
+            'shape must be "ellipsoid", "hpd", "exact", "l1", "l2", "linf", or "l" and any other '
+            f"number of at least 1; got {shape!r}."
         )
     return norm

@@ -12,10 +12,12 @@ from scipy.special import stdtrit
 from bayes_posi import checks
 from bayes_posi.arrays import Floats
 from bayes_posi.errors import InputError
+from bayes_posi.pivots.selected_span import SelectedSpan
 from bayes_posi.results import storage
 from bayes_posi.results.arviz_bridge import inference_data
 from bayes_posi.results.contrasts import contrast_matrix
 from bayes_posi.results.diagnosis import Diagnosis, diagnose
+from bayes_posi.results.exact_region import exact_region
 from bayes_posi.results.multiplicity import ADJUSTMENTS, adjusted_p_values
 from bayes_posi.results.regions import Region
 from bayes_posi.results.samples import SAMPLE_KINDS, Groups, Sample
@@ -52,6 +54,7 @@ class Result:
     _table: pd.DataFrame
     _naive: Floats  # least squares and its standard errors, ignoring the selection
     _sample: Sample | None
+    _span: SelectedSpan | None  # if the rows are the selected coefficients, and sigma is known
 
     @property
     def converged(self) -> bool:
@@ -95,14 +98,23 @@ class Result:
         Args:
             features: Names of selected features; by default all of them.
             shape: A ball in "l1", "l2", "linf" or any other norm, such as "l3" or 1.5; an
-                "ellipsoid"; or "hpd", which follows the contours of the estimate's error.
+                "ellipsoid"; "hpd", which follows the contours of the estimate's error; or "exact",
+                which needs no draws, has a finite-sample guarantee, and has a `p_value` method.
             contrast: Instead of `features`, a matrix H with a column for each selected feature:
                 the set is then for H times the coefficients. A data frame or a dict may name just
                 the features that it uses.
         """
         matrix, names = contrast_matrix(list(self._table.index), features, contrast)
-        if self._sample is None:
-            raise InputError(f"{self.method} has no draws to shape a region from. Use randomized.")
+        if not self._can_make(shape):
+            raise InputError(
+                f'This {self.method} result cannot give shape={shape!r}. The shape "exact" comes '
+                "from polyhedral given the active set or the signs, and any shape from calibrated."
+            )
+        if self._span is not None and _is_exact(shape):
+            free_signs = self.given != "signs" and self.settings["selector"] == "lasso"
+            given = "active_set" if free_signs else "signs"
+            return exact_region(self._span, given, matrix, names, self.alpha)
+        assert self._sample is not None
         estimate = self._table["estimate"].to_numpy()
         return make_region(self._sample, estimate, matrix, names, self.alpha, shape)
 
@@ -128,7 +140,10 @@ class Result:
         summary = {name: column.to_numpy() for name, column in self._table.items()}
         summary |= dict(zip(_NAIVE_COLUMNS, self._naive, strict=True))
         record = {name.lstrip("_"): value for name, value in record.items()}
-        storage.write(path, self._groups() | {"summary": summary}, record["features"], record)
+        groups = self._groups() | {"summary": summary}
+        if self._span is not None:
+            groups["selection"] = {f.name: getattr(self._span, f.name) for f in fields(self._span)}
+        storage.write(path, groups, record["features"], record)
 
     def plot(self, *, ax: "Axes | None" = None, standardized: bool = False) -> "Axes":
         """A forest plot, with the naive least-squares intervals beside the adjusted ones.
@@ -165,13 +180,22 @@ class Result:
                 lines.append(f"p_adjusted is by {ADJUSTMENTS[self.settings['adjustment']]}.")
         return "\n".join(lines)
 
+    def _can_make(self, shape: Any) -> bool:
+        return (self._span if _is_exact(shape) else self._sample) is not None
+
     def _groups(self) -> Groups:
         groups = {} if self._sample is None else self._sample.groups()
         return groups | {"observed_data": {"estimate": self._naive[0].copy()}}
 
 
-_PLAIN_FIELDS = [f.name for f in fields(Result) if f.name not in ("_table", "_naive", "_sample")]
+_PLAIN_FIELDS = [
+    f.name for f in fields(Result) if f.name not in ("_table", "_naive", "_sample", "_span")
+]
 _NAIVE_COLUMNS = ("least_squares", "least_squares_error")
+
+
+def _is_exact(shape: Any) -> bool:
+    return isinstance(shape, str) and shape == "exact"
 
 
 def load(path: str | PathLike[str]) -> Result:
@@ -190,6 +214,7 @@ def load(path: str | PathLike[str]) -> Result:
             _table=pd.DataFrame({name: summary[name] for name in record["columns"]}, index),
             _naive=np.array([summary[name] for name in _NAIVE_COLUMNS]),
             _sample=facts and SAMPLE_KINDS[facts["kind"]].restore(groups, facts),
+            _span=SelectedSpan(**groups["selection"]) if "selection" in groups else None,
         )
     except (KeyError, TypeError, ValueError) as error:
         raise storage.damaged(path, error) from None

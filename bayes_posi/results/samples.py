@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol, Self
+from typing import Any, ClassVar, Literal, Protocol, Self
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from bayes_posi.results.deviations import Deviations
 from bayes_posi.sampling.draws import STARTS, Draws
 
 Groups = dict[str, dict[str, np.ndarray]]
+Use = Literal["intervals", "ball", "fitted"]
 
 _BATCHES_PER_CHAIN = 10
 
@@ -22,7 +23,7 @@ class Sample(Protocol):
     @property
     def error_rate(self) -> float: ...
 
-    def deviations(self, estimate: Floats, for_contours: bool = False) -> Deviations: ...
+    def deviations(self, estimate: Floats, use: Use = "intervals") -> Deviations: ...
 
     def comparable_chains(self) -> Floats:
         """(chain, draw, feature) draws in which each half of each chain has the same target."""
@@ -43,6 +44,7 @@ class PlugInSample:
     Attributes:
         centre: What the draws are measured from; None for each draw's own plug-in mean.
         worst_case: Whether a set must hold for each plug-in mean, and not just for their mixture.
+        bands: The plug-in means are of this many kinds, in rotation. A joint set holds for each.
     """
 
     kind: ClassVar[str] = "plug-in"
@@ -52,18 +54,25 @@ class PlugInSample:
     error_rate: float
     centre: Floats | None
     worst_case: bool = False
+    bands: int = 1
 
-    def deviations(self, estimate: Floats, for_contours: bool = False) -> Deviations:
-        # Measured from a common centre, draws crowd against the selection's walls. A contour would
-        # follow those walls and cut off true values, so it measures each from its own mean.
+    def deviations(self, estimate: Floats, use: Use = "intervals") -> Deviations:
         size, means = self.draws.plug_ins.shape
-        centres = self.draws.plug_ins[:, None, :, None]
-        if self.centre is not None and not for_contours:
-            centres = self.centre[:, None, None, None]
-        values = self.draws.estimates.reshape(size, -1, means, self._unit_draws) - centres
+        estimates = self.draws.estimates.reshape(size, 1, -1, means, self._unit_draws)
+        centres = [] if self.centre is None else [self.centre[:, None, None, None, None]]
+        # Measured from a common centre, draws crowd against the selection's walls, and a contour
+        # that followed those would cut off true values. So it must hold for both measures.
+        if self.centre is None or (use == "fitted" and means > 1):
+            centres.append(self.draws.plug_ins[:, None, None, :, None])
+        values = np.concatenate([estimates - centre for centre in centres], axis=1)
         if self.worst_case:
-            return Deviations(values.swapaxes(1, 2), self.error_rate)
-        return Deviations(values.reshape(size, 1, -1, self._unit_draws), self.error_rate)
+            return Deviations(values[:, 0].swapaxes(1, 2), self.error_rate)
+        values = values.reshape(size, len(centres), -1, self._unit_draws)
+        if use != "intervals" and self.bands > 1 and means >= 2 * self.bands:
+            whole = means - means % self.bands
+            values = values[:, 0, :whole].reshape(size, -1, self.bands, self._unit_draws)
+            values = values.swapaxes(1, 2)
+        return Deviations(values, self.error_rate)
 
     def comparable_chains(self) -> Floats:
         """One chain for each start, with every unit's early draws before any late ones."""
@@ -106,6 +115,7 @@ class PlugInSample:
         return {
             "error_rate": self.error_rate,
             "worst_case": self.worst_case,
+            "bands": self.bands,
             "shape": list(self.draws.accept_prob.shape),
             "warmup": self.draws.warmup,
             "thinning": self.draws.thinning,
@@ -128,7 +138,8 @@ class PlugInSample:
             facts["warmup"],
             facts["thinning"],
         )
-        return cls(draws, facts["error_rate"], constants.get("centre"), facts["worst_case"])
+        centre = constants.get("centre")
+        return cls(draws, facts["error_rate"], centre, facts["worst_case"], facts["bands"])
 
     @property
     def _unit_draws(self) -> int:
@@ -146,7 +157,7 @@ class PosteriorSample:
     stats: dict[str, np.ndarray]
     error_rate: float
 
-    def deviations(self, estimate: Floats, for_contours: bool = False) -> Deviations:
+    def deviations(self, estimate: Floats, use: Use = "intervals") -> Deviations:
         """Long batches of a chain stand in for independent units."""
         nu = self.variables["nu"]
         length = nu.shape[1] // _BATCHES_PER_CHAIN

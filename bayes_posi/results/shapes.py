@@ -2,17 +2,20 @@
 
 from typing import Any
 
-import numpy as np
-
 from bayes_posi.arrays import Floats
 from bayes_posi.errors import InputError
 from bayes_posi.results.contours import contour_set, interval_set
 from bayes_posi.results.ellipsoids import ellipsoid_set
-from bayes_posi.results.regions import Ball, Region, lengths, norm_of
+from bayes_posi.results.regions import Ball, Region, lengths, norm_of, refuse_flat
 from bayes_posi.results.samples import Sample
 
 _FITTED_SHAPES = ("ellipsoid", "hpd")
 _DRAWS_PER_AXIS = 20
+
+
+def check_shape(shape: str) -> None:
+    if shape not in (*_FITTED_SHAPES, "exact"):
+        norm_of(shape)
 
 
 def make_region(
@@ -20,7 +23,8 @@ def make_region(
 ) -> Region:
     """The set for `matrix` times the coefficients."""
     fitted = isinstance(shape, str) and shape in _FITTED_SHAPES
-    deviations, center = sample.deviations(estimate, fitted).along(matrix), matrix @ estimate
+    deviations = sample.deviations(estimate, "fitted" if fitted else "ball").along(matrix)
+    center = matrix @ estimate
     if not fitted:
         norm = norm_of(shape)
         radius, mcse = deviations.level(lengths(deviations.values, norm))
@@ -29,11 +33,7 @@ def make_region(
     points = deviations.points
     if len(points) < _DRAWS_PER_AXIS * (len(names) + 4):
         raise InputError(f"{len(points)} draws are too few to fit a shape. Raise plugins or draws.")
-    if np.linalg.matrix_rank(points / points.std(axis=0), rtol=1e-9) < len(names):
-        raise InputError(
-            f'The rows of contrast are linearly dependent, so shape="{shape}" would be flat. '
-            "Drop the rows that the others determine."
-        )
+    refuse_flat(points, shape)
     if shape == "hpd" and len(names) <= 2:
         return (interval_set, contour_set)[len(names) - 1](names, center, alpha, deviations)
     return ellipsoid_set(names, center, alpha, shape, deviations)

@@ -34,7 +34,13 @@ class LassoEvent:
 
     design: Design
     active: Ints
-    all_penalties: Floats  # n * lam * weight, for the design's scaled columns
+    lam: float
+    weights: Floats
+
+    @cached_property
+    def all_penalties(self) -> Floats:
+        """For the design's scaled columns, against half the sum of squares."""
+        return len(self.design.y) * self.lam * self.weights
 
     @cached_property
     def _factors(self) -> tuple[Floats, Floats]:

@@ -27,7 +27,7 @@ def finish_fit(
     residual = problem.y - problem.X @ plain_coef
     slack = np.clip(problem.X.T @ residual / (n * lam), -1, 1)
     subgradient[penalized] = np.where(plain_coef == 0, slack, np.sign(plain_coef))
-    event = LassoEvent(design, np.flatnonzero((coef != 0) | ~penalized), n * lam * weights)
+    event = LassoEvent(design, np.flatnonzero((coef != 0) | ~penalized), lam, weights)
     _refuse_saturated(event, shown_lam)
     _refuse_ties(event, subgradient)
     shrinkage = event.covariance_root @ event.shift @ subgradient[event.active]

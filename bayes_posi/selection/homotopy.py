@@ -75,3 +75,27 @@ class SolvedLasso:
             "The lasso could not be followed along a line: the columns of X are too close to "
             'collinear. Drop near-duplicate columns, or use given="signs".'
         )
+
+
+class PenaltyPath:
+    """The exact solutions of a plain lasso, worked out only as far as they are asked for.
+
+    Lowering the penalty is the same as stretching y, so the path is a ray from y = 0.
+    """
+
+    def __init__(self, X: Floats, y: Floats) -> None:
+        self._shape, none = X.shape, np.zeros(0)
+        self._pieces = SolvedLasso(X, 0 * y, np.ones(X.shape[1]), none.astype(int), none).follow(y)
+        self._piece = next(self._pieces)
+
+    def at(self, lams: Floats) -> Floats:
+        """One column of coefficients for each of `lams`, which must decrease from call to call."""
+        n, p = self._shape
+        path = np.zeros((p, len(lams)))
+        for k, penalty in enumerate(n * lams):
+            while self._piece.end * penalty < 1:
+                self._piece = next(self._pieces)
+            support, fit = self._piece.support, self._piece.coordinates[:, 1]
+            shift = penalty * support.solve(support.signs, transposed=True)
+            path[support.columns, k] = support.solve(fit - shift)
+        return path

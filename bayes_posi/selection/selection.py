@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
-from bayes_posi.arrays import Floats, Ints
-from bayes_posi.checks import listing
+from bayes_posi.arrays import Bools, Floats, Ints
+from bayes_posi.checks import error_rate, listing
 from bayes_posi.errors import InputError
 from bayes_posi.selection.event import LassoEvent
 
@@ -73,6 +74,11 @@ class Selection:
     def _standard_errors(self) -> Floats:
         """Those of `estimate`, ignoring the selection."""
         return self.sigma * np.linalg.norm(self._event.covariance_root, axis=1)
+
+    def _strong(self, alpha: float) -> Bools:
+        """The selected features that are unpenalized, or pass a Bonferroni test among all p."""
+        cutoff = -ndtri(error_rate(alpha) / (2 * len(self.coef)))
+        return (np.abs(self.estimate) > cutoff * self._standard_errors) | ~self._event.penalized
 
     @property
     def _freedom(self) -> float:

@@ -9,6 +9,7 @@ from sklearn.model_selection import KFold
 from bayes_posi.arrays import Floats, Ints
 from bayes_posi.errors import InputError
 from bayes_posi.progress import progress_bar
+from bayes_posi.selection.homotopy import PenaltyPath
 from bayes_posi.selection.problem import PlainLasso
 from bayes_posi.selection.solver import rough_path
 
@@ -16,6 +17,7 @@ _FOLDS = 10
 _GRID_POINTS = 100
 _STRETCH = 10
 _DENSE = 100
+_EXACT_UP_TO = 300_000  # entries of X; the exact path does not slow down on correlated columns
 _NOISE_DRAWS = 1000
 
 
@@ -73,10 +75,20 @@ class _Fold:
 
     def held_out_errors(self, lams: Floats, start: Floats) -> tuple[Floats, Floats]:
         """The mean squared error at each of `lams`, and the coefficients at the last."""
-        tall = len(self._train) > 2 * len(start)
-        path = rough_path(*(self._compressed if tall else self._rows(self._train)), lams, start)
+        if min(len(self._train), 2 * len(start)) * len(start) <= _EXACT_UP_TO:
+            path = self._exact.at(lams)
+        else:
+            path = rough_path(*self._training(), lams, start)
         X, y = self._rows(self._test)
         return ((y[:, None] - X @ path) ** 2).mean(axis=0), path[:, -1]
+
+    def _training(self) -> tuple[Floats, Floats]:
+        tall = len(self._train) > 2 * self._problem.X.shape[1]
+        return self._compressed if tall else self._rows(self._train)
+
+    @cached_property
+    def _exact(self) -> PenaltyPath:
+        return PenaltyPath(*self._training())
 
     def _rows(self, rows: Ints) -> tuple[Floats, Floats]:
         nuisance = self._problem.nuisance[rows]

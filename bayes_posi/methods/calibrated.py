@@ -1,0 +1,48 @@
+"""This project's own intervals: the same sampler, with plug-in means that doubt weak features."""
+
+from typing import Any
+
+from bayes_posi.methods.plug_in_result import Recipe, plug_in_result
+from bayes_posi.results.result import Result
+from bayes_posi.sampling.plan import Options
+from bayes_posi.selection.selection import Selection
+
+_CAVEAT = (
+    "This method's coverage rests on simulation, not on a theorem. bayes_posi.check_coverage tries "
+    "it on your own design."
+)
+
+
+def calibrated(
+    selection: Selection,
+    *,
+    alpha: float = 0.05,
+    given: str = "signs",
+    sampler: str = "auto",
+    mean_set: Any = "selected",
+    plugins: int | None = None,
+    draws: int | None = None,
+    warmup: int | None = None,
+    seed: int = 0,
+    progress: bool = False,
+) -> Result:
+    """Short, finite intervals that, in simulation, keep their level on true and false positives.
+
+    It differs from `randomized`, whose arguments it takes, in three ways. Each plug-in mean drops a
+    random share of the features that a Bonferroni test cannot tell from noise. Each draw is
+    measured from its own plug-in mean. And an interval always holds the naive one. A joint set
+    must hold for the sparsest plug-in means as well as for the fullest.
+
+    It conditions on the signs by default: given only the active set, a dropped feature errs to
+    either side, and the intervals are longer.
+    """
+    options = Options(alpha, given, sampler, mean_set, plugins, draws, warmup, seed, progress)
+    recipe = Recipe(
+        "calibrated",
+        "Calibrated estimator augmentation",
+        _CAVEAT,
+        own_centres=True,
+        submodels=True,
+        holds_naive=True,
+    )
+    return plug_in_result(selection, options, recipe)

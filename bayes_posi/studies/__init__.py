@@ -1,0 +1,1 @@
+"""Simulated data, and studies of the methods' coverage on them."""

@@ -1,0 +1,123 @@
+"""A study on the user's own X, at coefficients that their data make plausible."""
+
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from bayes_posi import checks
+from bayes_posi.selection.selection import Selection, require_selection
+from bayes_posi.studies.methods import parse_methods
+from bayes_posi.studies.replication import Cell
+from bayes_posi.studies.report import Study
+from bayes_posi.studies.scenarios import Scenario
+from bayes_posi.studies.study import DEFAULT_METHODS, run_cells
+
+_KINDS = {"coverage_true": "true positives", "coverage_false": "false positives"}
+_FALSE_ALARM_RATE = 0.02  # for each method
+_FEWEST_DATA_SETS = 30
+_MOST_FAILED = 0.1
+
+
+class CoverageCheck(Study):
+    """A `Study` with a conclusion, made by `bayes_posi.check_coverage`."""
+
+    @property
+    def holds(self) -> dict[str, bool | None]:
+        """By method: False if its coverage is clearly short, and None if too little was seen."""
+        return {method: self._judge(method)[0] for method in self.runs["method"].unique()}
+
+    @property
+    def statement(self) -> str:
+        """Which methods hold their level on this design, in plain words."""
+        lines = [f"{method} {self._judge(method)[1]}" for method in self.runs["method"].unique()]
+        return "\n".join([f"On this design, at a nominal {100 * (1 - self.alpha):g}%:", *lines])
+
+    def _judge(self, method: str) -> tuple[bool | None, str]:
+        table = self._summary[self._summary["method"] == method]
+        if (failed := table[table["metric"] == "failed"]["value"].max()) > _MOST_FAILED:
+            return None, f"cannot be judged: it failed on up to {failed:.0%} of the data sets."
+        table = table[table["metric"].isin(_KINDS) & (table["data_sets"] >= _FEWEST_DATA_SETS)]
+        if table.empty:
+            return None, "cannot be judged: too few data sets selected anything. Run more."
+        margin = -ndtri(_FALSE_ALARM_RATE / len(table)) * table["se"]
+        short = table[table["value"] + margin < 1 - self.alpha]
+        row = (short if len(short) else table).nsmallest(1, "value").iloc[0]
+        evidence = (
+            f"{row['value']:.1%} (standard error {row['se']:.1%}), on {_KINDS[row['metric']]} "
+            f"when the truth is {row['name']}."
+        )
+        if len(short):
+            return False, f"FALLS SHORT: it covers {evidence}"
+        return True, f"holds its level, within the error; its lowest coverage is {evidence}"
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()}\n\n{self.statement}"
+
+
+def check_coverage(
+    selection: Selection,
+    *,
+    methods: Any = None,
+    coefficients: Any = None,
+    replications: int = 200,
+    alpha: float = 0.05,
+    noise: str = "normal",
+    retune: bool = False,
+    regions: Any = (),
+    seed: int = 0,
+    store: str | PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> CoverageCheck:
+    """Simulate new responses on the selection's own X, and say which methods keep their level.
+
+    The other arguments are those of `study`.
+
+    Args:
+        selection: Its X, lam, sigma and penalty weights are used.
+        coefficients: The true coefficient of every feature. By default two truths are tried: the
+            lasso's own fit, whose effects lie near the threshold, and least squares on just the
+            features that pass a Bonferroni test, which leaves the rest to be false positives.
+        noise: "normal", "t" or "skewed".
+        retune: Whether each data set chooses lam and estimates sigma anew, as this one did.
+    """
+    event = require_selection(selection)._event
+    design = event.design
+    truths = {"the given coefficients": coefficients}
+    if coefficients is None:
+        strong, sparse = event.active[selection._strong(alpha)], np.zeros(len(design.names))
+        sparse[strong] = np.linalg.lstsq(design.X[:, strong], design.y)[0] / design.scales[strong]
+        truths = {"the lasso's fit": selection.coef, "the strong features alone": sparse}
+    if methods is None:
+        methods = (
+            DEFAULT_METHODS if selection.selector == "lasso" else ("calibrated", "truncated_t")
+        )
+    retune = checks.flag("retune", retune)
+    by_rule = retune and selection.lam_rule != "given" and selection.selector == "lasso"
+    cells = [
+        Cell(
+            Scenario(
+                design=design.X * design.scales + design.column_means,
+                signal=np.atleast_1d(checks.finite_array("coefficients", truth)),
+                noise=noise,
+                sigma=selection.sigma,
+                known_sigma=not retune or selection.sigma_source == "given",
+                selector=selection.selector,
+                lam=selection.lam_rule if by_rule else selection.lam,
+                options={
+                    "intercept": design.intercept,
+                    "standardize": bool((design.scales != 1).any()),
+                    "penalty_weights": event.weights,
+                },
+                name=name,
+            ),
+            parse_methods(methods, regions),
+            checks.error_rate(alpha),
+            checks.count("seed", seed, 0),
+        )
+        for name, truth in truths.items()
+    ]
+    return CoverageCheck(cells, run_cells(cells, replications, store, workers, scheduler, progress))

@@ -1,0 +1,78 @@
+"""The methods of a study, from the names, options or functions that the user gave."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from importlib import import_module
+from typing import Any, NamedTuple
+
+from bayes_posi import checks
+from bayes_posi.arrays import Floats
+from bayes_posi.errors import InputError
+from bayes_posi.results.result import Result
+from bayes_posi.results.shapes import check_shape
+from bayes_posi.selection.selection import Selection
+
+_MODULE_OF = {
+    **{name: name for name in ("randomized", "calibrated", "conservative", "plug_in", "posterior")},
+    **{name: name for name in ("polyhedral", "stable", "truncated_t", "simultaneous")},
+    "naive": "simultaneous",
+    "oracle": "plug_in",
+}
+SCOPES = ("pairs", "all")
+
+
+class Method(NamedTuple):
+    """`regions` holds (scope, shape) pairs."""
+
+    source: str | Callable[..., Result]
+    options: dict[str, Any]
+    regions: tuple[tuple[str, str], ...]
+
+    @property
+    def function(self) -> Callable[..., Result]:
+        if not isinstance(self.source, str):
+            return self.source
+        module = import_module(f"bayes_posi.methods.{_MODULE_OF[self.source]}")
+        return getattr(module, "plug_in" if self.source == "oracle" else self.source)
+
+    def run(self, selection: Selection, mean: Floats, alpha: float, seed: int) -> Result:
+        function, options = self.function, self.options | {"alpha": alpha}
+        known = inspect.signature(function).parameters
+        # The PoSI constant depends on X alone, and with one seed it is computed once.
+        if "seed" in known and self.source != "simultaneous":
+            options.setdefault("seed", seed)
+        if self.source == "oracle":
+            options["mean"] = mean
+        if "alpha" not in known:
+            del options["alpha"]
+        return function(selection, **options)
+
+
+def parse_methods(methods: Any, regions: Any) -> dict[str, Method]:
+    if isinstance(methods, str) or not isinstance(methods, Iterable):
+        methods = [methods]
+    if not isinstance(methods, Mapping):
+        entries = list(methods)
+        methods = {str(getattr(entry, "__name__", entry)): entry for entry in entries}
+        if len(methods) < len(entries):
+            raise InputError("Two methods have one name. Pass a dict of labels to methods.")
+    if not methods:
+        raise InputError('methods is empty. Name at least one, such as "calibrated".')
+    return {str(label): _parse(entry, str(label), regions) for label, entry in methods.items()}
+
+
+def _parse(entry: Any, label: str, regions: Any) -> Method:
+    options = dict(entry) if isinstance(entry, Mapping) else {"method": entry}
+    source, regions = options.pop("method", label), options.pop("regions", regions)
+    if not callable(source):
+        checks.choice("A method", source, _MODULE_OF)
+    wanted = []
+    for region in [regions] if isinstance(regions, str) else regions:
+        scope, _, shape = str(region).rpartition(":")
+        if shape != "box":
+            check_shape(shape)
+        scopes = [checks.choice("A region's scope", scope, SCOPES)] if scope else SCOPES
+        wanted += [(scope, shape) for scope in scopes]
+    method = Method(source, options, tuple(wanted))
+    checks.keywords(f"The method {label!r}", options, method.function)
+    return method

@@ -1,0 +1,133 @@
+"""One data set: draw it, select, run every method, and record what a summary will need."""
+
+import hashlib
+import json
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from bayes_posi.arrays import Floats
+from bayes_posi.cores import one_blas_thread
+from bayes_posi.errors import ConvergenceWarning
+from bayes_posi.results.result import Result
+from bayes_posi.selection.selection import Selection
+from bayes_posi.studies.methods import Method
+from bayes_posi.studies.scenarios import Scenario, fingerprint
+
+Record = dict[str, Any]
+
+_MOST_PAIRS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    scenario: Scenario
+    methods: dict[str, Method]
+    alpha: float
+    seed: int
+
+    @cached_property
+    def key(self) -> str:
+        """Stored records are reused only by a cell that would compute the same ones."""
+        return _digest(
+            [self.scenario._identity(), fingerprint(self.methods), self.alpha, self.seed]
+        )
+
+    @cached_property
+    def _data_seed(self) -> int:
+        return int(_digest([self.scenario._identity(data_only=True), self.seed]), 16)
+
+    def replicate(self, number: int) -> Record:
+        """It depends on the cell and `number` alone, and so not on where or when it is run."""
+        rng = np.random.default_rng([self._data_seed, number])
+        with (
+            one_blas_thread(),
+            warnings.catch_warnings(action="ignore", category=ConvergenceWarning),
+        ):
+            X, coef, y = self.scenario._draw(rng)
+            seed = int(rng.integers(2**31))
+            try:
+                selection = self.scenario._select(X, y, seed)
+            except Exception as error:
+                return failure(error)
+            true = (coef != 0)[selection.active_set]
+            pairs = rng.permutation(list(combinations(range(len(true)), 2)))[:_MOST_PAIRS].tolist()
+            subsets = {"pairs": pairs, "all": [list(range(len(true)))]}
+            found = {}
+            for label, method in self.methods.items() if len(true) else ():
+                try:
+                    found[label] = self._measure(method, selection, X @ coef, true, subsets, seed)
+                except Exception as error:  # it is counted and shown in the study's summary
+                    found[label] = failure(error)
+        return {"selected": selection.active_set.tolist(), "true": true.tolist(), "methods": found}
+
+    def _measure(
+        self,
+        method: Method,
+        selection: Selection,
+        mean: Floats,
+        true: np.ndarray,
+        subsets: dict[str, list[list[int]]],
+        seed: int,
+    ) -> Record:
+        alpha = method.options.get("alpha", self.alpha)
+        at_level = cache(lambda tests: method.run(selection, mean, alpha / tests, seed))
+        result = at_level(1)
+        target, table = _target(result, selection, mean), result.summary()
+        if table[["lower", "upper"]].isna().to_numpy().any():
+            raise ValueError("an end of an interval is NaN")
+        regions = [
+            {"scope": scope, "shape": shape, "true": scope == "all" or bool(true[rows].all())}
+            | _measure_region(at_level, shape, rows, target[rows], scope == "all")
+            for scope, shape in method.regions
+            if shape == "box" or result._can_make(shape)
+            for rows in subsets[scope]
+        ]
+        ends = {end: table[end].tolist() for end in ("lower", "upper")}
+        return ends | {"target": target.tolist(), "converged": result.converged, "regions": regions}
+
+
+def failure(error: BaseException) -> Record:
+    return {"error": f"{type(error).__name__}: {error}"}
+
+
+def _target(result: Result, selection: Selection, mean: Floats) -> Floats:
+    """What the result's intervals are meant to cover."""
+    event = selection._event
+    design = event.design
+    if list(result._table.index) != selection.selected:
+        raise ValueError("a study needs one interval for each selected feature")
+    if result.given not in ("inclusion", "high_value"):
+        return event.least_squares(mean)
+    if result.given == "inclusion":
+        return (np.linalg.lstsq(design.X, mean)[0] / design.scales)[event.active]
+    high = [design.names.index(name) for name in result.settings["high_value"]]
+    fits = [np.linalg.lstsq(design.X[:, [j, *set(high) - {j}]], mean)[0][0] for j in event.active]
+    return fits / design.scales[event.active]
+
+
+def _measure_region(
+    at_level: Callable[[int], Result], shape: str, rows: list[int], target: Floats, per_axis: bool
+) -> Record:
+    """With `per_axis`, the volume is the side of a cube of that volume."""
+    points = np.array([target, 0 * target])
+    if shape == "box":
+        lower, upper = at_level(len(rows)).summary()[["lower", "upper"]].to_numpy()[rows].T
+        inside = np.all((lower <= points) & (points <= upper), axis=1)
+        diameter, log_volume = np.linalg.norm(upper - lower), np.log(upper - lower).sum()
+    else:
+        region = at_level(1).region(at_level(1)._table.index[rows], shape=shape)
+        inside = np.asarray(region.contains(points))
+        diameter, log_volume = np.float64(region.diameter), region.log_volume
+    volume = np.exp(log_volume / (len(rows) if per_axis else 1))
+    sizes = {"diameter": float(diameter), "volume": float(volume)}
+    return {"covered": bool(inside[0]), "rejects": not inside[1], **sizes}
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:32]

@@ -1,0 +1,193 @@
+"""How one cell of a study makes its data and selects on them."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from bayes_posi import checks
+from bayes_posi.arrays import Floats
+from bayes_posi.data.frames import features_and_response
+from bayes_posi.errors import InputError
+from bayes_posi.selection.lasso import lasso
+from bayes_posi.selection.selection import Selection
+from bayes_posi.selection.sqrt_lasso import sqrt_lasso
+
+DESIGNS = {"identity": 0.0, "toeplitz": 0.5, "exponential_decay": 0.4, "equicorrelated": 0.7}
+NOISES = ("normal", "t", "skewed")
+
+_SELECTORS: dict[str, Any] = {"lasso": lasso, "sqrt_lasso": sqrt_lasso}
+_RULES = {"lasso": ("cv1se", "cvmin", "theory"), "sqrt_lasso": ("theory",)}
+_DATA_FIELDS = ("design", "rho", "n", "p", "signal", "sparsity", "placement", "noise", "sigma")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Scenario:
+    """One cell of a study.
+
+    Attributes:
+        design: "identity", "toeplitz", "exponential_decay" or "equicorrelated", drawn anew for each
+            data set; or an X of your own, which stays fixed and sets `n` and `p`.
+        rho: The design's correlation; by default 0.5, 0.4 and 0.7 for the last three.
+        n: The number of rows.
+        p: The number of features.
+        signal: The true coefficients: a tuple of bounds to draw them uniformly from, one number
+            for all of them, or an array with a value for each of the p features.
+        sparsity: How many true coefficients there are, unless `signal` is an array.
+        placement: Whether they are the "first" features or "spread" evenly.
+        noise: "normal", "t" (5 degrees of freedom) or "skewed" (centred exponential).
+        sigma: The noise's standard deviation.
+        known_sigma: If False, the selector estimates sigma.
+        selector: "lasso" or "sqrt_lasso".
+        lam: A number or a rule's name; by default the selector's own.
+        lam_share: In place of `lam`, a share of the smallest penalty that selects nothing.
+        options: Other arguments for the selector, such as `intercept`.
+        name: A label for tables.
+    """
+
+    design: Any = "toeplitz"
+    rho: float | None = None
+    n: int = 100
+    p: int = 200
+    signal: Any = (-1.0, 1.0)
+    sparsity: int = 5
+    placement: str = "first"
+    noise: str = "normal"
+    sigma: float = 1.0
+    known_sigma: bool = True
+    selector: str = "lasso"
+    lam: float | str | None = None
+    lam_share: float | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        for name, value in (self._checked_data() | self._checked_selection()).items():
+            object.__setattr__(self, name, value)
+
+    def _checked_data(self) -> dict[str, Any]:
+        clean: dict[str, Any] = {"sigma": checks.positive("sigma", self.sigma)}
+        if isinstance(self.design, str):
+            checks.choice("design", self.design, DESIGNS)
+            n, p = checks.count("n", self.n, 3), checks.count("p", self.p, 1)
+        else:
+            rows = np.zeros(np.shape(self.design)[:1])
+            clean["design"] = np.ascontiguousarray(features_and_response(self.design, rows)[0])
+            n, p = clean["design"].shape
+        if self.rho is not None:
+            clean["rho"] = float(checks.finite_array("rho", self.rho))
+            if not 0 <= clean["rho"] < 1:
+                raise InputError(f"rho must be at least 0 and below 1; got {self.rho!r}.")
+        signal = checks.finite_array("signal", self.signal)
+        if isinstance(self.signal, tuple) and signal.shape == (2,):
+            clean["signal"] = tuple(sorted(signal.tolist()))
+        elif signal.shape in ((), (p,)):
+            clean["signal"] = signal if signal.ndim else float(signal)
+        else:
+            raise InputError(
+                f"signal must be a number, a tuple of two bounds, or an array of {p} coefficients; "
+                f"got shape {signal.shape}."
+            )
+        checks.choice("placement", self.placement, ("first", "spread"))
+        checks.choice("noise", self.noise, NOISES)
+        return clean | {
+            "n": n,
+            "p": p,
+            "sparsity": min(checks.count("sparsity", self.sparsity, 0), p),
+        }
+
+    def _checked_selection(self) -> dict[str, Any]:
+        rules = _RULES[checks.choice("selector", self.selector, _SELECTORS)]
+        checks.flag("known_sigma", self.known_sigma)
+        checks.keywords(
+            "options", self.options, _SELECTORS[self.selector], ("lam", "sigma", "seed")
+        )
+        if self.lam_share is not None:
+            if self.lam is not None or self.selector != "lasso":
+                raise InputError("lam_share takes the place of lam, for the lasso only.")
+            return {"lam_share": checks.positive("lam_share", self.lam_share)}
+        if self.lam is None or isinstance(self.lam, str):
+            return {"lam": checks.choice("lam, if not a number,", self.lam or rules[0], rules)}
+        return {"lam": checks.positive("lam", self.lam)}
+
+    def _identity(self, data_only: bool = False) -> dict[str, Any]:
+        """What the numbers depend on. Cells that differ only in selection share their data."""
+        names = _DATA_FIELDS if data_only else [f.name for f in fields(self) if f.name != "name"]
+        return {name: fingerprint(getattr(self, name)) for name in names}
+
+    def _labels(self) -> dict[str, Any]:
+        labels = {f.name: getattr(self, f.name) for f in fields(self)}
+        for name, value in self._identity().items():
+            if isinstance(labels[name], np.ndarray):
+                labels[name] = f"own {value[:6]}"
+            elif isinstance(labels[name], tuple | Mapping):
+                labels[name] = str(value)
+        return labels
+
+    def _draw(self, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+        """X, the true coefficients, and y."""
+        X, coef = self.design, self.signal
+        if isinstance(X, str):
+            root = _covariance_root(X, DESIGNS[X] if self.rho is None else self.rho, self.p)
+            X = rng.standard_normal((self.n, self.p))
+            X = X if root is None else X @ root.T
+        if not isinstance(coef, np.ndarray):
+            values = coef
+            if isinstance(coef, tuple):
+                values = rng.uniform(coef[0], coef[1], self.sparsity)
+            step = self.p // max(self.sparsity, 1) if self.placement == "spread" else 1
+            coef = np.zeros(self.p)
+            coef[step * np.arange(self.sparsity)] = values
+        noise = {
+            "normal": lambda: rng.standard_normal(self.n),
+            "t": lambda: rng.standard_t(5, self.n) * np.sqrt(3 / 5),
+            "skewed": lambda: rng.standard_exponential(self.n) - 1,
+        }[self.noise]()
+        return X, coef, X @ coef + self.sigma * noise
+
+    def _select(self, X: Floats, y: Floats, seed: int) -> Selection:
+        select, lam = _SELECTORS[self.selector], self.lam
+        if self.lam_share is not None:
+            nothing = select(X, y, lam=1e100, sigma=1, **self.options)
+            lam = self.lam_share * 1e100 * np.abs(nothing.subgradient).max()
+        sigma = self.sigma if self.known_sigma else None
+        return select(X, y, lam=lam, sigma=sigma, seed=seed, **self.options)
+
+
+@lru_cache(maxsize=4)
+def _covariance_root(design: str, rho: float, p: int) -> Floats | None:
+    if design == "identity":
+        return None
+    lags = np.abs(np.arange(p)[:, None] - np.arange(p))
+    covariance = rho ** (np.minimum(lags, 1) if design == "equicorrelated" else lags)
+    return np.linalg.cholesky(np.linalg.inv(covariance) if "decay" in design else covariance)
+
+
+def fingerprint(value: Any) -> Any:
+    """A stand-in in JSON's types that is the same in every process, and changes with the value."""
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): fingerprint(value[key]) for key in sorted(value, key=str)}
+    if isinstance(value, list | tuple):
+        return [fingerprint(item) for item in value]
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, np.ndarray):
+        return hashlib.sha256(repr(value.shape).encode() + value.tobytes()).hexdigest()
+    if hasattr(value, "__code__"):
+        cells = [cell.cell_contents for cell in value.__closure__ or ()]
+        constants = [c for c in value.__code__.co_consts if not hasattr(c, "co_code")]
+        parts = [
+            value.__code__.co_code.hex(),
+            value.__code__.co_names,
+            constants,
+            value.__defaults__,
+        ]
+        return fingerprint([value.__qualname__, *parts, [c for c in cells if c is not value]])
+    import cloudpickle
+
+    return hashlib.sha256(cloudpickle.dumps(value)).hexdigest()

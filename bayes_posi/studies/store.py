@@ -1,0 +1,66 @@
+"""Finished replications in an SQLite file, each committed as it arrives."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import Any
+
+from bayes_posi import __version__
+from bayes_posi.errors import InputError
+from bayes_posi.results.storage import as_path
+from bayes_posi.studies.replication import Record
+
+FORMAT_VERSION = 1
+
+_APPLICATION = 0x62506F53  # SQLite keeps this in the file's header
+_SCHEMA = f"""
+    BEGIN IMMEDIATE;
+    CREATE TABLE IF NOT EXISTS replications (
+        cell TEXT, number INTEGER, version TEXT, record TEXT, PRIMARY KEY (cell, number)
+    );
+    PRAGMA application_id = {_APPLICATION};
+    PRAGMA user_version = {FORMAT_VERSION};
+    COMMIT;
+"""
+
+
+class Store:
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._connection = connection
+
+    def records(self, cell: str, count: int) -> dict[int, Record]:
+        query = "SELECT number, record FROM replications WHERE cell = ? AND number < ?"
+        return {k: json.loads(text) for k, text in self._connection.execute(query, (cell, count))}
+
+    def add(self, cell: str, number: int, record: Record) -> None:
+        with self._connection:
+            row = (cell, number, __version__, json.dumps(record))
+            self._connection.execute("INSERT OR REPLACE INTO replications VALUES (?, ?, ?, ?)", row)
+
+
+@contextmanager
+def open_store(path: Any) -> Iterator[Store]:
+    """With no path, nothing outlives the process."""
+    place = ":memory:" if path is None else as_path(path)
+    try:
+        with closing(sqlite3.connect(place, timeout=60)) as connection:
+            application, version, tables = (
+                connection.execute(query).fetchone()[0]
+                for query in (
+                    "PRAGMA application_id",
+                    "PRAGMA user_version",
+                    "SELECT count(*) FROM sqlite_master",
+                )
+            )
+            if tables and application != _APPLICATION:
+                raise InputError(f"{path} is not the store of a study. Choose another path.")
+            if version > FORMAT_VERSION:
+                raise InputError(f"{path} has the newer format {version}. Upgrade bayes_posi.")
+            if not tables:
+                connection.executescript(_SCHEMA)
+            yield Store(connection)
+    except sqlite3.Error as error:
+        raise InputError(
+            f"Cannot use {path} as a study's store: {error}. Check the path."
+        ) from None

@@ -1,0 +1,108 @@
+"""Coverage studies: scenarios and methods in, figures with standard errors out."""
+
+from collections.abc import Iterable
+from contextlib import closing
+from dataclasses import replace
+from itertools import product
+from os import PathLike
+from typing import Any
+
+from bayes_posi import checks
+from bayes_posi.cores import usable_cores
+from bayes_posi.errors import InputError
+from bayes_posi.progress import progress_bar
+from bayes_posi.studies.executors import run_locally, run_on_cluster
+from bayes_posi.studies.methods import parse_methods
+from bayes_posi.studies.replication import Cell
+from bayes_posi.studies.report import Study
+from bayes_posi.studies.scenarios import Scenario
+from bayes_posi.studies.store import open_store
+
+DEFAULT_METHODS = ("naive", "randomized", "calibrated", "polyhedral")
+
+
+def study(
+    scenarios: Scenario | Iterable[Scenario] | None = None,
+    *,
+    methods: Any = DEFAULT_METHODS,
+    replications: int = 200,
+    alpha: float = 0.05,
+    regions: Any = (),
+    seed: int = 0,
+    store: str | PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+    **fields: Any,
+) -> Study:
+    """Measure the methods' coverage, power and length on simulated data.
+
+    Args:
+        scenarios: The cells of the study; by default one `Scenario()`.
+        methods: Names of methods, with "oracle" for `plug_in` at the true mean. Or a dict from
+            labels to names, to functions of a selection, or to dicts of options such as
+            `{"method": "polyhedral", "given": "signs"}`, which may have their own "regions".
+        replications: Data sets for each cell.
+        alpha: One minus the nominal coverage.
+        regions: Shapes to measure, on up to 10 random pairs and on all the selected features;
+            "pairs:hpd" or "all:l2" does just one. "box" is the intervals at Bonferroni's level.
+        seed: The same seed gives the same figures, on any number of workers.
+        store: A file that keeps each replication as it finishes. Run the same study again to
+            resume it, or to add replications or cells.
+        workers: How many processes to use; by default one for each core.
+        scheduler: The address of a Dask scheduler to run on, whose workers have this package.
+        progress: Whether to show a bar on standard error.
+        **fields: Fields of `Scenario`. A list gives alternatives, and every combination is run.
+    """
+    cells = [
+        Cell(
+            scenario,
+            parse_methods(methods, regions),
+            checks.error_rate(alpha),
+            checks.count("seed", seed, 0),
+        )
+        for scenario in _crossed(scenarios, fields)
+    ]
+    return Study(cells, run_cells(cells, replications, store, workers, scheduler, progress))
+
+
+def run_cells(
+    cells: list[Cell],
+    replications: int,
+    store: Any,
+    workers: int | None,
+    scheduler: str | None,
+    progress: bool,
+) -> list[dict[int, Any]]:
+    replications = checks.count("replications", replications, 2)
+    workers = usable_cores() if workers is None else checks.count("workers", workers, 1)
+    with open_store(store) as kept:
+        records = {cell.key: kept.records(cell.key, replications) for cell in cells}
+        # In this order, a study that is stopped early has some of every cell.
+        tasks = [(c, k) for k in range(replications) for c in cells if k not in records[c.key]]
+        if tasks:
+            run = run_on_cluster(tasks, scheduler) if scheduler else run_locally(tasks, workers)
+            with closing(run), progress_bar("Data sets", len(tasks), progress) as bar:
+                for position, record, worth_keeping in run:
+                    cell, number = tasks[position]
+                    records[cell.key][number] = record
+                    if worth_keeping:
+                        kept.add(cell.key, number, record)
+                    bar.update()
+    return [records[cell.key] for cell in cells]
+
+
+def _crossed(scenarios: Any, fields: dict[str, Any]) -> list[Scenario]:
+    checks.keywords("study", fields, Scenario)
+    choices = [value if isinstance(value, list) else [value] for value in fields.values()]
+    changes = [dict(zip(fields, values, strict=True)) for values in product(*choices)]
+    if scenarios is None:
+        crossed = [Scenario(**change) for change in changes]
+    else:
+        bases = list(scenarios) if isinstance(scenarios, Iterable) else [scenarios]
+        if not all(isinstance(base, Scenario) for base in bases):
+            raise InputError('scenarios must be Scenario objects. Or pass design="toeplitz".')
+        crossed = [replace(base, **change) for base in bases for change in changes]
+    if not crossed:
+        raise InputError("The study has no cells, because a list is empty. Fill it.")
+    return crossed
