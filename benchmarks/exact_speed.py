@@ -27,7 +27,7 @@ def against_parametric_si() -> None:
 
     theirs: list = []
     times = median_seconds({"bayes_posi": ours})
-    times["parametric-si"] = seconds(lambda: theirs.append(parametric_lasso_si(X, y, 100 * lam)))
+    times["parametric-si"] = seconds(lambda: theirs.append(parametric_lasso_si(X, y, lam)))
     table = ours().summary()
     row = times | {"ratio": times["parametric-si"] / times["bayes_posi"], "selected": len(table)}
     same = len(theirs[0].A) == len(table)
