@@ -19,6 +19,8 @@ from bayes_posi.pivots import posi
 def against_parametric_si() -> None:
     from parametric_si import parametric_lasso_si
 
+    vars(np)["Inf"] = np.inf  # it predates NumPy 2
+
     X, y, _ = simulate(100, 200, 0)
     lam = select_about(15, X, y).lam
 

@@ -1,5 +1,6 @@
 """Where replications run: on this machine's cores, or on a Dask cluster."""
 
+import warnings
 from collections.abc import Generator
 from typing import Any
 
@@ -17,7 +18,10 @@ def run_locally(tasks: list[Task], workers: int) -> Finished:
     from joblib import Parallel, delayed
 
     parallel = Parallel(min(workers, len(tasks)), return_as="generator_unordered", batch_size=1)
-    yield from parallel(delayed(_run)(position, *task) for position, task in enumerate(tasks))
+    with warnings.catch_warnings():
+        # joblib takes JAX's start-up for a leak and replaces the worker, which loses nothing.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs")
+        yield from parallel(delayed(_run)(position, *task) for position, task in enumerate(tasks))
 
 
 def run_on_cluster(tasks: list[Task], address: str) -> Finished:
