@@ -75,10 +75,11 @@ def positions(name: str, value: Any, names: Sequence[str], kind: str = "a featur
     """Where each of the features in `value`, or the one, stands among `names`."""
     several = isinstance(value, Iterable) and not isinstance(value, str)
     wanted = [str(item) for item in (value if several else [value])]
+    places = {item: k for k, item in reversed(list(enumerate(names)))}
     for item in wanted:
-        if item not in names:
+        if item not in places:
             raise InputError(f"{name}: {item!r} is not {kind}. {suggestion(item, names)}")
-    return [names.index(item) for item in wanted]
+    return [places[item] for item in wanted]
 
 
 def keywords(name: str, options: Any, function: Any, reserved: Collection[str] = ()) -> None:

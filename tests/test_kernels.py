@@ -28,7 +28,7 @@ def run(law, warmup=100, samples=1, fields=(), **options):
 @pytest.mark.parametrize(
     ("name", "given"),
     [
-        ("weighted", "active_set"),
+        pytest.param("weighted", "active_set", marks=pytest.mark.slow),
         pytest.param("wide", "active_set", marks=pytest.mark.slow),
         pytest.param("twins", "signs", marks=pytest.mark.slow),
     ],
@@ -130,7 +130,8 @@ def test_a_latent_mean_needs_a_cut():
         bp.AugmentedMH(model, cut=["plug_in_mean", "mean"]).init(jax.random.key(0), 10)
 
 
-@pytest.mark.parametrize("name", ["wide", pytest.param("weighted", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["wide", "weighted"])
 def test_stock_nuts_samples_the_law_given_the_signs(name):
     problem = PROBLEMS[name]
     law = bp.AugmentedEstimator(problem.selection, problem.mean(0.2), given="signs")

@@ -3,6 +3,7 @@
 import mpmath as mp
 import numpy as np
 import pytest
+from scipy import special
 
 from bayes_posi.laws.normal import Sides
 from bayes_posi.laws.tails import ChiSquare, StudentT
@@ -40,7 +41,7 @@ def test_normal_pivot_and_its_roots(below, above):
         expected = normal_log_odds(below, above, excess)
         assert sides.log_odds(np.array([excess]))[0] == pytest.approx(expected, 1e-12, 1e-12)
     levels = [1e-6, 0.05, 0.5, 0.975]
-    for level, (excess,) in zip(levels, sides.excess_at(levels), strict=True):
+    for level, (excess,) in zip(levels, sides.excess_at(special.logit(levels)), strict=True):
         found = normal_log_odds(below, above, excess)
         assert found == pytest.approx(np.log(level / (1 - level)), abs=1e-7)
 

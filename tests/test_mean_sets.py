@@ -51,9 +51,8 @@ def test_a_set_whose_features_ignore_y_keeps_its_level(kind, features, exact):
 
 
 @pytest.mark.filterwarnings("ignore::bayes_posi.ConvergenceWarning")
-@pytest.mark.parametrize(
-    ("name", "kind"), [("wide", "stein"), pytest.param("weighted", "full", marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "kind"), [("wide", "stein"), ("weighted", "full")])
 def test_means_outside_the_selected_span_get_the_exact_law(name, kind):
     problem, rng = PROBLEMS[name], np.random.default_rng(0)
     law = bp.mean_set(problem.selection, kind, alpha=0.9).interior()

@@ -207,7 +207,7 @@ def test_empty_selections_and_bad_requests():
         (lambda: bp.polyhedral(wide, given="inclusion"), "needs p < n"),
         (lambda: bp.polyhedral(bp.sqrt_lasso(X, y)), 'given="signs"'),
         (lambda: bp.stable(wide, lam_high=1), "lam_high with"),
-        (lambda: bp.simultaneous(wide), r"max_size=\d"),
+        (lambda: bp.simultaneous(wide), 'out of reach.*"scheffe"'),
         (lambda: bp.simultaneous(wide, max_size=1), "Raise max_size"),
         (lambda: bp.sqrt_lasso(X, y, lam=0.01), "fits y exactly|saturated"),
         (lambda: bp.f_test(wide, wide.selected[0]), "already"),
@@ -215,3 +215,42 @@ def test_empty_selections_and_bad_requests():
     ]:
         with pytest.raises(bp.InputError, match=message):
             call()
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_truncated_t_ends_stay_finite_and_scale_near_the_threshold(sign):
+    x, y = simulate(40, 1, signal=3)
+    largest = 1e3 * abs(bp.lasso(x, y, lam=1e3, sigma=1).subgradient[0])
+    far = []
+    for gap in (1e-5, 1e-9):
+        row = bp.truncated_t(bp.lasso(x, sign * y, lam=largest * (1 - gap), sigma=1)).summary()
+        far.append(gap * row[["lower", "median_unbiased", "upper"]].to_numpy())
+    assert np.isfinite(far).all()
+    np.testing.assert_allclose(far[0], far[1], rtol=0.02)
+
+
+def test_truncated_t_says_when_its_test_and_its_interval_part():
+    rng = np.random.default_rng(2)
+    X = rng.standard_normal((100, 200))
+    result = bp.truncated_t(bp.sqrt_lasso(X, 1.5 * X[:, :3].sum(axis=1) + rng.standard_normal(100)))
+    row = result.summary().loc["x0"]
+    assert row["lower"] > 0
+    assert row["p_value"] > 0.05
+    assert any("'x0'" in note and "approximate=True" in note for note in result.notes)
+
+
+def test_stable_does_not_lose_a_column_in_small_units():
+    X, y = simulate(40, 5, signal=2)
+    options = {"lam": 0.05, "sigma": 1, "standardize": False, "penalty_weights": [0, 0, 1, 1, 1]}
+    plain, scaled = (
+        bp.stable(bp.lasso(X * units, y, **options)).summary().iloc[2:, :4]
+        for units in (1, [1e-8, 1e8, 1, 1, 1])
+    )
+    np.testing.assert_allclose(scaled, plain, rtol=1e-6)
+
+
+def test_liberties_are_noted_wherever_exactness_is_claimed():
+    selection = bp.lasso(*simulate(40, 5, signal=2))
+    exact = bp.polyhedral(selection)
+    for shown in (exact, bp.compare(exact), bp.naive(selection).region(shape="exact")):
+        assert "lam was chosen with y" in str(shown)

@@ -126,3 +126,17 @@ def test_stock_arviz_works_on_idata():
     assert table["r_hat"].astype(float).max() < 1.05
     for plot in (az.plot_trace, az.plot_rank, az.plot_ess, az.plot_pair):
         assert plot(idata, var_names=["nu_star"]) is not None
+
+
+def test_integer_labels_are_names_and_labelled_values_are_matched_by_name():
+    X, y = simulate(40, 2, signal=5)
+    selection = bp.lasso(pd.DataFrame(X, columns=range(10, 30, 10)), y, lam=0.01, sigma=1)
+    assert selection.selected == ["10", "20"]
+    first, second = selection.estimate
+    region = bp.naive(selection).region([10, 20], shape="exact")
+    assert region.contains({20: second, 10: first})
+    assert region.contains(pd.Series([second, first], index=range(20, 0, -10)))
+    with pytest.raises(bp.InputError, match="no value for"):
+        region.contains({1: first, 2: second})
+    by_name = bp.plug_in(selection, pd.Series({"20": 0, "10": first}), given="signs")
+    assert by_name.summary().equals(bp.plug_in(selection, [first, 0], given="signs").summary())

@@ -16,7 +16,7 @@ from scipy import stats
 
 import bayes_posi as bp
 from bayes_posi.cli.main import main
-from bayes_posi.studies import executors
+from bayes_posi.studies import executors, replication
 from bayes_posi.studies.figures import pooled_mean, pooled_median
 
 SMALL = {"n": 20, "p": 10, "lam": 0.25, "methods": ["naive"], "replications": 150, "regions": "box"}
@@ -153,7 +153,10 @@ def test_a_store_is_shared_safely_between_different_studies(tmp_path):
         return tuple(found.intervals["lower"])
 
     changes = [{}, {"seed": 1}, {"alpha": 0.1}, {"noise": "t"}, {"lam": 0.2}]
-    changes += [{"methods": {"naive": lambda s, a=a: bp.naive(s, alpha=a)}} for a in (0.3, 0.4)]
+    changes += [
+        {"methods": {"naive": lambda s, k=k: bp.simultaneous(s, kind=k)}}
+        for k in ("scheffe", "bonferroni")
+    ]
     assert len({constants(**change) for change in changes}) == len(changes)
 
 
@@ -192,6 +195,7 @@ def test_check_coverage_says_which_methods_hold():
         ({"regions": "pairs:round"}, "shape must be"),
         ({"signal": np.ones(3)}, "array of 200"),
         ({"lam": -1}, "lam must be"),
+        ({"signal": [1, 0, 0], "p": 3}, "as an array"),
         ({"lam": []}, "no cells"),
         ({"replications": 1}, "at least 2"),
     ],
@@ -207,3 +211,25 @@ def test_a_file_that_is_not_a_store_is_left_alone(tmp_path):
     with pytest.raises(bp.InputError, match="not a database"):
         bp.study(**SMALL, store=path)
     assert path.read_text() == "a,b\n1,2\n" * 50
+
+
+def test_alternatives_names_and_a_function_that_ignores_alpha():
+    frame = pd.DataFrame(simulate(20, 3)[0], columns=list("abc"))
+    found = bp.study(
+        design=frame,
+        signal={"b": 2},
+        options={"penalty_weights": {"c": 0}},
+        lam=np.array([0.5, 0.6]),
+        methods={"fixed": lambda s: bp.naive(s), "passed": bp.naive},
+        **{"alpha": 0.3, "regions": None, "replications": 3, "workers": 1},
+    )
+    assert found.runs.groupby("method")["failed"].mean().to_dict() == {"fixed": 1, "passed": 0}
+    assert found.intervals.groupby("feature")["true"].mean()[[1, 2]].tolist() == [1, 0]
+    assert len(found.scenarios) == 2
+
+
+def test_a_region_that_fails_is_counted_and_costs_no_interval(small, monkeypatch):
+    monkeypatch.setattr(replication, "_measure_region", None)
+    found = bp.study(**SMALL | {"replications": 5}, workers=1)
+    assert "regions only" in str(found)
+    pd.testing.assert_frame_equal(found.intervals, small.intervals.query("replication < 5"))

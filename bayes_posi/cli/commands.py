@@ -65,6 +65,11 @@ def study(arguments: Namespace) -> None:
         _say(failures)
     if arguments.plot:
         found.plot().savefig(arguments.plot, dpi=150)
+    always_failed = found.runs.groupby("method")["failed"].all()
+    if always_failed.any():
+        raise bp.InputError(
+            f"{always_failed.idxmax()} failed on every data set; the cause is above."
+        )
 
 
 def _method_of(text: str) -> dict[str, Any]:
@@ -82,6 +87,10 @@ def _analyse(X: Any, y: Any, weights: dict[str, float], arguments: Namespace) ->
     if arguments.out:
         _check_destination(arguments.out, getattr(arguments, "file", None))
     selector = arguments.select or ("sqrt_lasso" if arguments.method == "truncated_t" else "lasso")
+    if selector == "sqrt_lasso" and not arguments.select and arguments.lam is not None:
+        _say(
+            "Note: --lam is on the square-root lasso's scale. For the lasso's, add --select lasso."
+        )
     select = _with_flags(selector, _SELECTOR_FLAGS, arguments)
     infer = _with_flags(arguments.method, _METHOD_FLAGS, arguments)
     with warnings.catch_warnings():

@@ -116,7 +116,8 @@ def _add_analysis_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--lam",
         type=_number_or_name,
-        help="the penalty (scikit-learn's alpha), or cv1se, cvmin or theory (default: cv1se)",
+        help="the penalty, or cv1se, cvmin or theory (default: cv1se). For the lasso it is "
+        "scikit-learn's alpha; sqrt_lasso has its own scale, and only the rule theory",
     )
     add("--kappa", type=float, help="the factor in sqrt_lasso's rule for lam (default: 0.8)")
     add("--sigma", type=float, help="the noise standard deviation (default: estimated)")
@@ -134,7 +135,7 @@ def _add_analysis_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--given",
         choices=["active_set", "signs", "inclusion"],
-        help="what to condition on (default: active_set; signs for posterior)",
+        help="what to condition on (default: active_set; signs for calibrated and posterior)",
     )
     add("--sampler", choices=["auto", "mh", "nuts", "algorithm3"], help="default: auto")
     add("--mean-set", choices=["selected", "stein", "full"], help="default: selected")

@@ -32,6 +32,12 @@ class Design:
         """The dimension that y lives in once an intercept has taken its own."""
         return len(self.y) - self.intercept
 
+    def least_squares(self, columns: Any, y: Floats) -> Floats:
+        """Coefficients in the user's units. Equal lengths keep a small column from being lost."""
+        X = self.X[:, columns]
+        lengths = np.maximum(np.linalg.norm(X, axis=0), 1e-300)
+        return np.linalg.lstsq(X / lengths, y)[0] / (lengths * self.scales[columns])
+
 
 def make_design(X: Any, y: Any, *, intercept: bool, standardize: bool) -> Design:
     intercept = checks.flag("intercept", intercept)

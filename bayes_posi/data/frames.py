@@ -1,12 +1,14 @@
 """Arrays and frames to finite float64 arrays with feature names."""
 
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from bayes_posi import checks
 from bayes_posi.arrays import Floats
 from bayes_posi.checks import listing
 from bayes_posi.errors import InputError
@@ -43,6 +45,25 @@ def features_and_response(X: Any, y: Any) -> tuple[Floats, Floats, tuple[str, ..
     return features, responses[:, 0], names
 
 
+def is_unlabelled(labels: Any) -> bool:
+    """Whether pandas made these labels up. Any other range, such as of years, is the user's."""
+    return isinstance(labels, pd.RangeIndex) and (labels.start, labels.step) == (0, 1)
+
+
+def by_name(role: str, value: Any, names: Sequence[str], default: float | None = None) -> Any:
+    """A mapping's or a labelled series' values in the order of `names`; anything else as it is."""
+    if not (
+        isinstance(value, Mapping)
+        or (isinstance(value, pd.Series) and not is_unlabelled(value.index))
+    ):
+        return value
+    given = {str(name): item for name, item in value.items()}
+    checks.positions(role, given, names)
+    if default is None and (missing := [name for name in names if name not in given]):
+        raise InputError(f"{role} has no value for {listing(missing)}. Add it.")
+    return [given.get(name, default) for name in names]
+
+
 def _matrix(value: Any, role: str) -> tuple[Floats, tuple[str, ...]]:
     if isinstance(value, pd.Series):
         value = value.to_frame()
@@ -62,7 +83,7 @@ def _matrix(value: Any, role: str) -> tuple[Floats, tuple[str, ...]]:
                 f"got {type(value).__name__} with {array.ndim} dimensions."
             )
         value = pd.DataFrame(array, copy=False)
-    if labels is None or isinstance(labels, pd.RangeIndex):
+    if labels is None or is_unlabelled(labels):
         names = tuple(f"x{j}" for j in range(value.shape[1]))
     else:
         names = tuple(str(label) for label in labels)

@@ -11,6 +11,7 @@ from numpyro.distributions import Distribution, constraints
 
 from bayes_posi import checks
 from bayes_posi.arrays import Floats
+from bayes_posi.data.frames import by_name
 from bayes_posi.distributions.geometry import GIVEN, require_float64
 from bayes_posi.distributions.orthant_probability import log_orthant_probability
 from bayes_posi.distributions.sign_weights import IMPOSSIBLE, SignWeights, all_patterns
@@ -49,7 +50,9 @@ class SelectiveLikelihood(Distribution):
         require_float64()
         size = len(event.active)
         if not isinstance(coefficients, jax.core.Tracer):
-            coefficients = checks.finite_array("coefficients", coefficients)
+            coefficients = checks.finite_array(
+                "coefficients", by_name("coefficients", coefficients, selection.selected)
+            )
         if coefficients.shape[-1:] != (size,):
             raise InputError(
                 f"The coefficients need one value for each of the {size} selected features; "

@@ -39,15 +39,12 @@ class Sides(NamedTuple):
     def take(self, rows: np.ndarray) -> "Sides":
         return Sides(self.near[rows], self.far[rows])
 
-    def excess_at(self, levels: list[float]) -> Floats:
-        """The excess at which the pivot equals each level, over (level, set).
+    def excess_at(self, log_odds: list[float]) -> Floats:
+        """The excess at which the pivot has each of these log odds, over (log odds, set).
 
         It is infinite only if the observation lies on the very end of its set.
         """
-        chances = np.array(levels)[:, None]
-        rows, goals = np.broadcast_arrays(
-            np.arange(len(self.near)), np.log(chances / (1 - chances))
-        )
+        rows, goals = np.broadcast_arrays(np.arange(len(self.near)), np.array(log_odds)[:, None])
 
         def miss(point: Floats, rows: np.ndarray, goals: Floats) -> Floats:
             # On these scales the function is nearly a line, from the centre to the far tails.

@@ -11,6 +11,7 @@ from bayes_posi import checks
 from bayes_posi.arrays import Floats
 from bayes_posi.errors import ConvergenceWarning, outside_the_package
 from bayes_posi.pivots.selected_span import SelectedSpan
+from bayes_posi.results.exactness import liberties
 from bayes_posi.results.result import Result
 from bayes_posi.results.samples import Sample
 from bayes_posi.selection.selection import Selection, headline
@@ -29,14 +30,7 @@ _UNBOUNDED = (
 
 
 def exactness_notes(selection: Selection, needs_sigma: bool = True) -> list[str]:
-    liberties = []
-    estimated = selection.sigma_source != "given"
-    follows_sigma = selection.lam_rule == "theory" and selection.selector == "lasso"
-    if selection.lam_rule.startswith("cv") or (follows_sigma and estimated):
-        liberties.append("lam was chosen with y and is treated as fixed")
-    if needs_sigma and estimated:
-        liberties.append("sigma was estimated and is treated as known")
-    return [f"{', and '.join(liberties)}, so the coverage is approximate."] * bool(liberties)
+    return liberties(selection.selector, selection.lam_rule, selection.sigma_source, needs_sigma)
 
 
 def assemble(

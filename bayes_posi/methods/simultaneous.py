@@ -81,7 +81,7 @@ def simultaneous(
         constant, tail = _bonferroni(log_count, freedom, alpha)
     else:
         if kind == "posi":
-            _refuse_large(p, size, min(p, design.dimension))
+            _refuse_large(p, size, min(p, design.dimension), len(selection.selected))
         columns = _on_own_span(design.X[:, varying])
         rank = len(columns)
         cosines: Floats = np.ones(1)
@@ -117,12 +117,12 @@ def _on_own_span(X: Floats) -> Floats:
     return (values[:, None] * rows)[values > 1e-10]
 
 
-def _refuse_large(p: int, size: int, rank: int) -> None:
+def _refuse_large(p: int, size: int, rank: int, selected: int) -> None:
     affordable = 0
     while affordable < size and posi.statistic_count(p, affordable + 1) * rank <= posi.MOST_WORK:
         affordable += 1
     if affordable < size:
-        smaller = f"max_size={affordable} or less, or " if affordable else ""
+        smaller = f"max_size={affordable} or less, or " if affordable >= max(selected, 1) else ""
         raise InputError(
             f"The PoSI constant for models of up to {size} of {p} features is out of reach: the "
             f'limit is the work of all submodels of 21. Use {smaller}kind="scheffe" or '

@@ -17,7 +17,7 @@ from bayes_posi.pivots.truncated_z import truncated_z_table
 from bayes_posi.results.result import Result
 from bayes_posi.selection.homotopy import Piece, SolvedLasso
 from bayes_posi.selection.problem import reduce_to_plain
-from bayes_posi.selection.selection import Selection, require_condition, require_selection
+from bayes_posi.selection.selection import Selection, require_selection
 from bayes_posi.selection.solver import solve_lasso
 
 _TARGET = "each feature's coefficient in the projection on it and the high-value features"
@@ -47,7 +47,8 @@ def stable(
             columns, and at least 1.25 times the selection's lam.
     """
     alpha, by = checks.error_rate(alpha), checks.choice("by", by, ("t", "l1"))
-    require_condition(require_selection(selection), "inclusion")
+    if require_selection(selection).selector != "lasso":
+        raise InputError("stable needs a penalty that is fixed. Select with bayes_posi.lasso.")
     if (lam_high if by == "t" else cutoff) is not None:
         raise InputError('cutoff goes with by="t", and lam_high with by="l1". Pass the right one.')
     event, sigma = selection._event, selection.sigma
@@ -65,8 +66,8 @@ def stable(
 
     directions = np.zeros((len(event.active), n))
     for k, j in enumerate(event.active):
-        others = X[:, high[high != j]]
-        directions[k] = X[:, j] - others @ np.linalg.lstsq(others, X[:, j])[0]
+        others = np.linalg.qr(X[:, high[high != j]])[0]
+        directions[k] = X[:, j] - others @ (others.T @ X[:, j])
     lengths = linalg.norm(directions, axis=1)
     directions /= lengths[:, None]
     errors = sigma / (lengths * event.design.scales[event.active])

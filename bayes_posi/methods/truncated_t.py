@@ -1,6 +1,7 @@
 """Inference in the selected model when sigma is unknown (Tian, Loftus and Taylor, 2018)."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,10 @@ from bayes_posi.selection.pseudolikelihood import residual_law_of
 from bayes_posi.selection.selection import Selection
 
 _TARGET = "the coefficients of the selected model, which is taken to hold"
+_POWERLESS = (
+    "For {}, 0 is outside the interval and yet is not rejected. The exact test loses its power far "
+    "from the estimate, when another feature was barely selected; approximate=True does not."
+)
 _CAVEATS = {
     False: "The tests are exact for normal noise of any level, if no true feature was left out.",
     True: "These intervals treat the regularized pseudolikelihood estimate of sigma as known.",
@@ -34,6 +39,7 @@ def truncated_t(selection: Selection, *, alpha: float = 0.05, approximate: bool 
     """
     law = residual_law_of(selection)
     alpha, approximate = checks.error_rate(alpha), checks.flag("approximate", approximate)
+    notes = exactness_notes(selection, needs_sigma=False)
     if approximate:
         sigma, source = law.estimate(regularized=True), "regularized pseudolikelihood"
     else:
@@ -45,11 +51,16 @@ def truncated_t(selection: Selection, *, alpha: float = 0.05, approximate: bool 
     else:
         root = selection._event.covariance_root
         rates = law.on_estimate @ root @ root.T / np.linalg.norm(root, axis=1)
-        pivots = [StudentPivot(law, column) for column in rates.T]
-        ends = estimate - errors * np.reshape([pivot.invert(alpha) for pivot in pivots], (-1, 3)).T
-        odds = [pivot.log_odds(t)[0] for pivot, t in zip(pivots, estimate / errors, strict=True)]
+        pivots = list(
+            zip((StudentPivot(law, row) for row in rates.T), estimate / errors, strict=True)
+        )
+        ends = estimate - errors * np.reshape([p.invert(alpha, t) for p, t in pivots], (-1, 3)).T
+        p_value = two_sided(np.array([pivot.log_odds(t)[0] for pivot, t in pivots]))
         table = pd.DataFrame({"estimate": estimate, "lower": ends[0], "upper": ends[1]})
-        table = table.assign(p_value=two_sided(np.array(odds)), median_unbiased=ends[2])
+        table = table.assign(p_value=p_value, median_unbiased=ends[2])
+        powerless = (p_value > alpha) & ((ends[0] > 0) | (ends[1] < 0))
+        if powerless.any():
+            notes.append(_POWERLESS.format(checks.listing(compress(selection.selected, powerless))))
     return assemble(
         selection,
         table,
@@ -61,5 +72,5 @@ def truncated_t(selection: Selection, *, alpha: float = 0.05, approximate: bool 
         given="signs",
         guarantee="asymptotic" if approximate else "exact",
         target=_TARGET,
-        notes=exactness_notes(selection, needs_sigma=False),
+        notes=notes,
     )

@@ -11,7 +11,7 @@ from bayes_posi.pivots.circles import half_angle_tangents
 from bayes_posi.selection.pseudolikelihood import ResidualLaw
 
 # Standard errors from the estimate. By the ends of this, the pivot has reached its limit.
-_SCAN = np.sinh(np.linspace(-14, 14, 141))
+_REACH = np.sinh(np.r_[np.arange(0, 4, 0.1), np.arange(4, 34, 0.4)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +28,10 @@ class StudentPivot:
     def log_odds(self, t: Floats) -> Floats:
         """The log odds of a smaller statistic, for null values that give the statistics `t`."""
         law, root = self.law, np.sqrt(self.law.freedom)
-        cotangent = np.reshape(t, (-1, 1)) / root
-        along = self.rates * law.length
+        # A negative statistic is mirrored, since an angle near pi would lose its digits.
+        mirror = np.where(np.reshape(t, (-1, 1)) < 0, -1.0, 1.0)
+        cotangent = np.abs(np.reshape(t, (-1, 1))) / root
+        along = mirror * self.rates * law.length
         outward = along * cotangent + law.on_stretch
         sideways = law.on_stretch * cotangent - along
         tangents = np.hstack(list(half_angle_tangents(law.slack, outward, sideways)))
@@ -46,15 +48,18 @@ class StudentPivot:
         masses[holds] = StudentT(law.freedom).log_mass(ends[:, 1:][holds], ends[:, :-1][holds])
         smaller = middles[..., 0] > 0
         below, above = (np.where(side, masses, -np.inf) for side in (smaller, ~smaller))
-        return np.logaddexp.reduce(below, axis=1) - np.logaddexp.reduce(above, axis=1)
+        odds = np.logaddexp.reduce(below, axis=1) - np.logaddexp.reduce(above, axis=1)
+        return mirror[:, 0] * odds
 
-    def invert(self, alpha: float) -> tuple[float, float, float]:
+    def invert(self, alpha: float, observed: float) -> tuple[float, float, float]:
         """The statistics at the interval's lower end, its upper end, and the pivot's median.
 
-        Very far out the circle flattens, and the pivot returns to a limit that depends on the
-        residual alone. So the interval is the stretch about the median that is not rejected.
+        Far out the circle flattens, and the pivot returns to a limit that depends on the residual
+        alone. So the interval is the stretch about the median that is not rejected. A scan brackets
+        its ends, and takes in the `observed` statistic so that a rejected 0 is never inside.
         """
-        odds, critical = self.log_odds(_SCAN), np.log(2 / alpha - 1)
+        scan = np.unique(np.r_[-_REACH, _REACH, observed])
+        odds, critical = self.log_odds(scan), np.log(2 / alpha - 1)
 
         def crossing(first: float, second: float, goal: float) -> float:
             def miss(t: float) -> float:
@@ -63,16 +68,16 @@ class StudentPivot:
             return optimize.brentq(miss, first, second, xtol=1e-10, rtol=1e-10)
 
         changes = np.flatnonzero(np.diff(odds > 0))
-        nearest = np.abs(odds).argmin()
-        median = _SCAN[nearest]
-        if len(changes):
-            nearest = changes[np.abs(_SCAN[changes] + _SCAN[changes + 1]).argmin()]
-            median = crossing(_SCAN[nearest], _SCAN[nearest + 1], 0.0)
+        if not len(changes):  # the data are on the very edge of the selection
+            return np.inf, -np.inf, -np.copysign(np.inf, odds[0])
+        nearest = changes[np.abs(scan[changes] + scan[changes + 1]).argmin()]
+        median = crossing(scan[nearest], scan[nearest + 1], 0.0)
         ends = []
         for side in (1, -1):
-            rejected = np.flatnonzero((side * (_SCAN - median) > 0) & (np.abs(odds) > critical))
+            rejected = np.flatnonzero((side * (scan - median) > 0) & (np.abs(odds) > critical))
             ends.append(side * np.inf)
             if len(rejected):
                 first = rejected[::side][0]
-                ends[-1] = crossing(median, _SCAN[first], np.sign(odds[first]) * critical)
+                inner = side * max(side * median, side * scan[first - side])
+                ends[-1] = crossing(inner, scan[first], np.sign(odds[first]) * critical)
         return ends[0], ends[1], median

@@ -29,7 +29,7 @@ def truncated_z_table(
     if not len(estimate):
         return pd.DataFrame(columns=columns, dtype=float)
     rays = [Ray(stretches(k, side)) for k in range(len(estimate)) for side in (-1.0, 1.0)]
-    null = estimate / errors
+    null, critical = estimate / errors, np.log(2 / alpha - 1)
     wanted = _FIRST_REACH + np.maximum(null[:, None] * [1, -1], 0.0)
     while True:
         with one_blas_thread():
@@ -38,7 +38,7 @@ def truncated_z_table(
                 (-1, 2),
             )
         sides = Sides(*(ends.reshape(len(estimate), 2, -1) for ends in padded(rays)))
-        excess = sides.excess_at([1 - alpha / 2, alpha / 2, 0.5])
+        excess = sides.excess_at([critical, -critical, 0.0])
         short = np.zeros(reach.shape, dtype=bool)
         for value in (*np.clip(excess[:2], -1e40, 1e40), null):
             edge = np.where(np.isfinite(reach), reach, 0.0)

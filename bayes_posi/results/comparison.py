@@ -55,6 +55,7 @@ class Comparison:
                 f"{label}: {100 * (1 - result.alpha):g}% intervals for {result.target}. "
                 f"Guarantee: {result.guarantee}.{state}"
             )
+            lines += [f"  Note: {note}" for note in result.notes]
         return "\n".join(lines)
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayes_posi import checks
 from bayes_posi.arrays import Floats
+from bayes_posi.data.frames import is_unlabelled
 from bayes_posi.errors import InputError
 
 
@@ -20,15 +21,15 @@ def contrast_matrix(selected: list[str], features: Any, contrast: Any) -> tuple[
     if contrast is None:
         return _picker(selected, selected if features is None else features)
     if isinstance(contrast, dict):
-        contrast = pd.DataFrame([contrast])
+        contrast = pd.DataFrame([{str(name): weight for name, weight in contrast.items()}])
     if isinstance(contrast, pd.Series):
         contrast = contrast.to_frame().T.reset_index(drop=True)
     matrix = np.atleast_2d(checks.finite_array("contrast", contrast))
     names = [f"contrast {row}" for row in range(len(matrix))]
     if isinstance(contrast, pd.DataFrame):
-        if not isinstance(contrast.columns, pd.RangeIndex):
+        if not is_unlabelled(contrast.columns):
             matrix = matrix @ _picker(selected, map(str, contrast.columns))[0]
-        if not isinstance(contrast.index, pd.RangeIndex):
+        if not is_unlabelled(contrast.index):
             names = [str(label) for label in contrast.index]
     if matrix.ndim != 2 or not len(matrix) or matrix.shape[1] != len(selected):
         raise InputError(

@@ -31,6 +31,7 @@ class ExactRegion(Region):
     the selection holds. The p-value falls along each ray from the estimate, so the set is a star.
     """
 
+    notes: tuple[str, ...]
     _span: SelectedSpan
     _given: str
     _basis: Floats  # the estimate's error is `_root @ _basis.T @ noise`
@@ -116,14 +117,16 @@ class ExactRegion(Region):
         return self.center - (radii[:, None] * directions) @ self._root.T
 
     def _size(self) -> str:
-        return f"p-value {self.p_value():.2g} at the origin"
+        return f"p-value {self.p_value():.2g} at the origin" + "".join(
+            f"\nNote: {n}" for n in self.notes
+        )
 
 
 def exact_region(
-    span: SelectedSpan, given: str, matrix: Floats, names: list[str], alpha: float
+    span: SelectedSpan, given: str, matrix: Floats, names: list[str], alpha: float, notes: list[str]
 ) -> ExactRegion:
     normals = matrix @ span.root
     refuse_flat(normals.T, "exact")
     basis, triangle = linalg.qr(normals.T, mode="economic")
     center = normals @ span.coordinates
-    return ExactRegion(names, center, alpha, "exact", span, given, basis, triangle.T)
+    return ExactRegion(names, center, alpha, "exact", tuple(notes), span, given, basis, triangle.T)

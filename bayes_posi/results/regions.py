@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayes_posi import checks
 from bayes_posi.arrays import Bools, Floats
+from bayes_posi.data.frames import is_unlabelled
 from bayes_posi.errors import InputError
 
 if TYPE_CHECKING:
@@ -64,13 +65,14 @@ class Region(ABC):
 
     def _points(self, point: Any) -> Floats:
         if isinstance(point, Mapping):
-            point = pd.Series(point)
+            point = pd.Series({str(name): value for name, value in point.items()})
         labels = point.axes[-1] if isinstance(point, pd.Series | pd.DataFrame) else None
-        if labels is not None and not isinstance(labels, pd.RangeIndex):
+        if labels is not None and not is_unlabelled(labels):
+            labels = labels.map(str)
             missing = [name for name in self.names if name not in labels]
             if missing:
                 raise InputError(f"The point has no value for {checks.listing(missing)}. Add it.")
-            point = point[self.names]
+            point = point.set_axis(labels, axis=point.ndim - 1)[self.names]
         points = np.atleast_1d(checks.finite_array("The point", point))
         if points.shape[-1] != len(self.names):
             raise InputError(
@@ -83,7 +85,8 @@ class Region(ABC):
         """Draw the set, or its shadow on two of its axes: `features`, by default the first two."""
         from bayes_posi.results.plots import region_plot
 
-        names = self.names[:2] if features is None else list(features)
+        wanted = [features] if isinstance(features, str) else features
+        names = self.names[:2] if wanted is None else [str(name) for name in wanted]
         if len(set(names)) != min(2, len(self.names)) or not set(names) <= set(self.names):
             raise InputError(
                 f"features must be two of {checks.listing(self.names)}; got {features!r}."

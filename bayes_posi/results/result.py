@@ -18,6 +18,7 @@ from bayes_posi.results.arviz_bridge import inference_data
 from bayes_posi.results.contrasts import contrast_matrix
 from bayes_posi.results.diagnosis import Diagnosis, diagnose
 from bayes_posi.results.exact_region import exact_region
+from bayes_posi.results.exactness import liberties
 from bayes_posi.results.multiplicity import ADJUSTMENTS, adjusted_p_values
 from bayes_posi.results.regions import Region
 from bayes_posi.results.samples import SAMPLE_KINDS, Groups, Sample
@@ -108,12 +109,13 @@ class Result:
         if not self._can_make(shape):
             raise InputError(
                 f'This {self.method} result cannot give shape={shape!r}. The shape "exact" comes '
-                "from polyhedral given the active set or the signs, and any shape from calibrated."
+                "from polyhedral(selection) with no other options, and any shape from calibrated."
             )
         if self._span is not None and _is_exact(shape):
             free_signs = self.given != "signs" and self.settings["selector"] == "lasso"
             given = "active_set" if free_signs else "signs"
-            return exact_region(self._span, given, matrix, names, self.alpha)
+            notes = liberties(*(self.settings[k] for k in ("selector", "lam_rule", "sigma_source")))
+            return exact_region(self._span, given, matrix, names, self.alpha, notes)
         assert self._sample is not None
         estimate = self._table["estimate"].to_numpy()
         return make_region(self._sample, estimate, matrix, names, self.alpha, shape)

@@ -58,7 +58,7 @@ class FactorizedSampler:
         self._padding = min(max(_SMALLEST_PADDING, power_of_two), *selection._event.design.X.shape)
         # Few features leave time for more sweeps; the signs mix more slowly than the rest.
         self.warmup = int(np.clip(120 // orthants.size, 12 if crosses else 10, 40))
-        self.thinning = self.warmup // (6 if crosses else 10)
+        self.thinning = self.warmup // (7 if crosses else 10)
         self._flips: PlausibleFlips | None = None
         self._target = self._fixed_sign_target()
         self.weight_error: float | None = None

@@ -1,5 +1,6 @@
 """The plug-in means of a run, from whatever the user named as their source."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -8,6 +9,7 @@ from numpyro.distributions import Distribution
 
 from bayes_posi import checks
 from bayes_posi.arrays import Floats
+from bayes_posi.data.frames import by_name
 from bayes_posi.distributions.ellipsoid import MeanSet
 from bayes_posi.distributions.mean_sets import MEAN_SETS, mean_set
 from bayes_posi.errors import InputError
@@ -111,6 +113,8 @@ def _mean_of(law: Distribution) -> Floats | None:
 
 
 def one_mean(selection: Selection, mean: Any) -> PlugInMeans:
+    if isinstance(mean, Mapping) or np.shape(mean) == (len(selection.selected),):
+        mean = by_name("mean", mean, selection.selected)
     mean = checks.finite_array("mean", mean)
     _check_length(selection, "mean", mean.shape)
     return _split(selection, mean[None])

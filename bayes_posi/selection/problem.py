@@ -1,16 +1,15 @@
 """The weighted lasso with unpenalized covariates, reduced to a plain lasso."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import linalg
 
 from bayes_posi import checks
 from bayes_posi.arrays import Floats
 from bayes_posi.data.design import Design
+from bayes_posi.data.frames import by_name
 from bayes_posi.errors import InputError
 
 # A column lies in a span when less than this share of its length is left outside it.
@@ -43,16 +42,7 @@ def penalty_weights_of(weights: Any, names: tuple[str, ...]) -> Floats:
     """One weight a feature, from a sequence, or from a mapping in which the rest default to 1."""
     if weights is None:
         return np.ones(len(names))
-    if isinstance(weights, pd.Series) and isinstance(weights.index, pd.RangeIndex):
-        weights = weights.to_numpy()
-    if isinstance(weights, Mapping | pd.Series):
-        by_name = {str(name): weight for name, weight in weights.items()}
-        for name in sorted(by_name.keys() - set(names)):
-            raise InputError(
-                f"penalty_weights names {name!r}, which is not a feature. "
-                + checks.suggestion(name, names)
-            )
-        weights = [by_name.get(name, 1.0) for name in names]
+    weights = by_name("penalty_weights", weights, names, 1.0)
     values = checks.finite_array("penalty_weights", weights)
     if values.shape != (len(names),):
         raise InputError(

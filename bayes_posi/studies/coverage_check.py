@@ -7,6 +7,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayes_posi import checks
+from bayes_posi.data.frames import by_name
+from bayes_posi.errors import InputError
 from bayes_posi.selection.selection import Selection, require_selection
 from bayes_posi.studies.methods import parse_methods
 from bayes_posi.studies.replication import Cell
@@ -32,7 +34,7 @@ class CoverageCheck(Study):
     def statement(self) -> str:
         """Which methods hold their level on this design, in plain words."""
         lines = [f"{method} {self._judge(method)[1]}" for method in self.runs["method"].unique()]
-        return "\n".join([f"On this design, at a nominal {100 * (1 - self.alpha):g}%:", *lines])
+        return "\n".join(["On this design:", *lines])
 
     def _judge(self, method: str) -> tuple[bool | None, str]:
         table = self._summary[self._summary["method"] == method]
@@ -40,17 +42,21 @@ class CoverageCheck(Study):
             return None, f"cannot be judged: it failed on up to {failed:.0%} of the data sets."
         table = table[table["metric"].isin(_KINDS) & (table["data_sets"] >= _FEWEST_DATA_SETS)]
         if table.empty:
-            return None, "cannot be judged: too few data sets selected anything. Run more."
+            return (
+                None,
+                f"cannot be judged: that takes {_FEWEST_DATA_SETS} data sets with a selection.",
+            )
         margin = -ndtri(_FALSE_ALARM_RATE / len(table)) * table["se"]
-        short = table[table["value"] + margin < 1 - self.alpha]
+        short = table[table["value"] + margin < self._levels[method]]
         row = (short if len(short) else table).nsmallest(1, "value").iloc[0]
         evidence = (
             f"{row['value']:.1%} (standard error {row['se']:.1%}), on {_KINDS[row['metric']]} "
             f"when the truth is {row['name']}."
         )
+        level = f"{100 * self._levels[method]:g}%"
         if len(short):
-            return False, f"FALLS SHORT: it covers {evidence}"
-        return True, f"holds its level, within the error; its lowest coverage is {evidence}"
+            return False, f"FALLS SHORT of {level}: it covers {evidence}"
+        return True, f"holds its {level}, within the error; its lowest coverage is {evidence}"
 
     def __repr__(self) -> str:
         return f"{super().__repr__()}\n\n{self.statement}"
@@ -78,19 +84,28 @@ def check_coverage(
 
     Args:
         selection: Its X, lam, sigma and penalty weights are used.
-        coefficients: The true coefficient of every feature. By default two truths are tried: the
-            lasso's own fit, whose effects lie near the threshold, and least squares on just the
+        coefficients: The true coefficients, in order or by name. By default two truths are tried:
+            the lasso's own fit, whose effects lie near the threshold, and least squares on just the
             features that pass a Bonferroni test, which leaves the rest to be false positives.
         noise: "normal", "t" or "skewed".
         retune: Whether each data set chooses lam and estimates sigma anew, as this one did.
     """
     event = require_selection(selection)._event
     design = event.design
-    truths = {"the given coefficients": coefficients}
     if coefficients is None:
         strong, sparse = event.active[selection._strong(alpha)], np.zeros(len(design.names))
-        sparse[strong] = np.linalg.lstsq(design.X[:, strong], design.y)[0] / design.scales[strong]
+        sparse[strong] = design.least_squares(strong, design.y)
         truths = {"the lasso's fit": selection.coef, "the strong features alone": sparse}
+    else:
+        truth = checks.finite_array(
+            "coefficients", by_name("coefficients", coefficients, design.names, 0)
+        )
+        if truth.shape != selection.coef.shape:
+            raise InputError(
+                f"coefficients needs a value for each of the {len(design.names)} features, or "
+                f"names; got shape {truth.shape}."
+            )
+        truths = {"the given coefficients": truth}
     if methods is None:
         methods = (
             DEFAULT_METHODS if selection.selector == "lasso" else ("calibrated", "truncated_t")
@@ -101,7 +116,7 @@ def check_coverage(
         Cell(
             Scenario(
                 design=design.X * design.scales + design.column_means,
-                signal=np.atleast_1d(checks.finite_array("coefficients", truth)),
+                signal=truth,
                 noise=noise,
                 sigma=selection.sigma,
                 known_sigma=not retune or selection.sigma_source == "given",

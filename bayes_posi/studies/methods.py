@@ -1,6 +1,7 @@
 """The methods of a study, from the names, options or functions that the user gave."""
 
 import inspect
+import math
 from collections.abc import Callable, Iterable, Mapping
 from importlib import import_module
 from typing import Any, NamedTuple
@@ -45,7 +46,13 @@ class Method(NamedTuple):
             options["mean"] = mean
         if "alpha" not in known:
             del options["alpha"]
-        return function(selection, **options)
+        result = function(selection, **options)
+        if not math.isclose(result.alpha, alpha):
+            raise InputError(
+                f"The method gave alpha={result.alpha:g} where the study needs {alpha:g}. "
+                "Give the function an argument alpha, and pass it on."
+            )
+        return result
 
 
 def parse_methods(methods: Any, regions: Any) -> dict[str, Method]:
@@ -67,7 +74,8 @@ def _parse(entry: Any, label: str, regions: Any) -> Method:
     if not callable(source):
         checks.choice("A method", source, _MODULE_OF)
     wanted = []
-    for region in [regions] if isinstance(regions, str) else regions:
+    several = isinstance(regions, Iterable) and not isinstance(regions, str)
+    for region in regions if several else [regions] * (regions is not None):
         scope, _, shape = str(region).rpartition(":")
         if shape != "box":
             check_shape(shape)

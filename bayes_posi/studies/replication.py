@@ -81,15 +81,19 @@ class Cell:
         target, table = _target(result, selection, mean), result.summary()
         if table[["lower", "upper"]].isna().to_numpy().any():
             raise ValueError("an end of an interval is NaN")
-        regions = [
-            {"scope": scope, "shape": shape, "true": scope == "all" or bool(true[rows].all())}
-            | _measure_region(at_level, shape, rows, target[rows], scope == "all")
-            for scope, shape in method.regions
-            if shape == "box" or result._can_make(shape)
-            for rows in subsets[scope]
-        ]
         ends = {end: table[end].tolist() for end in ("lower", "upper")}
-        return ends | {"target": target.tolist(), "converged": result.converged, "regions": regions}
+        record = ends | {"target": target.tolist(), "converged": result.converged, "regions": []}
+        try:
+            record["regions"] = [
+                {"scope": scope, "shape": shape, "true": scope == "all" or bool(true[rows].all())}
+                | _measure_region(at_level, shape, rows, target[rows], scope == "all")
+                for scope, shape in method.regions
+                if shape == "box" or result._can_make(shape)
+                for rows in subsets[scope]
+            ]
+        except Exception as error:  # the intervals still count
+            record["error"] = f"regions only: {failure(error)['error']}"
+        return record
 
 
 def failure(error: BaseException) -> Record:
@@ -105,10 +109,9 @@ def _target(result: Result, selection: Selection, mean: Floats) -> Floats:
     if result.given not in ("inclusion", "high_value"):
         return event.least_squares(mean)
     if result.given == "inclusion":
-        return (np.linalg.lstsq(design.X, mean)[0] / design.scales)[event.active]
+        return design.least_squares(slice(None), mean)[event.active]
     high = [design.names.index(name) for name in result.settings["high_value"]]
-    fits = [np.linalg.lstsq(design.X[:, [j, *set(high) - {j}]], mean)[0][0] for j in event.active]
-    return fits / design.scales[event.active]
+    return np.array([design.least_squares([j, *set(high) - {j}], mean)[0] for j in event.active])
 
 
 def _measure_region(

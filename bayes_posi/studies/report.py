@@ -38,6 +38,10 @@ class Study:
 
     def __init__(self, cells: list[Cell], records: list[dict[int, Record]]) -> None:
         self.scenarios, self.alpha = [cell.scenario for cell in cells], cells[0].alpha
+        self._levels = {
+            label: 1 - method.options.get("alpha", self.alpha)
+            for label, method in cells[0].methods.items()
+        }
         rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in _COLUMNS}
         for k, cell in enumerate(cells):
             for label in cell.methods:
@@ -108,7 +112,14 @@ class Study:
         kinds = failed["error"].str.replace(r"[\d.]+", "", regex=True)
         groups = sorted(failed.groupby(["method", kinds]), key=lambda group: -len(group[1]))
         lines = [f"{len(g)} x {key[0]}: {g['error'].iloc[0]}" for key, g in groups[:_SHORT]]
-        return ["\n".join([f"{len(failed)} runs FAILED and are not in the other figures.", *lines])]
+        return [
+            "\n".join(
+                [
+                    f"{len(failed)} runs FAILED; what they did not produce is not in the figures.",
+                    *lines,
+                ]
+            )
+        ]
 
 
 def _rows(record: Record, label: str) -> dict[str, list[tuple[Any, ...]]]:

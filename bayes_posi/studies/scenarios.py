@@ -10,9 +10,10 @@ import numpy as np
 
 from bayes_posi import checks
 from bayes_posi.arrays import Floats
-from bayes_posi.data.frames import features_and_response
+from bayes_posi.data.frames import by_name, features_and_response
 from bayes_posi.errors import InputError
 from bayes_posi.selection.lasso import lasso
+from bayes_posi.selection.problem import penalty_weights_of
 from bayes_posi.selection.selection import Selection
 from bayes_posi.selection.sqrt_lasso import sqrt_lasso
 
@@ -75,13 +76,19 @@ class Scenario:
             n, p = checks.count("n", self.n, 3), checks.count("p", self.p, 1)
         else:
             rows = np.zeros(np.shape(self.design)[:1])
-            clean["design"] = np.ascontiguousarray(features_and_response(self.design, rows)[0])
-            n, p = clean["design"].shape
+            X, _, names = features_and_response(self.design, rows)
+            clean["design"], (n, p) = np.ascontiguousarray(X), X.shape
+            # The names are not kept, so what refers to them is put in order now.
+            clean["signal"] = by_name("signal", self.signal, names, 0.0)
+            if isinstance(self.options, Mapping) and "penalty_weights" in self.options:
+                weights = penalty_weights_of(self.options["penalty_weights"], names)
+                clean["options"] = {**self.options, "penalty_weights": weights}
         if self.rho is not None:
-            clean["rho"] = float(checks.finite_array("rho", self.rho))
-            if not 0 <= clean["rho"] < 1:
+            rho = checks.finite_array("rho", self.rho)
+            clean["rho"] = rho.tolist()
+            if rho.ndim or not 0 <= rho < 1:
                 raise InputError(f"rho must be at least 0 and below 1; got {self.rho!r}.")
-        signal = checks.finite_array("signal", self.signal)
+        signal = checks.finite_array("signal", clean.get("signal", self.signal))
         if isinstance(self.signal, tuple) and signal.shape == (2,):
             clean["signal"] = tuple(sorted(signal.tolist()))
         elif signal.shape in ((), (p,)):

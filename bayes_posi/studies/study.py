@@ -1,11 +1,13 @@
 """Coverage studies: scenarios and methods in, figures with standard errors out."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import closing
 from dataclasses import replace
 from itertools import product
 from os import PathLike
 from typing import Any
+
+import numpy as np
 
 from bayes_posi import checks
 from bayes_posi.cores import usable_cores
@@ -94,7 +96,7 @@ def run_cells(
 
 def _crossed(scenarios: Any, fields: dict[str, Any]) -> list[Scenario]:
     checks.keywords("study", fields, Scenario)
-    choices = [value if isinstance(value, list) else [value] for value in fields.values()]
+    choices = [_alternatives(name, value) for name, value in fields.items()]
     changes = [dict(zip(fields, values, strict=True)) for values in product(*choices)]
     if scenarios is None:
         crossed = [Scenario(**change) for change in changes]
@@ -103,6 +105,21 @@ def _crossed(scenarios: Any, fields: dict[str, Any]) -> list[Scenario]:
         if not all(isinstance(base, Scenario) for base in bases):
             raise InputError('scenarios must be Scenario objects. Or pass design="toeplitz".')
         crossed = [replace(base, **change) for base in bases for change in changes]
+    signals = fields.get("signal")
+    if isinstance(signals, list) and any(len(signals) == cell.p > 2 for cell in crossed):
+        raise InputError(
+            "signal is a list of p items, which would be p cells. Pass coefficients as an array."
+        )
     if not crossed:
         raise InputError("The study has no cells, because a list is empty. Fill it.")
     return crossed
+
+
+def _alternatives(name: str, value: Any) -> list[Any]:
+    """Any flat collection will do, except where that could be one value."""
+    if isinstance(value, str | Mapping) or not np.iterable(value):
+        return [value]
+    if name == "design":
+        flat = isinstance(value, list | tuple) and all(np.ndim(item) != 1 for item in value)
+        return list(value) if flat else [value]
+    return list(value) if name != "signal" or isinstance(value, list) else [value]
