@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from bayes_posi.distributions.ellipsoid import MeanSet
     from bayes_posi.distributions.mean_sets import mean_set
     from bayes_posi.distributions.selective import SelectiveLikelihood
+    from bayes_posi.events.black_box import BlackBox
+    from bayes_posi.events.event import Event
+    from bayes_posi.events.polyhedra import Polyhedron
     from bayes_posi.kernels.mcmc import AugmentedMH, AugmentedNUTS
     from bayes_posi.methods.calibrated import calibrated
     from bayes_posi.methods.conservative import conservative
@@ -25,16 +28,22 @@ if TYPE_CHECKING:
     from bayes_posi.methods.residual_tests import SelectiveTest, f_test, goodness_of_fit
     from bayes_posi.methods.simultaneous import naive, simultaneous
     from bayes_posi.methods.stable import stable
+    from bayes_posi.methods.step_tests import step_tests
     from bayes_posi.methods.truncated_t import truncated_t
     from bayes_posi.results.comparison import Comparison, compare
     from bayes_posi.results.diagnosis import Diagnosis
     from bayes_posi.results.regions import Region
     from bayes_posi.results.result import Result, load
+    from bayes_posi.selection.custom import select
     from bayes_posi.selection.lasso import lasso
+    from bayes_posi.selection.lasso_variants import cv_lasso, elastic_net, thresholded_lasso
+    from bayes_posi.selection.predicate import LassoPredicate, joint_log_density
     from bayes_posi.selection.pseudolikelihood import pseudolikelihood_sigma
     from bayes_posi.selection.selection import Selection
+    from bayes_posi.selection.sequential import lar, marginal_screening, stepwise
     from bayes_posi.selection.sqrt_lasso import sqrt_lasso
     from bayes_posi.studies.coverage_check import CoverageCheck, check_coverage
+    from bayes_posi.studies.event_check import EventCheck, check_event
     from bayes_posi.studies.report import Study
     from bayes_posi.studies.scenarios import Scenario
     from bayes_posi.studies.study import study
@@ -45,13 +54,18 @@ __all__ = [
     "AugmentedEstimator",
     "AugmentedMH",
     "AugmentedNUTS",
+    "BlackBox",
     "Comparison",
     "ConvergenceWarning",
     "CoverageCheck",
     "Diagnosis",
+    "Event",
+    "EventCheck",
     "FeasibleSet",
     "InputError",
+    "LassoPredicate",
     "MeanSet",
+    "Polyhedron",
     "Region",
     "Result",
     "Scenario",
@@ -61,12 +75,18 @@ __all__ = [
     "Study",
     "calibrated",
     "check_coverage",
+    "check_event",
     "compare",
     "conservative",
+    "cv_lasso",
+    "elastic_net",
     "f_test",
     "goodness_of_fit",
+    "joint_log_density",
+    "lar",
     "lasso",
     "load",
+    "marginal_screening",
     "mean_set",
     "naive",
     "plug_in",
@@ -76,11 +96,15 @@ __all__ = [
     "pseudolikelihood_sigma",
     "randomization_model",
     "randomized",
+    "select",
     "selective_mle",
     "simultaneous",
     "sqrt_lasso",
     "stable",
+    "step_tests",
+    "stepwise",
     "study",
+    "thresholded_lasso",
     "truncated_t",
 ]
 
@@ -89,11 +113,16 @@ _MODULE_OF = {
     "AugmentedEstimator": "distributions.augmented",
     "AugmentedMH": "kernels.mcmc",
     "AugmentedNUTS": "kernels.mcmc",
+    "BlackBox": "events.black_box",
     "Comparison": "results.comparison",
     "CoverageCheck": "studies.coverage_check",
     "Diagnosis": "results.diagnosis",
+    "Event": "events.event",
+    "EventCheck": "studies.event_check",
     "FeasibleSet": "distributions.constraints",
+    "LassoPredicate": "selection.predicate",
     "MeanSet": "distributions.ellipsoid",
+    "Polyhedron": "events.polyhedra",
     "Region": "results.regions",
     "Result": "results.result",
     "Scenario": "studies.scenarios",
@@ -103,12 +132,18 @@ _MODULE_OF = {
     "Study": "studies.report",
     "calibrated": "methods.calibrated",
     "check_coverage": "studies.coverage_check",
+    "check_event": "studies.event_check",
     "compare": "results.comparison",
     "conservative": "methods.conservative",
+    "cv_lasso": "selection.lasso_variants",
+    "elastic_net": "selection.lasso_variants",
     "f_test": "methods.residual_tests",
     "goodness_of_fit": "methods.residual_tests",
+    "joint_log_density": "selection.predicate",
+    "lar": "selection.sequential",
     "lasso": "selection.lasso",
     "load": "results.result",
+    "marginal_screening": "selection.sequential",
     "mean_set": "distributions.mean_sets",
     "naive": "methods.simultaneous",
     "plug_in": "methods.plug_in",
@@ -118,11 +153,15 @@ _MODULE_OF = {
     "pseudolikelihood_sigma": "selection.pseudolikelihood",
     "randomization_model": "methods.predictive",
     "randomized": "methods.randomized",
+    "select": "selection.custom",
     "selective_mle": "methods.posterior",
     "simultaneous": "methods.simultaneous",
     "sqrt_lasso": "selection.sqrt_lasso",
     "stable": "methods.stable",
+    "step_tests": "methods.step_tests",
+    "stepwise": "selection.sequential",
     "study": "studies.study",
+    "thresholded_lasso": "selection.lasso_variants",
     "truncated_t": "methods.truncated_t",
 }
 

@@ -71,6 +71,13 @@ def finite_array(name: str, value: Any) -> Floats:
     return array
 
 
+def vector(name: str, value: Any, size: int) -> Floats:
+    array = finite_array(name, value)
+    if array.shape != (size,):
+        raise InputError(f"{name} must have {size} values; got shape {array.shape}.")
+    return array
+
+
 def positions(name: str, value: Any, names: Sequence[str], kind: str = "a feature") -> list[int]:
     """Where each of the features in `value`, or the one, stands among `names`."""
     several = isinstance(value, Iterable) and not isinstance(value, str)

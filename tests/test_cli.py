@@ -51,6 +51,7 @@ def test_infer_prints_what_the_library_returns(table, capsys):
         (["--drop", "zz"], "no column"),
         (["--alpha", "2"], "alpha"),
         (["--method", "naive", "--plugins", "5"], "naive has no --plugins"),
+        (["--select", "lar"], "lar needs --steps"),
         (["--out", "absent/fit.nc"], "folder that exists"),
     ],
 )
@@ -101,6 +102,8 @@ def test_help_imports_nothing_heavy():
         "truncated_t --approximate --kappa 0.6",
         "simultaneous --kind posi --max-size 10",
         "naive",
+        "polyhedral --select stepwise --steps 2",
+        "polyhedral --select elastic_net --lam 0.5 --l1-ratio 0.7 --given signs",
         "plug_in --given signs --mean-set stein",
         "conservative --given signs",
     ],

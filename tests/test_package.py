@@ -8,6 +8,7 @@ import bayes_posi as bp
 LAYERS = [
     "laws",
     "data",
+    "events",
     "selection",
     "pivots",
     "distributions",

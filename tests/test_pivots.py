@@ -6,8 +6,8 @@ from problems import simulate
 from scipy import optimize, stats
 
 import bayes_posi as bp
+from bayes_posi.events.rays import Ray
 from bayes_posi.laws.normal import two_sided
-from bayes_posi.pivots.rays import Ray
 from bayes_posi.pivots.selected_span import SelectedSpan
 from bayes_posi.pivots.student import StudentPivot
 from bayes_posi.selection.homotopy import SolvedLasso

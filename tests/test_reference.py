@@ -79,3 +79,12 @@ def test_prostate_constants_and_high_value_targets():
     assert stable.settings["high_value"] == ["lcavol", "lweight", "svi"]
     lengths = bp.compare(stable, signs).summary()["length"].unstack()
     assert (lengths["stable"] < lengths["polyhedral"]).all()
+
+
+@pytest.mark.parametrize("selector", ["stepwise", "lar"])
+def test_forward_paths_and_their_p_values(selector):
+    case = json.loads(shared("reference/paths_and_posi.json").read_text())["prostate"]
+    table = bp.step_tests(getattr(bp, selector)(*real_data(case), steps=8, sigma=case["sigma"]))
+    assert list(table.index) == case[selector].pop("order")
+    for column, expected in case[selector].items():
+        np.testing.assert_allclose(table[column], expected, atol=1e-7)

@@ -18,7 +18,17 @@ _ADVICE = """Which --method?
   calibrated  short, finite intervals that kept their level in our simulations: start here
   polyhedral  an exact guarantee, for intervals that are often several times longer
   randomized  Min and Zhou's method, shown by default; it covers weak real effects too seldom"""
-_SELECTOR_FLAGS = ("lam", "kappa", "sigma", "intercept", "standardize")
+_SELECTOR_FLAGS = (
+    "lam",
+    "kappa",
+    "sigma",
+    "intercept",
+    "standardize",
+    "threshold",
+    "l1_ratio",
+    "steps",
+    "k",
+)
 _METHOD_FLAGS = (
     *("given", "sampler", "mean_set", "plugins", "draws", "warmup"),
     *("by", "kind", "max_size", "approximate"),
@@ -55,6 +65,8 @@ def study(arguments: Namespace) -> None:
         options.pop(name, None)
     if arguments.methods:
         options["methods"] = {text: _method_of(text) for text in arguments.methods}
+    if arguments.options:
+        options["options"] = _options_of(arguments.options)
     if arguments.plot:
         _check_destination(arguments.plot, arguments.store)
         if arguments.plot.suffix.lower() not in (".png", ".pdf", ".svg"):
@@ -74,8 +86,12 @@ def study(arguments: Namespace) -> None:
 
 def _method_of(text: str) -> dict[str, Any]:
     name, _, rest = text.partition(":")
-    options: dict[str, Any] = {"method": name}
-    for key, _, value in (part.partition("=") for part in rest.split(",") if part):
+    return {"method": name, **_options_of(rest)}
+
+
+def _options_of(text: str) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    for key, _, value in (part.partition("=") for part in text.split(",") if part):
         try:
             options[key] = json.loads(value.lower())
         except ValueError:
@@ -91,11 +107,13 @@ def _analyse(X: Any, y: Any, weights: dict[str, float], arguments: Namespace) ->
         _say(
             "Note: --lam is on the square-root lasso's scale. For the lasso's, add --select lasso."
         )
+    if weights and "penalty_weights" not in inspect.signature(getattr(bp, selector)).parameters:
+        raise bp.InputError(f"{selector} has no --unpenalized. Leave that flag out.")
     select = _with_flags(selector, _SELECTOR_FLAGS, arguments)
     infer = _with_flags(arguments.method, _METHOD_FLAGS, arguments)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bp.ConvergenceWarning)  # they are among the notes
-        result = infer(select(X, y, penalty_weights=weights))
+        result = infer(select(X, y, **{"penalty_weights": weights} if weights else {}))
     if arguments.adjust:
         result = result.adjust(arguments.adjust)
     output = FORMATS[arguments.format](result)
@@ -120,6 +138,9 @@ def _with_flags(name: str, flags: tuple[str, ...], arguments: Namespace) -> Call
     options = {flag: value for flag in flags if (value := getattr(arguments, flag)) is not None}
     for flag in options.keys() - known:
         raise bp.InputError(f"{name} has no --{flag.replace('_', '-')}. Leave that flag out.")
+    for flag in set(flags) & known.keys() - options.keys():
+        if known[flag].default is inspect.Parameter.empty:
+            raise bp.InputError(f"{name} needs --{flag}. Add that flag.")
     shared = {"alpha": arguments.alpha, "seed": arguments.seed, "progress": True}
     return partial(function, **options, **{k: v for k, v in shared.items() if k in known})
 

@@ -9,6 +9,10 @@ from pathlib import Path
 from bayes_posi import __version__
 from bayes_posi.errors import InputError
 
+SELECTORS = (
+    *("lasso", "sqrt_lasso", "thresholded_lasso", "cv_lasso", "elastic_net"),
+    *("stepwise", "lar", "marginal_screening"),
+)
 METHODS = (
     "randomized",
     "calibrated",
@@ -85,7 +89,8 @@ def _add_study_options(parser: argparse.ArgumentParser) -> None:
     add("--sparsity", nargs="+", type=int, help="how many are not 0 (default: 5)")
     add("--noise", nargs="+", choices=["normal", "t", "skewed"], help="default: normal")
     add("--lam", nargs="+", type=_number_or_name, help="numbers or rules (default: cv1se)")
-    add("--select", dest="selector", choices=["lasso", "sqrt_lasso"], help="default: lasso")
+    add("--select", dest="selector", choices=SELECTORS, help="default: lasso")
+    add("--options", metavar="KEY=VALUE,...", help="for the selector, such as steps=5")
     add("--estimate-sigma", dest="known_sigma", action="store_false", help="default: it is known")
 
     add = parser.add_argument_group("the run").add_argument
@@ -110,7 +115,7 @@ def _add_analysis_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("selection").add_argument
     add(
         "--select",
-        choices=["lasso", "sqrt_lasso"],
+        choices=SELECTORS,
         help="default: lasso; sqrt_lasso for --method truncated_t",
     )
     add(
@@ -120,12 +125,23 @@ def _add_analysis_options(parser: argparse.ArgumentParser) -> None:
         "scikit-learn's alpha; sqrt_lasso has its own scale, and only the rule theory",
     )
     add("--kappa", type=float, help="the factor in sqrt_lasso's rule for lam (default: 0.8)")
+    add("--threshold", type=float, help="for thresholded_lasso, on the scale of lam")
+    add("--l1-ratio", type=float, help="for elastic_net (default: 0.5)")
+    add("--steps", type=int, help="for stepwise and lar")
+    add("--k", type=int, help="how many features marginal_screening keeps")
     add("--sigma", type=float, help="the noise standard deviation (default: estimated)")
-    add("--no-intercept", dest="intercept", action="store_false", help="fit no intercept")
+    add(
+        "--no-intercept",
+        dest="intercept",
+        action="store_const",
+        const=False,
+        help="fit no intercept",
+    )
     add(
         "--no-standardize",
         dest="standardize",
-        action="store_false",
+        action="store_const",
+        const=False,
         help="penalize the columns on their own scales",
     )
 

@@ -36,10 +36,10 @@ def mean_set(
         features: Names to use in place of the selected features. A set keeps its level for certain
             only if its features were chosen without y.
     """
-    event = require_selection(selection)._event
-    design, sigma = event.design, selection.sigma
+    model = require_selection(selection)._model
+    design, sigma = model.design, selection.sigma
     kind, miss = checks.choice("The mean set", kind, MEAN_SETS), checks.error_rate(alpha) / 2
-    basis = event.basis if features is None else _span(selection, features)
+    basis = model.basis if features is None else _span(selection, features)
     if kind == "full":
         n, p = design.X.shape
         if p >= n or features is not None:
@@ -47,7 +47,7 @@ def mean_set(
                 f'The "full" mean set takes no features, and needs p < n; X is {n} x {p}. '
                 'Use "selected" or "stein".'
             )
-        basis = np.hstack([event.basis, event.polytope.basis])
+        basis = _span(selection, selection.feature_names)
     size, rest = basis.shape[1], design.dimension - basis.shape[1]
     fit = basis @ (basis.T @ design.y)
     if kind == "stein" and rest:
@@ -68,7 +68,7 @@ def mean_set(
 
 def _span(selection: Selection, features: Sequence[str]) -> Floats:
     chosen = checks.positions("features", features, selection.feature_names)
-    columns = selection._event.design.X[:, chosen]
+    columns = selection._model.design.X[:, chosen]
     return linalg.orth(columns / np.maximum(linalg.norm(columns, axis=0), 1e-300), rcond=1e-10)
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_posi import checks
 from bayes_posi.arrays import Floats
 from bayes_posi.errors import ConvergenceWarning, outside_the_package
-from bayes_posi.pivots.selected_span import SelectedSpan
+from bayes_posi.pivots.spans import span_of
 from bayes_posi.results.exactness import liberties
 from bayes_posi.results.result import Result
 from bayes_posi.results.samples import Sample
@@ -85,5 +85,5 @@ def assemble(
         _table=table if len(table) else table.astype(float),
         _naive=np.array(naive),
         _sample=sample,
-        _span=SelectedSpan.of(selection) if target == PROJECTION and names else None,
+        _span=span_of(selection) if target == PROJECTION and names else None,
     )

@@ -5,7 +5,7 @@ from typing import Any
 from bayes_posi.methods.plug_in_result import Recipe, plug_in_result
 from bayes_posi.results.result import Result
 from bayes_posi.sampling.plan import Options, Plan
-from bayes_posi.selection.selection import Selection
+from bayes_posi.selection.selection import Selection, require_selection
 
 _PLUG_INS = 20  # the paper's
 _CAVEAT = (
@@ -30,11 +30,12 @@ def conservative(
     """Intervals from the most extreme alpha/4 quantiles of the error, over the plug-in means.
 
     The arguments are those of `randomized`, but the defaults are 20 means with 4,096 draws each
-    (1,024 for the exact samplers). The Monte Carlo errors count the luck of which means were drawn.
+    (1,024 for slower samplers). The Monte Carlo errors count the luck of which means were drawn.
     """
     plugins = _PLUG_INS if plugins is None else plugins
     if draws is None:
-        draws = 4096 if isinstance(sampler, str) and sampler == "auto" else 1024
+        fast = require_selection(selection)._is_lasso and str(sampler) == "auto"
+        draws = 4096 if fast else 1024
     options = Options(alpha, given, sampler, mean_set, plugins, draws, warmup, seed, progress)
     recipe = Recipe(
         "conservative",

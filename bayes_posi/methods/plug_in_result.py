@@ -67,7 +67,7 @@ def plug_in_result(selection: Selection, options: Options, recipe: Recipe) -> Re
     means = recipe.means or draw_means(selection, options.mean_set, plan.alpha, plan.plugins, rng)
     if recipe.submodels:
         means = onto_submodels(selection, means, plan.alpha, rng)
-    if plan.sampler == "auto" and _weights_vary(selection, plan, means):
+    if plan.sampler == "auto" and selection._is_lasso and _weights_vary(selection, plan, means):
         fewer = make_plan(selection, options, needs_exact=True)
         plan, means = fewer, means.first(fewer.plugins)
         notes.append(
@@ -76,7 +76,7 @@ def plug_in_result(selection: Selection, options: Options, recipe: Recipe) -> Re
         )
     plan = recipe.arrange(plan)
     run = sample_estimates(selection, means, plan, rng)
-    centre = None if recipe.own_centres else selection._event.covariance_root @ means.centre
+    centre = None if recipe.own_centres else selection._model.covariance_root @ means.centre
     bands = SUBMODEL_BANDS if recipe.submodels else 1
     sample = PlugInSample(run.draws, recipe.share * plan.alpha, centre, recipe.worst_case, bands)
     estimate = selection.estimate
@@ -93,6 +93,7 @@ def plug_in_result(selection: Selection, options: Options, recipe: Recipe) -> Re
     draws = run.draws.accept_prob.size // plan.plugins
     settings |= {
         "sampler": plan.sampler,
+        "kernel": run.kernel,
         "plugins": plan.plugins,
         "draws": draws,
         "warmup": run.draws.warmup,
@@ -104,7 +105,7 @@ def plug_in_result(selection: Selection, options: Options, recipe: Recipe) -> Re
         table,
         settings,
         sample=sample,
-        work=f'Sampler "{plan.sampler}": {plan.plugins:,} x {draws:,} draws',
+        work=f'Sampler "{run.kernel}": {plan.plugins:,} x {draws:,} draws',
         problems=verdict.problems,
         notes=[*notes, *verdict.notes],
         **facts,

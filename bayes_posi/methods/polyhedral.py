@@ -8,13 +8,13 @@ from scipy import linalg
 from bayes_posi import checks
 from bayes_posi.arrays import Floats
 from bayes_posi.errors import InputError
+from bayes_posi.events.rays import Stretches
 from bayes_posi.methods.assemble import PROJECTION, assemble, exactness_notes
-from bayes_posi.pivots.rays import Stretches, where_solution
-from bayes_posi.pivots.selected_span import SelectedSpan
+from bayes_posi.pivots.spans import span_of
 from bayes_posi.pivots.truncated_z import truncated_z_table
 from bayes_posi.results.contrasts import contrast_matrix
 from bayes_posi.results.result import Result
-from bayes_posi.selection.homotopy import SolvedLasso
+from bayes_posi.selection.homotopy import SolvedLasso, where_solution
 from bayes_posi.selection.problem import COLLINEAR
 from bayes_posi.selection.selection import Selection, require_condition, require_selection
 
@@ -31,7 +31,7 @@ def polyhedral(
     """Exact intervals, p-values and median-unbiased estimates, for a fixed lam and a known sigma.
 
     Args:
-        selection: From `bayes_posi.lasso`.
+        selection: From any selector. Given "inclusion", from `bayes_posi.lasso`.
         alpha: One minus the coverage.
         given: Condition on the "active_set", on its "signs" too, or only on each feature's own
             "inclusion". The last is for coefficients in the model with every feature, needs p < n,
@@ -52,7 +52,7 @@ def polyhedral(
         inverse = linalg.solve_triangular(lasso.X, np.eye(len(lasso.X)))
         normals, coordinates = matrix @ inverse[lasso.active], lasso.y
     else:
-        span = SelectedSpan.of(selection)
+        span = span_of(selection)
         normals, coordinates = matrix @ span.root, span.coordinates
     estimate, errors = normals @ coordinates, linalg.norm(normals, axis=1)
 

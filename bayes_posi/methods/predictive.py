@@ -56,7 +56,7 @@ def predictive(
     *,
     alpha: float = 0.05,
     given: str = "active_set",
-    sampler: str = "mh",
+    sampler: str = "auto",
     mean_set: Any = "selected",
     plugins: int = 256,
     draws: int = 8,
@@ -67,8 +67,8 @@ def predictive(
     """Draws of y* from the posterior predictive law given the selection, as ArviZ data.
 
     `posterior_predictive` holds `y_star` and `statistic`, and `observed_data` holds `y` and the
-    observed `statistic`. `posterior` holds `plug_in_mean`, `theta`, `nu_star` and `plug_in`. The
-    other arguments are those of `randomized`; y* needs an exact sampler, so "auto" means "mh".
+    observed `statistic`. `posterior` holds `plug_in_mean`, `nu_star`, `plug_in`, and for a lasso
+    `theta`. The other arguments are those of `randomized`; for a lasso, "auto" here means "mh".
 
     Args:
         statistic: Any function of one response, which returns a number or an array.
@@ -77,13 +77,13 @@ def predictive(
         ConvergenceWarning: If the draws cannot be trusted.
     """
     options = Options(alpha, given, sampler, mean_set, plugins, draws, warmup, seed, progress)
-    plan, event = make_plan(selection, options, needs_exact=True), selection._event
+    plan, event = make_plan(selection, options, needs_exact=True), selection._model
     if not selection.selected:
         raise InputError("Nothing was selected, so there is nothing to sample. Lower lam.")
     if statistic is not None and not callable(statistic):
         raise InputError(f"statistic must be a function of a response; got {statistic!r}.")
     refuse_too_many(plan, sum(event.design.X.shape))
-    y = event.design.y + event.design.response_mean
+    y = event.response
     observed = {"y": y, "estimate": selection.estimate}
     if statistic is not None:
         observed["statistic"] = np.asarray(statistic(y.copy()))
@@ -93,17 +93,16 @@ def predictive(
     run = sample_estimates(selection, means, plan, rng, keep_theta=True)
     for problem in chain_problems(run, plan, selection.selected):
         warnings.warn(problem, ConvergenceWarning, stacklevel=2)
-    whole = means.inside @ event.basis.T + (0 if means.outside is None else means.outside)
-    whole = (whole + means.level[:, None])[:, None, None]
-    theta = np.moveaxis(run.theta, 0, -1)
-    with jax.enable_x64(True):
-        law = AugmentedEstimator(selection, whole, given=plan.given)
-        key = jax.random.key(rng.integers(2**32))
-        responses = np.asarray(law.to_response(jax.device_put(theta), key))
-
-    sample = PlugInSample(run.draws, plan.alpha, None)
+    whole, sample = means.whole(event)[:, None, None], PlugInSample(run.draws, plan.alpha, None)
     groups = sample.groups() | {"observed_data": observed}
-    groups["posterior"] |= {"plug_in_mean": sample.by_chain(whole), "theta": sample.by_chain(theta)}
+    groups["posterior"]["plug_in_mean"] = sample.by_chain(whole)
+    responses = np.moveaxis(run.theta, 0, -1)
+    if selection._is_lasso:
+        groups["posterior"]["theta"] = sample.by_chain(responses)
+        with jax.enable_x64(True):
+            law = AugmentedEstimator(selection, whole, given=plan.given)
+            key = jax.random.key(rng.integers(2**32))
+            responses = np.asarray(law.to_response(jax.device_put(responses), key))
     drawn = groups["posterior_predictive"] = {"y_star": sample.by_chain(responses)}
     if statistic is not None:
         drawn["statistic"] = np.array([[statistic(y.copy()) for y in c] for c in drawn["y_star"]])

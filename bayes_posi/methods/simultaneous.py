@@ -61,7 +61,7 @@ def simultaneous(
         seed: Seeds the simulation of "posi".
         progress: Whether to show a bar on standard error during a long simulation.
     """
-    freedom, design = require_selection(selection)._freedom, selection._event.design
+    freedom, design = require_selection(selection)._freedom, selection._model.design
     alpha, kind = checks.error_rate(alpha), checks.choice("kind", kind, _KINDS)
     seed = checks.count("seed", seed, 0)
     varying = design.X.any(axis=0)

@@ -10,12 +10,12 @@ from scipy.special import ndtri
 from bayes_posi import checks
 from bayes_posi.arrays import Floats, Ints
 from bayes_posi.errors import InputError
+from bayes_posi.events.rays import Stretches, both
 from bayes_posi.methods.assemble import assemble, exactness_notes
 from bayes_posi.methods.polyhedral import EXACT_CAVEAT
-from bayes_posi.pivots.rays import Stretches, both, where_solution
 from bayes_posi.pivots.truncated_z import truncated_z_table
 from bayes_posi.results.result import Result
-from bayes_posi.selection.homotopy import Piece, SolvedLasso
+from bayes_posi.selection.homotopy import Piece, SolvedLasso, where_solution
 from bayes_posi.selection.problem import reduce_to_plain
 from bayes_posi.selection.selection import Selection, require_selection
 from bayes_posi.selection.solver import solve_lasso
@@ -48,7 +48,7 @@ def stable(
     """
     alpha, by = checks.error_rate(alpha), checks.choice("by", by, ("t", "l1"))
     if require_selection(selection).selector != "lasso":
-        raise InputError("stable needs a penalty that is fixed. Select with bayes_posi.lasso.")
+        raise InputError("stable is defined for the plain lasso. Select with bayes_posi.lasso.")
     if (lam_high if by == "t" else cutoff) is not None:
         raise InputError('cutoff goes with by="t", and lam_high with by="l1". Pass the right one.')
     event, sigma = selection._event, selection.sigma
@@ -106,12 +106,7 @@ def _by_statistic(selection: Selection, lasso: SolvedLasso, cutoff: float) -> tu
             root = piece.support.solve(np.eye(len(columns)))
             tested = lasso.penalties[columns] > 0
             level, slope = (root @ piece.coordinates / linalg.norm(root, axis=1)[:, None])[tested].T
-            slope[np.abs(slope) < 1e-11] = 0.0
-            with np.errstate(divide="ignore", invalid="ignore"):
-                cuts = ((np.array([[cutoff], [-cutoff]]) - level) / slope).ravel()
-            ends = np.append(np.sort(cuts[(piece.start < cuts) & (cuts < piece.end)]), piece.end)
-            starts = np.append(piece.start, ends[:-1])
-            inside = (starts + np.minimum(ends, 2 * starts + 1)) / 2
+            ends, inside = piece.cut(level, slope, cutoff)
             passing = np.abs(level + inside[:, None] * slope) > cutoff
             return zip(ends, np.all(passing == is_high[columns][tested], axis=1), strict=True)
 

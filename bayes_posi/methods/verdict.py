@@ -46,13 +46,18 @@ def chain_problems(run: Run, plan: Plan, names: Sequence[str]) -> list[str]:
             f"{', or '.join(mends)}."
         )
     share = run.draws.divergences.mean() / run.draws.thinning
-    return [*problems, *divergence_problems(share, 'Raise warmup, or use sampler="mh".')]
+    mend = 'Raise warmup, or use sampler="mh".'
+    if plan.sampler != "nuts":
+        mend = "The lasso's active set grew to over twice its size; raise lam."
+    return [*problems, *divergence_problems(share, mend)]
 
 
 def divergence_problems(share: float, mend: str) -> tuple[str, ...]:
     if share <= _MOST_DIVERGENCES:
         return ()
-    return (f"NUTS has not converged: {100 * share:.2g}% of its trajectories diverged. {mend}",)
+    return (
+        f"The sampler has not converged: {100 * share:.2g}% of its trajectories diverged. {mend}",
+    )
 
 
 def judge(run: Run, plan: Plan, table: pd.DataFrame, tail: float, worst_case: bool) -> Verdict:

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import linalg
 
 from bayes_posi.arrays import Floats
-from bayes_posi.pivots.rays import Stretches, where_solution, within_walls
-from bayes_posi.selection.homotopy import Piece, SolvedLasso
+from bayes_posi.events.rays import Stretches, within_walls
+from bayes_posi.selection.homotopy import Piece, SolvedLasso, where_solution
 from bayes_posi.selection.selection import Selection
 
 

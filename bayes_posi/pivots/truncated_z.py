@@ -7,8 +7,8 @@ import pandas as pd
 
 from bayes_posi.arrays import Floats
 from bayes_posi.cores import one_blas_thread
+from bayes_posi.events.rays import Ray, Stretches, padded
 from bayes_posi.laws.normal import Sides, log_mass, two_sided
-from bayes_posi.pivots.rays import Ray, Stretches, padded
 
 _FIRST_REACH = 12.0
 _NEGLIGIBLE = -25.0  # the log share of a side's mass that may stay unexplored

@@ -13,9 +13,9 @@ from scipy.special import logsumexp
 
 from bayes_posi.arrays import Bools, Floats
 from bayes_posi.errors import InputError
+from bayes_posi.events.rays import Ray, padded
 from bayes_posi.laws.tails import ChiSquare
-from bayes_posi.pivots.rays import Ray, padded
-from bayes_posi.pivots.selected_span import SelectedSpan
+from bayes_posi.pivots.spans import Span
 from bayes_posi.results.regions import Region, log_unit_ball, refuse_flat, unit_rays
 
 _DIRECTIONS = 1000
@@ -32,7 +32,7 @@ class ExactRegion(Region):
     """
 
     notes: tuple[str, ...]
-    _span: SelectedSpan
+    _span: Span
     _given: str
     _basis: Floats  # the estimate's error is `_root @ _basis.T @ noise`
     _root: Floats
@@ -123,7 +123,7 @@ class ExactRegion(Region):
 
 
 def exact_region(
-    span: SelectedSpan, given: str, matrix: Floats, names: list[str], alpha: float, notes: list[str]
+    span: Span, given: str, matrix: Floats, names: list[str], alpha: float, notes: list[str]
 ) -> ExactRegion:
     normals = matrix @ span.root
     refuse_flat(normals.T, "exact")

@@ -7,7 +7,9 @@ def liberties(
     """A note, if lam or sigma came from y."""
     taken = []
     estimated = sigma_source != "given"
-    if lam_rule.startswith("cv") or (lam_rule == "theory" and selector == "lasso" and estimated):
+    if lam_rule in ("cv1se", "cvmin") or (
+        lam_rule == "theory" and selector != "sqrt_lasso" and estimated
+    ):
         taken.append("lam was chosen with y and is treated as fixed")
     if needs_sigma and estimated:
         taken.append("sigma was estimated and is treated as known")

@@ -13,6 +13,7 @@ from bayes_posi import checks
 from bayes_posi.arrays import Floats
 from bayes_posi.errors import InputError
 from bayes_posi.pivots.selected_span import SelectedSpan
+from bayes_posi.pivots.spans import Span
 from bayes_posi.results import storage
 from bayes_posi.results.arviz_bridge import inference_data
 from bayes_posi.results.contrasts import contrast_matrix
@@ -55,7 +56,7 @@ class Result:
     _table: pd.DataFrame
     _naive: Floats  # least squares and its standard errors, ignoring the selection
     _sample: Sample | None
-    _span: SelectedSpan | None  # if the rows are the selected coefficients, and sigma is known
+    _span: Span | None  # if the rows are the selected coefficients, and sigma is known
 
     @property
     def converged(self) -> bool:
@@ -109,10 +110,11 @@ class Result:
         if not self._can_make(shape):
             raise InputError(
                 f'This {self.method} result cannot give shape={shape!r}. The shape "exact" comes '
-                "from polyhedral(selection) with no other options, and any shape from calibrated."
+                "from polyhedral(selection) with no other options, and any shape from calibrated. "
+                "A saved result keeps the event of a lasso only."
             )
         if self._span is not None and _is_exact(shape):
-            free_signs = self.given != "signs" and self.settings["selector"] == "lasso"
+            free_signs = self.given != "signs" and self.settings["selector"] != "sqrt_lasso"
             given = "active_set" if free_signs else "signs"
             notes = liberties(*(self.settings[k] for k in ("selector", "lam_rule", "sigma_source")))
             return exact_region(self._span, given, matrix, names, self.alpha, notes)
@@ -143,7 +145,7 @@ class Result:
         summary |= dict(zip(_NAIVE_COLUMNS, self._naive, strict=True))
         record = {name.lstrip("_"): value for name, value in record.items()}
         groups = self._groups() | {"summary": summary}
-        if self._span is not None:
+        if isinstance(self._span, SelectedSpan):  # any other event is code, which is not stored
             groups["selection"] = {f.name: getattr(self._span, f.name) for f in fields(self._span)}
         storage.write(path, groups, record["features"], record)
 

@@ -8,6 +8,7 @@ import numpy as np
 from bayes_posi.arrays import Bools, Floats
 from bayes_posi.cores import one_blas_thread
 from bayes_posi.sampling.draws import Draws
+from bayes_posi.sampling.events import EventSampler
 from bayes_posi.sampling.exact import ExactSampler
 from bayes_posi.sampling.factorized import FactorizedSampler
 from bayes_posi.sampling.plan import Plan
@@ -24,7 +25,8 @@ class Run(NamedTuple):
     unsettled: Bools
     stuck: Bools  # the features whose other sign matters, and was seldom reached
     weight_error: float | None
-    theta: Floats
+    theta: Floats  # or the responses, from the sampler for any event
+    kernel: str
 
 
 def sample_estimates(
@@ -36,11 +38,15 @@ def sample_estimates(
 ) -> Run:
     with jax.enable_x64(True), one_blas_thread():
         sampler: Sampler
-        if plan.sampler == "auto":
+        kernel = plan.sampler
+        if plan.sampler == "auto" and (keep_theta or not selection._is_lasso):
+            sampler = events = EventSampler(selection, plan.given, means, keep_theta)
+            kernel = events.kernel.name
+        elif plan.sampler == "auto":
             sampler = FactorizedSampler(selection, plan.given, means, rng)
         else:
             sampler = ExactSampler(selection, plan.given, means, plan.sampler, keep_theta)
-        plug_ins = selection._event.covariance_root @ means.inside.T
+        plug_ins = selection._model.covariance_root @ means.inside.T
         draws, unsettled, theta = run_chains(
             sampler, plug_ins, plan.repeats, plan.draws, plan.warmup, rng, plan.progress
         )
@@ -51,4 +57,4 @@ def sample_estimates(
             expected = FactorizedSampler(selection, plan.given, means, rng).flip_shares(rng)
             found = draws.flipped.mean(axis=(1, 2, 3))
             stuck = (expected > _NOTABLE_SHARE) & (_SHORTFALL * found < expected)
-    return Run(draws, unsettled, stuck, sampler.weight_error, theta)
+    return Run(draws, unsettled, stuck, sampler.weight_error, theta, kernel)

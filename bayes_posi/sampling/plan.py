@@ -60,17 +60,24 @@ def make_plan(selection: Selection, options: Options, needs_exact: bool = False)
     require_selection(selection)
     alpha = checks.error_rate(options.alpha)
     sampler = checks.choice("sampler", options.sampler, SAMPLERS)
-    if needs_exact and sampler == "auto":
+    if not selection._is_lasso and sampler != "auto":
+        raise InputError(
+            f'sampler="{sampler}" moves the augmented estimator of a plain lasso. For '
+            f'{selection.selector}, use "auto": it is exact, and picks a kernel to suit the event.'
+        )
+    if needs_exact and sampler == "auto" and selection._is_lasso:
         sampler = "mh"
     plugins, draws, warmup = options.plugins, options.draws, options.warmup
     if plugins is None:
         plugins = _default_plug_ins(selection, alpha, sampler)
+    if draws is None:
+        draws = _DRAWS if selection._is_lasso else 2 * _DRAWS
     plan = Plan(
         alpha,
         checks.choice("given", options.given, GIVEN),
         sampler,
         checks.count("plugins", plugins, 2),
-        _DRAWS if draws is None else checks.count("draws", draws, 1),
+        checks.count("draws", draws, 1),
         None if warmup is None else checks.count("warmup", warmup, 0),
         checks.count("seed", options.seed, 0),
         options.progress,
@@ -90,9 +97,11 @@ def refuse_too_many(plan: Plan, values_per_draw: int) -> None:
 
 
 def _default_plug_ins(selection: Selection, alpha: float, sampler: str) -> int:
-    n, p = selection._event.design.X.shape
+    n, p = selection._model.design.X.shape
     # Far tails need more draws: this leaves 100 beyond each end, as alpha = 0.025 does.
     count = _PLUG_INS * int(np.clip(np.ceil(0.025 / alpha), 1, 32))
+    if not selection._is_lasso:
+        return count // 8
     if sampler != "auto" and min(n, p) * p > _LARGE_FOR_EXACT:
         return count // 4
     if len(selection.active_set) <= _FEW_FEATURES:

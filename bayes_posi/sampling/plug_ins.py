@@ -13,6 +13,7 @@ from bayes_posi.data.frames import by_name
 from bayes_posi.distributions.ellipsoid import MeanSet
 from bayes_posi.distributions.mean_sets import MEAN_SETS, mean_set
 from bayes_posi.errors import InputError
+from bayes_posi.selection.model import Model
 from bayes_posi.selection.selection import Selection
 
 SUBMODEL_BANDS = 4
@@ -34,6 +35,10 @@ class PlugInMeans(NamedTuple):
     outside: Floats | None
     level: Floats
     centre: Floats
+
+    def whole(self, model: Model) -> Floats:
+        outside = 0 if self.outside is None else self.outside
+        return self.inside @ model.basis.T + outside + self.level[:, None]
 
     def first(self, count: int) -> "PlugInMeans":
         outside = None if self.outside is None else self.outside[:count]
@@ -60,11 +65,11 @@ def draw_means(
 ) -> PlugInMeans:
     if isinstance(source, str) and source == "selected":
         # A sphere in q dimensions needs neither whole means nor a compilation.
-        ball, event = mean_set(selection, alpha=alpha), selection._event
-        directions = rng.standard_normal((count, len(event.active)))
+        ball, model = mean_set(selection, alpha=alpha), selection._model
+        directions = rng.standard_normal((count, len(model.active)))
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-        centre = event.design.y @ event.basis
-        level = np.full(count, event.design.response_mean)
+        centre = model.design.y @ model.basis
+        level = np.full(count, model.design.response_mean)
         return PlugInMeans(centre + ball.radius * directions, None, level, centre)
     with jax.enable_x64(True):
         law = mean_law(selection, source, alpha)
@@ -86,7 +91,7 @@ def onto_submodels(
     count, size = means.inside.shape
     shares = (np.arange(count) % SUBMODEL_BANDS + rng.random(count)) / SUBMODEL_BANDS
     kept = (rng.random((count, size)) < shares[:, None]) | selection._strong(alpha)
-    columns = selection._event.triangle / np.linalg.norm(selection._event.triangle, axis=0)
+    columns = selection._model.triangle / np.linalg.norm(selection._model.triangle, axis=0)
     gram, inside = columns.T @ columns, []
     for rows in np.array_split(np.arange(count), 1 + count * size**2 // _BATCH_ENTRIES):
         # An identity in place of the dropped features' rows gives them coefficients of 0.
@@ -121,7 +126,7 @@ def one_mean(selection: Selection, mean: Any) -> PlugInMeans:
 
 
 def _check_length(selection: Selection, name: str, shape: tuple[int, ...]) -> None:
-    n, size = selection._event.basis.shape
+    n, size = selection._model.basis.shape
     if shape not in ((n,), (size,)):
         raise InputError(
             f"{name} must be a mean of y, of length {n}, or the coefficients of the {size} "
@@ -130,15 +135,15 @@ def _check_length(selection: Selection, name: str, shape: tuple[int, ...]) -> No
 
 
 def _split(selection: Selection, means: Floats) -> PlugInMeans:
-    event = selection._event
-    level = np.full(len(means), event.design.response_mean)
-    if means.shape[1] == len(event.active):
-        inside, outside = means @ event.triangle.T, None
+    model = selection._model
+    level = np.full(len(means), model.design.response_mean)
+    if means.shape[1] == len(model.active):
+        inside, outside = means @ model.triangle.T, None
     else:
-        level = event.design.intercept * means.mean(axis=1)
+        level = model.design.intercept * means.mean(axis=1)
         means = means - level[:, None]
-        inside = means @ event.basis
-        outside = means - inside @ event.basis.T
+        inside = means @ model.basis
+        outside = means - inside @ model.basis.T
         if np.abs(outside).max() <= 1e-7 * selection.sigma:
             outside = None
     return PlugInMeans(inside, outside, level, inside.mean(axis=0))

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from bayes_posi.arrays import Bools, Floats, Ints
-from bayes_posi.data.design import Design
+from bayes_posi.arrays import Floats
+from bayes_posi.selection.model import Model
 from bayes_posi.selection.problem import COLLINEAR
 
 
@@ -25,55 +25,27 @@ class InactivePolytope(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class LassoEvent:
+class LassoEvent(Model):
     """The KKT conditions on an active set, with coefficients in the user's units.
 
     With the active columns written as `basis @ triangle`, the lasso's coefficients b and their
     signs s solve `basis.T @ y = triangle @ b + shift @ s`.
     """
 
-    design: Design
-    active: Ints
     lam: float
-    weights: Floats
 
     @cached_property
     def all_penalties(self) -> Floats:
         """For the design's scaled columns, against half the sum of squares."""
         return len(self.design.y) * self.lam * self.weights
 
-    @cached_property
-    def _factors(self) -> tuple[Floats, Floats]:
-        return linalg.qr(self.design.X[:, self.active], mode="economic")
-
-    @property
-    def basis(self) -> Floats:
-        return self._factors[0]
-
-    @cached_property
-    def triangle(self) -> Floats:
-        return self._factors[1] * self.design.scales[self.active]
-
-    @cached_property
-    def covariance_root(self) -> Floats:
-        """Least squares on the active set is `covariance_root @ basis.T @ y`."""
-        return linalg.solve_triangular(self.triangle, np.eye(len(self.active)))
-
     @property
     def penalties(self) -> Floats:
         return (self.all_penalties * self.design.scales)[self.active]
 
-    @property
-    def penalized(self) -> Bools:
-        return self.penalties > 0
-
     @cached_property
     def shift(self) -> Floats:
         return self.covariance_root.T * self.penalties
-
-    @cached_property
-    def inactive(self) -> Ints:
-        return np.setdiff1d(np.arange(len(self.all_penalties)), self.active)
 
     @cached_property
     def polytope(self) -> InactivePolytope:
@@ -97,7 +69,3 @@ class LassoEvent:
     def subgradient_of(self, residual: Floats) -> Floats:
         """The inactive subgradient that a residual of the lasso implies; or a stack of them."""
         return (residual @ self.design.X)[..., self.inactive] / self.all_penalties[self.inactive]
-
-    def least_squares(self, y: Floats) -> Floats:
-        """Least squares on the active set, for one response or a stack of them."""
-        return y @ self.basis @ self.covariance_root.T

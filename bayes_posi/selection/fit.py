@@ -27,7 +27,7 @@ def finish_fit(
     residual = problem.y - problem.X @ plain_coef
     slack = np.clip(problem.X.T @ residual / (n * lam), -1, 1)
     subgradient[penalized] = np.where(plain_coef == 0, slack, np.sign(plain_coef))
-    event = LassoEvent(design, np.flatnonzero((coef != 0) | ~penalized), lam, weights)
+    event = LassoEvent(design, np.flatnonzero((coef != 0) | ~penalized), weights, lam)
     _refuse_saturated(event, shown_lam)
     _refuse_ties(event, subgradient)
     shrinkage = event.covariance_root @ event.shift @ subgradient[event.active]
@@ -63,12 +63,15 @@ def _refuse_ties(event: LassoEvent, subgradient: Floats) -> None:
 
 
 def notes_on(event: LassoEvent, largest_lam: float) -> tuple[str, ...]:
-    design = event.design
-    notes = []
-    if design.intercept and design.constant.any():
-        names = checks.listing(design.names[j] for j in np.flatnonzero(design.constant))
-        notes.append(f"Constant columns cannot be selected: {names}.")
+    notes = [*constant_notes(event.design)]
     if not len(event.active):
         hint = f" The first feature enters below lam = {largest_lam:.4g}." if largest_lam else ""
         notes.append(f"Nothing was selected, so there is nothing to infer.{hint}")
     return tuple(notes)
+
+
+def constant_notes(design: Design) -> tuple[str, ...]:
+    if not (design.intercept and design.constant.any()):
+        return ()
+    names = checks.listing(design.names[j] for j in np.flatnonzero(design.constant))
+    return (f"Constant columns cannot be selected: {names}.",)

@@ -1,6 +1,6 @@
 """The lasso's solution, followed exactly as the response moves along a ray."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from bayes_posi.arrays import Floats, Ints
 from bayes_posi.errors import InputError
+from bayes_posi.events.rays import Stretches
 from bayes_posi.selection.support import Support
 
 _AT_REST = 1e-11  # a rate this small, relative to the response's own, is rounding
@@ -17,13 +18,25 @@ class Piece(NamedTuple):
     """A stretch of the ray on which the active set and its signs hold.
 
     `support` describes it until the next piece is asked for. At distance t, the response has the
-    coordinates `coordinates @ [1, t]` on the support's basis.
+    coordinates `coordinates @ [1, t]` on the support's basis. The support's `coef`, and every
+    column's `correlation` with the residual, are linear in the same way.
     """
 
     start: float
     end: float
     support: Support
     coordinates: Floats
+    coef: Floats
+    correlation: Floats
+
+    def cut(self, level: Floats, slope: Floats, size: float) -> tuple[Floats, Floats]:
+        """Cut where some |level + t * slope| is `size`: each part's end, and a point in it."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            cuts = ((np.array([[size], [-size]]) - level) / slope).ravel()
+        inner = (self.start * (1 + 1e-10) < cuts) & (cuts < min(self.end * (1 - 1e-10), 1e11))
+        ends = np.append(np.unique(cuts[inner]), self.end)
+        starts = np.append(self.start, ends[:-1])
+        return ends, (starts + np.minimum(ends, 2 * starts + 1)) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +64,8 @@ class SolvedLasso:
             columns, coordinates = support.columns, support.basis.T @ line
             fit = coordinates.copy()
             fit[:, 0] -= support.solve(penalties[columns] * support.signs, transposed=True)
-            correlation, drift = (X.T @ (line - support.basis @ fit)).T
-            coef, slope = support.solve(fit).T * support.signs
+            lines = support.solve(fit), X.T @ (line - support.basis @ fit)
+            (coef, slope), (correlation, drift) = lines[0].T * support.signs, lines[1].T
 
             room, speed = penalties - np.sign(drift) * correlation, np.abs(drift)
             moving = speed > rest * lengths
@@ -63,7 +76,7 @@ class SolvedLasso:
             changing = int(np.maximum(times, start, out=times).argmin())
             end = float(times[changing])
             if end > start:
-                yield Piece(start, end, support, coordinates)
+                yield Piece(start, end, support, coordinates, *lines)
             if end == np.inf:
                 return
             start = end
@@ -75,6 +88,17 @@ class SolvedLasso:
             "The lasso could not be followed along a line: the columns of X are too close to "
             'collinear. Drop near-duplicate columns, or use given="signs".'
         )
+
+
+def where_solution(
+    lasso: SolvedLasso,
+    direction: Floats,
+    event: Callable[[Piece], bool | Iterable[tuple[float, bool]]],
+) -> Stretches:
+    """Any event of the lasso's solution. It answers for a whole piece, or stretch by stretch."""
+    for piece in lasso.follow(direction):
+        answer = event(piece)
+        yield from answer if isinstance(answer, Iterable) else [(piece.end, bool(answer))]
 
 
 class PenaltyPath:
@@ -95,7 +119,5 @@ class PenaltyPath:
         for k, penalty in enumerate(n * lams):
             while self._piece.end * penalty < 1:
                 self._piece = next(self._pieces)
-            support, fit = self._piece.support, self._piece.coordinates[:, 1]
-            shift = penalty * support.solve(support.signs, transposed=True)
-            path[support.columns, k] = support.solve(fit - shift)
+            path[self._piece.support.columns, k] = self._piece.coef @ [penalty, 1]
         return path

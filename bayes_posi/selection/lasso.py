@@ -8,7 +8,7 @@ import numpy as np
 from bayes_posi import checks
 from bayes_posi.data.design import make_design
 from bayes_posi.selection.fit import finish_fit, notes_on
-from bayes_posi.selection.noise import least_squares_sigma, reid_sigma
+from bayes_posi.selection.noise import noise_level
 from bayes_posi.selection.problem import penalty_weights_of, reduce_to_plain
 from bayes_posi.selection.selection import Selection
 from bayes_posi.selection.solver import solve_lasso
@@ -53,22 +53,13 @@ def lasso(
     else:
         rule = "given"
         lam = checks.positive("lam", lam, f"Or name a rule: {checks.listing(_RULES)}.")
-    if sigma is not None:
-        sigma = checks.positive("sigma", sigma, "Leave it out to have it estimated.")
     fold_rng, noise_rng = np.random.default_rng(checks.count("seed", seed, 0)).spawn(2)
     design = make_design(X, y, intercept=intercept, standardize=standardize)
     weights = penalty_weights_of(penalty_weights, design.names)
     problem = reduce_to_plain(design, weights)
-    n, p = design.X.shape
     tuned = cache(lambda: cross_validate(problem, fold_rng, progress))
 
-    freedom = None
-    if sigma is not None:
-        source = "given"
-    elif n > 2 * p:
-        (sigma, freedom), source = least_squares_sigma(problem), "full least squares"
-    else:
-        sigma, source = reid_sigma(problem, tuned().cvmin), "Reid's estimator"
+    sigma, source, freedom = noise_level(problem, len(weights), sigma, tuned)
     if rule == "theory":
         lam = theory_lam(problem, sigma, noise_rng)
     elif rule != "given":

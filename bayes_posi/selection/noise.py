@@ -1,12 +1,42 @@
 """Estimates of the noise standard deviation."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 from scipy import linalg
 
+from bayes_posi import checks
 from bayes_posi.arrays import Floats
+from bayes_posi.data.design import Design
 from bayes_posi.errors import InputError
-from bayes_posi.selection.problem import PlainLasso
+from bayes_posi.selection.problem import PlainLasso, reduce_to_plain
 from bayes_posi.selection.solver import solve_lasso
+from bayes_posi.selection.tuning import CrossValidated, cross_validate
+
+
+class Noise(NamedTuple):
+    sigma: float
+    source: str
+    freedom: int | None = None
+
+
+def noise_level(
+    problem: PlainLasso, p: int, sigma: float | None, tuned: Callable[[], CrossValidated]
+) -> Noise:
+    if sigma is not None:
+        return Noise(checks.positive("sigma", sigma, "Leave it out to have it estimated."), "given")
+    if len(problem.y) > 2 * p:
+        sigma, freedom = least_squares_sigma(problem)
+        return Noise(sigma, "full least squares", freedom)
+    return Noise(reid_sigma(problem, tuned().cvmin), "Reid's estimator")
+
+
+def noise_of(design: Design, sigma: float | None, seed: int) -> Noise:
+    """As an unweighted lasso on this design would have it."""
+    rng, p = np.random.default_rng(checks.count("seed", seed, 0)).spawn(1)[0], len(design.names)
+    problem = reduce_to_plain(design, np.ones(p))
+    return noise_level(problem, p, sigma, lambda: cross_validate(problem, rng, False))
 
 
 def least_squares_sigma(problem: PlainLasso) -> tuple[float, int]:

@@ -1,84 +1,133 @@
 """What a selector hands to the inference methods."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from bayes_posi.arrays import Bools, Floats, Ints
-from bayes_posi.checks import error_rate, listing
+from bayes_posi.checks import choice, error_rate, listing
 from bayes_posi.errors import InputError
+from bayes_posi.events.event import Event, require_event
 from bayes_posi.selection.event import LassoEvent
+from bayes_posi.selection.model import Model
+from bayes_posi.selection.solution_events import LargeCoefficients, SameSigns
 
-_TITLES = {"lasso": "lasso", "sqrt_lasso": "square-root lasso"}
+_TITLES = {
+    "lasso": "The lasso",
+    "sqrt_lasso": "The square-root lasso",
+    "thresholded_lasso": "The thresholded lasso",
+    "cv_lasso": "The lasso",
+    "elastic_net": "The elastic net",
+    "stepwise": "Forward stepwise",
+    "lar": "Least angle regression",
+    "marginal_screening": "Marginal screening",
+    "select": "Your event",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Selection:
-    """A fitted lasso, made by `lasso` or `sqrt_lasso`. Coefficients are in the original units.
+    """Selected features and the event that selected them. Coefficients are in the original units.
 
     Attributes:
-        coef: The lasso's coefficient for every feature.
-        subgradient: The subgradient of the penalty for every feature; 0 where unpenalized.
-        lam: The penalty that was used.
+        coef: Every feature's coefficient: the penalized fit's, or else that of least squares.
+        subgradient: For a lasso, every feature's subgradient of the penalty; 0 where unpenalized.
+        lam: The penalty that was used, if there was one.
         lam_rule: "given", "cv1se", "cvmin" or "theory".
         sigma: The noise standard deviation that inference will take as known.
         sigma_source: "given", or the name of its estimator.
         notes: Plain remarks on the data and the fit.
         selector: The name of the function that made it.
+        settings: That function's own options, and the `order` of entry if there is one.
     """
 
     coef: Floats
-    subgradient: Floats
-    lam: float
+    subgradient: Any
+    lam: Any
     lam_rule: str
     sigma: float
     sigma_source: str
     notes: tuple[str, ...]
     selector: str
     _sigma_freedom: int | None  # if sigma is independent of the fit, and has a chi law
-    _event: LassoEvent
+    _model: Model
+    settings: dict[str, Any] = field(default_factory=dict)
+    _events: Mapping[str, Event] | None = None  # None for a lasso, which has fast paths of its own
+
+    def event(self, given: str = "active_set") -> Event:
+        """The responses that give the same "active_set", or the same "signs" too."""
+        given = choice("given", given, ("active_set", "signs"))
+        if self._events is not None:
+            return self._events[given]
+        require_fixed_penalty(self)
+        if given == "signs":
+            return SameSigns(self._event, self.signs)
+        return LargeCoefficients(self._event, self.coef, 0.0)
+
+    def conditioned_on(self, event: Event) -> "Selection":
+        """The same selection, whose inference conditions on `event` as well."""
+        require_observed(require_event(event), self._model.response)
+        events = {given: self.event(given) & event for given in ("active_set", "signs")}
+        return replace(self, selector="select", _events=events)
+
+    @property
+    def _is_lasso(self) -> bool:
+        return self._events is None
+
+    @property
+    def _event(self) -> LassoEvent:
+        """What the methods that need a lasso's own KKT conditions ask for."""
+        if not (self._is_lasso and isinstance(self._model, LassoEvent)):
+            raise InputError(
+                "This rests on the lasso's own optimality conditions, which do not describe the "
+                f"event of {self.selector}. Use calibrated, randomized or polyhedral with their "
+                "default sampler and target, or select with bayes_posi.lasso."
+            )
+        return self._model
 
     @property
     def feature_names(self) -> list[str]:
         """The name of every column of X."""
-        return list(self._event.design.names)
+        return list(self._model.design.names)
 
     @property
     def active_set(self) -> Ints:
         """The selected columns of X, counted from 0. Unpenalized covariates are among them."""
-        return self._event.active.copy()
+        return self._model.active.copy()
 
     @property
     def selected(self) -> list[str]:
         """The names of the selected features."""
-        return [self._event.design.names[j] for j in self._event.active]
+        return [self._model.design.names[j] for j in self._model.active]
 
     @property
     def signs(self) -> Floats:
-        """The signs of the selected features' lasso coefficients."""
-        return np.where(self.coef[self._event.active] < 0, -1.0, 1.0)
+        """The signs of the selected features' `coef`."""
+        return np.where(self.coef[self._model.active] < 0, -1.0, 1.0)
 
     @property
     def estimate(self) -> Floats:
         """Least squares on the selected features."""
-        return self._event.least_squares(self._event.design.y)
+        return self._model.least_squares(self._model.design.y)
 
     @property
     def intercept(self) -> float:
-        """The lasso's intercept; 0 if none was fitted."""
-        design = self._event.design
+        """The intercept that goes with `coef`; 0 if none was fitted."""
+        design = self._model.design
         return float(design.response_mean - design.column_means @ self.coef)
 
     @property
     def _standard_errors(self) -> Floats:
         """Those of `estimate`, ignoring the selection."""
-        return self.sigma * np.linalg.norm(self._event.covariance_root, axis=1)
+        return self.sigma * np.linalg.norm(self._model.covariance_root, axis=1)
 
     def _strong(self, alpha: float) -> Bools:
         """The selected features that are unpenalized, or pass a Bonferroni test among all p."""
         cutoff = -ndtri(error_rate(alpha) / (2 * len(self.coef)))
-        return (np.abs(self.estimate) > cutoff * self._standard_errors) | ~self._event.penalized
+        return (np.abs(self.estimate) > cutoff * self._standard_errors) | ~self._model.penalized
 
     @property
     def _freedom(self) -> float:
@@ -90,12 +139,20 @@ class Selection:
 
 
 def headline(selection: Selection) -> str:
-    n, p = selection._event.design.X.shape
+    n, p = selection._model.design.X.shape
+    penalty = f" at lam = {selection.lam:.4g} ({selection.lam_rule})" if selection.lam else ""
     return (
-        f"The {_TITLES[selection.selector]} selected {len(selection.active_set)} of {p} features "
-        f"on {n} rows at lam = {selection.lam:.4g} ({selection.lam_rule}); "
-        f"sigma = {selection.sigma:.4g} ({selection.sigma_source})."
+        f"{_TITLES[selection.selector]} selected {len(selection.active_set)} of {p} features on "
+        f"{n} rows{penalty}; sigma = {selection.sigma:.4g} ({selection.sigma_source})."
     )
+
+
+def require_observed(event: Event, y: Floats) -> None:
+    if not event.contains_each(y[None])[0]:
+        raise InputError(
+            "The observed y is not in the event, so nothing can be conditioned on it. Check its "
+            "inequalities, and that it is written for y in the original units, not centred."
+        )
 
 
 def require_selection(value: object) -> Selection:
@@ -119,6 +176,6 @@ def require_condition(selection: Selection, given: str) -> None:
 def require_fixed_penalty(selection: Selection) -> None:
     if selection.selector == "sqrt_lasso":
         raise InputError(
-            "This samples whole responses under a fixed penalty, but the square-root lasso's moves "
-            'with the residual. Select with bayes_posi.lasso, or use sampler="auto".'
+            "This needs a fixed penalty, but the square-root lasso's moves with the residual. "
+            "Select with bayes_posi.lasso, or use the default sampler."
         )

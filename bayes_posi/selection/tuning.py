@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.model_selection import KFold
 
-from bayes_posi.arrays import Floats, Ints
+from bayes_posi.arrays import Bools, Floats, Ints
 from bayes_posi.errors import InputError
 from bayes_posi.progress import progress_bar
 from bayes_posi.selection.homotopy import PenaltyPath
@@ -40,8 +40,7 @@ def cross_validate(problem: PlainLasso, rng: np.random.Generator, progress: bool
             "choose between. Pass numbers for lam and sigma."
         )
     grid = problem.largest_lam * np.geomspace(1, 1e-4 if n > p else 1e-2, _GRID_POINTS)
-    splitter = KFold(min(_FOLDS, n), shuffle=True, random_state=int(rng.integers(2**32)))
-    folds = [_Fold(problem, *rows) for rows in splitter.split(problem.y)]
+    folds = [_Fold(problem, *rows) for rows in split_rows(n, _FOLDS, rng)]
     coefs = np.zeros((len(folds), p))
     errors = np.empty((len(folds), 0))
     with progress_bar("Cross-validating", _GRID_POINTS * len(folds), progress) as bar:
@@ -51,12 +50,33 @@ def cross_validate(problem: PlainLasso, rng: np.random.Generator, progress: bool
                 stretch[k], coefs[k] = fold.held_out_errors(lams, coefs[k])
                 bar.update(_STRETCH)
             errors = np.hstack([errors, stretch])
-            mean = errors.mean(axis=0)
-            best = int(mean.argmin())
-            acceptable = mean <= mean[best] + errors[:, best].std(ddof=1) / np.sqrt(len(folds))
-            if not acceptable[-_STRETCH:].any() and _is_dense(coefs, problem):
+            if not _acceptable(errors)[-_STRETCH:].any() and _is_dense(coefs, problem):
                 break
-    return CrossValidated(float(grid[best]), float(grid[acceptable.argmax()]))
+    return _choice(errors, grid)
+
+
+def split_rows(n: int, folds: int, rng: np.random.Generator) -> list[tuple[Ints, Ints]]:
+    splitter = KFold(min(folds, n), shuffle=True, random_state=int(rng.integers(2**32)))
+    return list(splitter.split(np.arange(n)))
+
+
+def choose_on_grid(
+    problem: PlainLasso, splits: list[tuple[Ints, Ints]], grid: Floats
+) -> CrossValidated:
+    start = np.zeros(problem.X.shape[1])
+    errors = [_Fold(problem, *rows).held_out_errors(grid, start)[0] for rows in splits]
+    return _choice(np.array(errors), grid)
+
+
+def _acceptable(errors: Floats) -> Bools:
+    """Which penalties are within a standard error of the best; `errors` has one row a fold."""
+    mean = errors.mean(axis=0)
+    return mean <= mean.min() + errors[:, mean.argmin()].std(ddof=1) / np.sqrt(len(errors))
+
+
+def _choice(errors: Floats, grid: Floats) -> CrossValidated:
+    best = errors.mean(axis=0).argmin()
+    return CrossValidated(float(grid[best]), float(grid[_acceptable(errors).argmax()]))
 
 
 def _is_dense(coefs: Floats, problem: PlainLasso) -> bool:

@@ -1,5 +1,6 @@
 """A study on the user's own X, at coefficients that their data make plausible."""
 
+import inspect
 from os import PathLike
 from typing import Any
 
@@ -10,6 +11,7 @@ from bayes_posi import checks
 from bayes_posi.data.frames import by_name
 from bayes_posi.errors import InputError
 from bayes_posi.selection.selection import Selection, require_selection
+from bayes_posi.selection.selectors import SELECTORS
 from bayes_posi.studies.methods import parse_methods
 from bayes_posi.studies.replication import Cell
 from bayes_posi.studies.report import Study
@@ -85,17 +87,17 @@ def check_coverage(
     Args:
         selection: Its X, lam, sigma and penalty weights are used.
         coefficients: The true coefficients, in order or by name. By default two truths are tried:
-            the lasso's own fit, whose effects lie near the threshold, and least squares on just the
+            the selector's fit, whose effects lie near the threshold, and least squares on just the
             features that pass a Bonferroni test, which leaves the rest to be false positives.
         noise: "normal", "t" or "skewed".
         retune: Whether each data set chooses lam and estimates sigma anew, as this one did.
     """
-    event = require_selection(selection)._event
-    design = event.design
+    model = require_selection(selection)._model
+    design = model.design
     if coefficients is None:
-        strong, sparse = event.active[selection._strong(alpha)], np.zeros(len(design.names))
+        strong, sparse = model.active[selection._strong(alpha)], np.zeros(len(design.names))
         sparse[strong] = design.least_squares(strong, design.y)
-        truths = {"the lasso's fit": selection.coef, "the strong features alone": sparse}
+        truths = {"the selector's fit": selection.coef, "the strong features alone": sparse}
     else:
         truth = checks.finite_array(
             "coefficients", by_name("coefficients", coefficients, design.names, 0)
@@ -108,10 +110,23 @@ def check_coverage(
         truths = {"the given coefficients": truth}
     if methods is None:
         methods = (
-            DEFAULT_METHODS if selection.selector == "lasso" else ("calibrated", "truncated_t")
+            DEFAULT_METHODS if selection.selector != "sqrt_lasso" else ("calibrated", "truncated_t")
         )
     retune = checks.flag("retune", retune)
-    by_rule = retune and selection.lam_rule != "given" and selection.selector == "lasso"
+    by_rule = retune and selection.lam_rule != "given" and selection.selector != "sqrt_lasso"
+    if selection.selector not in SELECTORS:
+        raise InputError(
+            "Your own event cannot be rebuilt for a new response. Pass a function that does so to "
+            "bayes_posi.study(design=X, selector=function)."
+        )
+    known = inspect.signature(SELECTORS[selection.selector]).parameters
+    options: dict[str, Any] = {
+        "intercept": design.intercept,
+        "standardize": bool((design.scales != 1).any()),
+    }
+    options |= {"penalty_weights": model.weights, **selection.settings}
+    options = {name: value for name, value in options.items() if name in known}
+    lam = selection.lam_rule if by_rule else selection.lam
     cells = [
         Cell(
             Scenario(
@@ -121,12 +136,8 @@ def check_coverage(
                 sigma=selection.sigma,
                 known_sigma=not retune or selection.sigma_source == "given",
                 selector=selection.selector,
-                lam=selection.lam_rule if by_rule else selection.lam,
-                options={
-                    "intercept": design.intercept,
-                    "standardize": bool((design.scales != 1).any()),
-                    "penalty_weights": event.weights,
-                },
+                lam=lam if "lam" in known else None,
+                options=options,
                 name=name,
             ),
             parse_methods(methods, regions),

@@ -102,16 +102,16 @@ def failure(error: BaseException) -> Record:
 
 def _target(result: Result, selection: Selection, mean: Floats) -> Floats:
     """What the result's intervals are meant to cover."""
-    event = selection._event
-    design = event.design
+    model = selection._model
+    design = model.design
     if list(result._table.index) != selection.selected:
         raise ValueError("a study needs one interval for each selected feature")
     if result.given not in ("inclusion", "high_value"):
-        return event.least_squares(mean)
+        return model.least_squares(mean)
     if result.given == "inclusion":
-        return design.least_squares(slice(None), mean)[event.active]
+        return design.least_squares(slice(None), mean)[model.active]
     high = [design.names.index(name) for name in result.settings["high_value"]]
-    return np.array([design.least_squares([j, *set(high) - {j}], mean)[0] for j in event.active])
+    return np.array([design.least_squares([j, *set(high) - {j}], mean)[0] for j in model.active])
 
 
 def _measure_region(

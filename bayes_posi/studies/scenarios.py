@@ -1,7 +1,8 @@
 """How one cell of a study makes its data and selects on them."""
 
 import hashlib
-from collections.abc import Mapping
+import inspect
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import lru_cache
 from typing import Any
@@ -12,15 +13,13 @@ from bayes_posi import checks
 from bayes_posi.arrays import Floats
 from bayes_posi.data.frames import by_name, features_and_response
 from bayes_posi.errors import InputError
-from bayes_posi.selection.lasso import lasso
 from bayes_posi.selection.problem import penalty_weights_of
-from bayes_posi.selection.selection import Selection
-from bayes_posi.selection.sqrt_lasso import sqrt_lasso
+from bayes_posi.selection.selection import Selection, require_selection
+from bayes_posi.selection.selectors import SELECTORS
 
 DESIGNS = {"identity": 0.0, "toeplitz": 0.5, "exponential_decay": 0.4, "equicorrelated": 0.7}
 NOISES = ("normal", "t", "skewed")
 
-_SELECTORS: dict[str, Any] = {"lasso": lasso, "sqrt_lasso": sqrt_lasso}
 _RULES = {"lasso": ("cv1se", "cvmin", "theory"), "sqrt_lasso": ("theory",)}
 _DATA_FIELDS = ("design", "rho", "n", "p", "signal", "sparsity", "placement", "noise", "sigma")
 
@@ -42,10 +41,11 @@ class Scenario:
         noise: "normal", "t" (5 degrees of freedom) or "skewed" (centred exponential).
         sigma: The noise's standard deviation.
         known_sigma: If False, the selector estimates sigma.
-        selector: "lasso" or "sqrt_lasso".
+        selector: The name of a selector, or your own function from (X, y) to a `Selection`. It is
+            also passed `lam`, `sigma` and `seed`, if it has such arguments.
         lam: A number or a rule's name; by default the selector's own.
         lam_share: In place of `lam`, a share of the smallest penalty that selects nothing.
-        options: Other arguments for the selector, such as `intercept`.
+        options: Other arguments for the selector, such as `intercept` or `steps`.
         name: A label for tables.
     """
 
@@ -59,7 +59,7 @@ class Scenario:
     noise: str = "normal"
     sigma: float = 1.0
     known_sigma: bool = True
-    selector: str = "lasso"
+    selector: Any = "lasso"
     lam: float | str | None = None
     lam_share: float | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
@@ -107,18 +107,34 @@ class Scenario:
         }
 
     def _checked_selection(self) -> dict[str, Any]:
-        rules = _RULES[checks.choice("selector", self.selector, _SELECTORS)]
         checks.flag("known_sigma", self.known_sigma)
-        checks.keywords(
-            "options", self.options, _SELECTORS[self.selector], ("lam", "sigma", "seed")
-        )
+        known = inspect.signature(self._function).parameters
+        checks.keywords("options", self.options, self._function, ("lam", "sigma", "seed"))
+        supplied = {*list(known)[:2], *self.options, "sigma", *["lam"] * (self.lam is not None)}
+        for name in known.keys() - supplied:
+            if known[name].default is inspect.Parameter.empty:
+                raise InputError(
+                    f"The selector needs {name}. Pass lam as a field, and others in options."
+                )
         if self.lam_share is not None:
             if self.lam is not None or self.selector != "lasso":
                 raise InputError("lam_share takes the place of lam, for the lasso only.")
             return {"lam_share": checks.positive("lam_share", self.lam_share)}
-        if self.lam is None or isinstance(self.lam, str):
-            return {"lam": checks.choice("lam, if not a number,", self.lam or rules[0], rules)}
-        return {"lam": checks.positive("lam", self.lam)}
+        if "lam" not in known:
+            if self.lam is not None:
+                raise InputError("This selector has no lam. Leave it out.")
+            return {}
+        lam = known["lam"].default if self.lam is None else self.lam
+        if isinstance(lam, str):
+            rules = _RULES["sqrt_lasso" if self.selector == "sqrt_lasso" else "lasso"]
+            return {"lam": checks.choice("lam, if not a number,", lam, rules)}
+        return {"lam": checks.positive("lam", lam)}
+
+    @property
+    def _function(self) -> Callable[..., Selection]:
+        if callable(self.selector):
+            return self.selector
+        return SELECTORS[checks.choice("selector", self.selector, SELECTORS)]
 
     def _identity(self, data_only: bool = False) -> dict[str, Any]:
         """What the numbers depend on. Cells that differ only in selection share their data."""
@@ -130,6 +146,8 @@ class Scenario:
         for name, value in self._identity().items():
             if isinstance(labels[name], np.ndarray):
                 labels[name] = f"own {value[:6]}"
+            elif callable(labels[name]):
+                labels[name] = getattr(labels[name], "__name__", "own")
             elif isinstance(labels[name], tuple | Mapping):
                 labels[name] = str(value)
         return labels
@@ -156,12 +174,17 @@ class Scenario:
         return X, coef, X @ coef + self.sigma * noise
 
     def _select(self, X: Floats, y: Floats, seed: int) -> Selection:
-        select, lam = _SELECTORS[self.selector], self.lam
+        select, lam = self._function, self.lam
         if self.lam_share is not None:
             nothing = select(X, y, lam=1e100, sigma=1, **self.options)
             lam = self.lam_share * 1e100 * np.abs(nothing.subgradient).max()
         sigma = self.sigma if self.known_sigma else None
-        return select(X, y, lam=lam, sigma=sigma, seed=seed, **self.options)
+        known, offered = (
+            inspect.signature(select).parameters,
+            {"lam": lam, "sigma": sigma, "seed": seed},
+        )
+        wanted = {name: value for name, value in offered.items() if name in known}
+        return require_selection(select(X, y, **wanted, **self.options))
 
 
 @lru_cache(maxsize=4)

@@ -1,0 +1,1 @@
+"""Conditioning events: sets of responses, and where they hold along a line."""

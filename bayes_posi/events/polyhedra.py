@@ -1,0 +1,118 @@
+"""Events that are polyhedra in y, or are made of them."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayes_posi import checks
+from bayes_posi.arrays import Bools, Floats, Ints
+from bayes_posi.errors import InputError
+from bayes_posi.events.event import Event
+from bayes_posi.events.rays import Stretches
+
+Walls = tuple[Floats, Floats]
+
+_ROUNDING = 1e-12
+_NUDGE = 1e-9  # past a wall, in units of sigma
+
+
+class Polyhedron(Event):
+    """The responses with `A @ y <= b`. Join several with `|` for a union.
+
+    Args:
+        A: One row for each constraint, and one column for each observation.
+        b: One bound for each constraint, or one for all.
+    """
+
+    def __init__(self, A: Any, b: Any = 0.0) -> None:
+        normals, bounds = np.atleast_2d(checks.finite_array("A", A)), checks.finite_array("b", b)
+        if normals.ndim != 2 or bounds.shape not in ((), (len(normals),)):
+            raise InputError(
+                "A needs one row for each constraint, and b one bound for each; got shapes "
+                f"{normals.shape} and {bounds.shape}."
+            )
+        self._given = normals, np.broadcast_to(bounds, len(normals))
+
+    def _make_walls(self) -> Walls:
+        return self._given
+
+    @cached_property
+    def _walls(self) -> Walls:
+        """With normals of length 1, and without the rows that hold for every y."""
+        normals, bounds = self._make_walls()
+        lengths = np.linalg.norm(normals, axis=1)
+        binding = (lengths > 0) | (bounds < 0)
+        lengths = np.where(lengths > 0, lengths, 1.0)[binding]
+        return normals[binding] / lengths[:, None], bounds[binding] / lengths
+
+    def contains(self, y: Floats) -> bool:
+        return bool(self.contains_each(np.asarray(y, dtype=float)[None])[0])
+
+    def contains_each(self, responses: Floats) -> Bools:
+        normals, bounds = self._walls
+        if responses.shape[1] != normals.shape[1]:
+            raise InputError(
+                f"A has {normals.shape[1]} columns but y has {responses.shape[1]} values. "
+                "Give A one column for each observation."
+            )
+        allowance = _ROUNDING * np.linalg.norm(responses, axis=1, keepdims=True)
+        return np.asarray(np.all(responses @ normals.T <= bounds + allowance, axis=1))
+
+    def along(self, y: Floats, direction: Floats) -> Stretches:
+        enter, leave = self._chord(y, direction)
+        return iter([(enter, False), (leave, True), (np.inf, False)][enter == 0 :])
+
+    def _chord(self, y: Floats, direction: Floats) -> tuple[float, float]:
+        normals, bounds = self._walls
+        slack, rates = bounds - normals @ y, normals @ direction
+        slack[np.abs(slack) <= _ROUNDING * np.linalg.norm(y)] = 0.0
+        rest = _ROUNDING * np.linalg.norm(direction)
+        enter = (slack[rates < -rest] / rates[rates < -rest]).max(initial=0.0)
+        leave = (slack[rates > rest] / rates[rates > rest]).min(initial=np.inf)
+        missed = enter > leave or (slack[np.abs(rates) <= rest] < 0).any()
+        return (0.0, 0.0) if missed else (float(enter), float(leave))
+
+
+class Procedure(ABC):
+    """A selector whose every outcome, taken in enough detail, is a polyhedron in y."""
+
+    @abstractmethod
+    def selected(self, y: Floats) -> Ints: ...
+
+    @abstractmethod
+    def walls(self, y: Floats) -> Walls:
+        """Those of the polyhedron that holds y."""
+
+
+class SameOutcome(Polyhedron):
+    """Its walls can be many, so they are not built until they are needed."""
+
+    def __init__(self, procedure: Procedure, y: Floats) -> None:
+        self._procedure, self._y = procedure, y
+
+    def _make_walls(self) -> Walls:
+        return self._procedure.walls(self._y)
+
+
+class SameSelection(Event):
+    """That the same features are selected, in any order and with any signs."""
+
+    def __init__(self, procedure: Procedure, y: Floats) -> None:
+        self._procedure, self._selected = procedure, set(procedure.selected(y))
+
+    def contains(self, y: Floats) -> bool:
+        return set(self._procedure.selected(np.asarray(y, dtype=float))) == self._selected
+
+    def along(self, y: Floats, direction: Floats) -> Stretches:
+        """From each polyhedron into the next. The nudge grows only while a tie blocks the way."""
+        end, nudge = 0.0, _NUDGE
+        while end < np.inf:
+            start = end + nudge * (1 + end)
+            point = y + start * direction
+            length = SameOutcome(self._procedure, point)._chord(point, direction)[1]
+            # So far out that y is lost to rounding, nothing more can change.
+            end = start + length if start < 1e8 else np.inf
+            nudge = _NUDGE if length > 0 else 4 * nudge
+            yield end, self.contains(point)

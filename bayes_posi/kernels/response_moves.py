@@ -1,0 +1,94 @@
+"""Moves on a block of responses that keep a normal law cut to an event."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bayes_posi.arrays import Bools, Floats
+from bayes_posi.events.polyhedra import Walls
+
+_MOST_BOUNCES = 2000
+_MOST_SHRINKS = 40
+
+
+def billiard(
+    responses: Floats, means: Floats, velocity: Floats, walls: Walls
+) -> tuple[Floats, Bools]:
+    """A quarter turn of the exact Hamiltonian flow in a polyhedron (Pakman and Paninski, 2014).
+
+    The walls have normals of length 1. Also returns which chains arrived.
+    """
+    normals, bounds = walls
+    swing, velocity = responses - means, velocity.copy()
+    limits, time_left = bounds - means @ normals.T, np.full(len(swing), np.pi / 2)
+    flying = np.arange(len(swing))
+    for _ in range(_MOST_BOUNCES):
+        here, heading, limit = swing[flying], velocity[flying], limits[flying]
+        value, speed = here @ normals.T, heading @ normals.T
+        gap = np.maximum(limit - value, 1e-300)
+        square = speed**2 - gap * (limit + value)
+        root = np.sqrt(np.maximum(square, 0.0))
+        with np.errstate(all="ignore"):
+            # cot(t / 2) at each hit, in the form that is sound for the wall just left too.
+            urgency = np.where(speed > 0, (speed + root) / gap, (limit + value) / (speed - root))
+        urgency = np.column_stack([np.where(square > 0, urgency, 0.0), np.zeros(len(flying))])
+        wall = urgency.argmax(axis=1)
+        time = np.minimum(2 * np.arctan2(1, urgency.max(axis=1)), time_left[flying])
+        cosine, sine = np.cos(time)[:, None], np.sin(time)[:, None]
+        swing[flying], velocity[flying] = (
+            cosine * here + sine * heading,
+            cosine * heading - sine * here,
+        )
+        time_left[flying] -= time
+        hit = time_left[flying] > 0
+        flying, normal = flying[hit], normals[wall[hit]]
+        if not len(flying):
+            break
+        velocity[flying] -= 2 * np.sum(velocity[flying] * normal, axis=1, keepdims=True) * normal
+    return means + swing, time_left <= 0
+
+
+def elliptical_slice(
+    responses: Floats,
+    swing: Floats,
+    velocity: Floats,
+    holds: Callable[[Floats], Bools],
+    rng: np.random.Generator,
+) -> Floats:
+    """Murray, Adams and MacKay (2010), on the part `swing` of the noise. It only calls `holds`."""
+    responses, centres = responses.copy(), responses - swing
+    angle = rng.uniform(0, 2 * np.pi, len(responses))
+    low, high, waiting = angle - 2 * np.pi, angle.copy(), np.arange(len(responses))
+    for _ in range(_MOST_SHRINKS):
+        turn = angle[waiting, None]
+        tries = centres[waiting] + np.cos(turn) * swing[waiting] + np.sin(turn) * velocity[waiting]
+        inside = holds(tries)
+        responses[waiting[inside]] = tries[inside]
+        waiting = waiting[~inside]
+        if not len(waiting):
+            break
+        low, high = np.where(angle < 0, angle, low), np.where(angle < 0, high, angle)
+        angle = rng.uniform(low, high)
+    return responses
+
+
+def mirror_images(
+    responses: Floats, means: Floats, normals: Floats, sigma: Floats, rng: np.random.Generator
+) -> tuple[Floats, Bools]:
+    """Propose to turn one estimate's sign, by a reflection in a plane with one of the `normals`.
+
+    Planes are picked by how well the normal law likes their image. Returns the images, and which
+    of them to take if the event holds there.
+    """
+    centres = means @ normals.T
+
+    def chances(points: Floats) -> Floats:
+        return np.exp(np.minimum(-2 * (points @ normals.T) * centres / sigma**2, 0.0))
+
+    running = chances(responses).cumsum(axis=1)
+    total = np.maximum(running[:, -1], 1.0)
+    pick = (running < (total * rng.random(len(total)))[:, None]).sum(axis=1)
+    normal = normals[np.minimum(pick, len(normals) - 1)]
+    images = responses - 2 * np.sum(responses * normal, axis=1, keepdims=True) * normal
+    back = np.maximum(chances(images).sum(axis=1), 1.0)
+    return images, (pick < len(normals)) & (rng.random(len(total)) * back < total)

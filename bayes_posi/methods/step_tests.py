@@ -1,0 +1,58 @@
+"""Tests of each feature as it enters a forward path (Tibshirani et al., 2016)."""
+
+import numpy as np
+import pandas as pd
+
+from bayes_posi.arrays import Floats
+from bayes_posi.errors import InputError
+from bayes_posi.events.polyhedra import Polyhedron
+from bayes_posi.laws.normal import Sides
+from bayes_posi.selection.procedures import Forward, Step
+from bayes_posi.selection.selection import Selection, require_selection
+
+
+def step_tests(selection: Selection) -> pd.DataFrame:
+    """For `stepwise` and `lar`: test each feature in the model of the step at which it entered.
+
+    Each test conditions on the path up to that step. The rows are in the order of entry.
+
+    Returns:
+        `one_sided_p`, in the direction of the feature's sign, and the two-sided `p_value`. For LAR
+        also `spacing_p`, from the spacing test, and `covariance_test_p` (Lockhart et al., 2014),
+        which is asymptotic and tests that the earlier steps hold every true feature.
+    """
+    if require_selection(selection).selector not in ("stepwise", "lar"):
+        raise InputError(
+            "step_tests needs a path of steps, from bayes_posi.stepwise or bayes_posi.lar. "
+            "For any other selection, use bayes_posi.polyhedral."
+        )
+    design, count = selection._model.design, len(selection.selected)
+    y, least_angle = design.y / selection.sigma, selection.selector == "lar"
+    steps = list(Forward(design.X, count, least_angle).steps(y, count + 1))
+    knots = [np.inf, *(float(step.winner @ y) for step in steps), 0.0]
+    rows = []
+    for k, step in enumerate(steps[:count]):
+        length = float(np.linalg.norm(step.winner))
+        unit, z = step.winner / length, knots[k + 1] / length
+        path = Polyhedron(np.vstack([taken.normals for taken in steps[: k + 1]]))
+        above = _upper_tail(z, *(path._chord(y, side * unit)[1] for side in (-1, 1)))
+        row = {"step": k + 1, "one_sided_p": above, "p_value": 2 * min(above, 1 - above)}
+        if least_angle:
+            floor = _nearest_rival(step, y) / length
+            row["spacing_p"] = _upper_tail(z, max(z - floor, 0), knots[k] / length - z)
+            row["covariance_test_p"] = np.exp(-z * (z - knots[k + 2] / length))
+        rows.append(row)
+    return pd.DataFrame(rows, pd.Index(selection.settings["order"], name="feature"))
+
+
+def _upper_tail(z: float, below: float, above: float) -> float:
+    sides = Sides(np.zeros((1, 2, 1)), np.reshape([below, above], (1, 2, 1)))
+    return float(np.exp(-np.logaddexp(0, sides.log_odds(np.array([z]))[0])))
+
+
+def _nearest_rival(step: Step, y: Floats) -> float:
+    """The knot to which the winner's could fall, all else fixed, before a rival overtook it."""
+    shares = step.rivals @ step.winner / (step.winner @ step.winner)
+    slower = shares < 1 - 1e-9
+    crossings = (step.rivals @ y - shares * (step.winner @ y))[slower] / (1 - shares[slower])
+    return float(crossings.max(initial=0.0))

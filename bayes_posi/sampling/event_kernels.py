@@ -1,0 +1,158 @@
+"""The kernel that suits an event: a polyhedron, a condition on the lasso, or a black box."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from bayes_posi.arrays import Bools, Floats
+from bayes_posi.events.event import Event, Intersection
+from bayes_posi.events.polyhedra import Polyhedron
+from bayes_posi.kernels.lasso_flow import Lasso, Slots, fly
+from bayes_posi.kernels.response_moves import billiard, elliptical_slice
+from bayes_posi.selection.model import Model
+from bayes_posi.selection.solution_events import LargeCoefficients, SolutionEvent
+
+_SHORTEST_FLIGHT = 0.1
+
+
+class Responses(NamedTuple):
+    values: Floats
+    slots: Any = None  # the lasso's active sets, if the kernel follows them
+    overflowed: Any = 0
+
+
+class EventKernel(ABC):
+    """Both moves return the new responses, and which chains moved."""
+
+    name: str
+    warmup = 8
+    thinning = 1
+
+    def __init__(self, event: Event, model: Model) -> None:
+        self._event, self._model = event, model
+
+    def start(self, count: int) -> Responses:
+        return Responses(np.tile(self._model.response, (count, 1)))
+
+    @abstractmethod
+    def move(
+        self, state: Responses, means: Floats, sigma: Floats, rng: np.random.Generator
+    ) -> tuple[Responses, Bools]: ...
+
+    def jump(self, state: Responses, images: Floats, wanted: Bools) -> tuple[Responses, Bools]:
+        """Go to those of the `wanted` images that are in the event."""
+        taken = _also(wanted, self._event, images)
+        return Responses(np.where(taken[:, None], images, state.values)), taken
+
+
+class BilliardKernel(EventKernel):
+    """For an event that is one polyhedron."""
+
+    name = "exact Hamiltonian"
+
+    def __init__(self, event: Event, model: Model) -> None:
+        super().__init__(event, model)
+        walls = [part._walls for part in event._parts if isinstance(part, Polyhedron)]
+        self._walls = np.vstack([w[0] for w in walls]), np.concatenate([w[1] for w in walls])
+
+    def move(
+        self, state: Responses, means: Floats, sigma: Floats, rng: np.random.Generator
+    ) -> tuple[Responses, Bools]:
+        velocity = sigma * rng.standard_normal(means.shape)
+        return self.jump(state, *billiard(state.values, means, velocity, self._walls))
+
+
+class SliceKernel(EventKernel):
+    """It moves the estimate alone too, since the residual's walls would keep its steps short."""
+
+    name = "elliptical slice"
+    warmup = 16
+
+    def move(
+        self, state: Responses, means: Floats, sigma: Floats, rng: np.random.Generator
+    ) -> tuple[Responses, Bools]:
+        values, basis = state.values, self._model.basis
+        for whole in (True, False):
+            parts = np.array([values - means, sigma * rng.standard_normal(means.shape)])
+            swing, velocity = parts if whole else parts @ basis @ basis.T
+            values = elliptical_slice(values, swing, velocity, self._event.contains_each, rng)
+        return Responses(values), np.ones(len(values), dtype=bool)
+
+
+class FlowKernel(EventKernel):
+    """Its moves add and drop features, so it can sample events that leave the active set free."""
+
+    name = "lasso flow"
+
+    def __init__(self, event: Event, model: Model, solution: SolutionEvent) -> None:
+        super().__init__(event, model)
+        self._solution, lasso = solution, solution._lasso
+        self._rest = Intersection(*(part for part in event._parts if part is not solution))
+        self._may_reject = bool(self._rest._parts) or not isinstance(solution, LargeCoefficients)
+        features, penalties = np.vstack([lasso.X.T, 0 * lasso.y]), np.append(lasso.penalties, 0.0)
+        walls = np.append(solution._floors, -1.0), np.append(solution._ceilings, np.inf)
+        self._walled = Lasso(*jax.device_put((features, penalties, *walls)))
+        self._free = self._walled._replace(
+            floors=self._walled.floors * 0 - 1, ceilings=self._walled.ceilings + np.inf
+        )
+        # Room for the active set to double, in a few sizes so that it seldom recompiles.
+        self._room = min(16 * (len(lasso.active) // 8 + 2), *lasso.X.shape)
+
+    def start(self, count: int) -> Responses:
+        lasso = self._solution._lasso
+        columns, signs = (
+            np.full((count, self._room), len(lasso.penalties)),
+            np.ones((count, self._room)),
+        )
+        columns[:, : len(lasso.active)], signs[:, : len(lasso.active)] = lasso.active, lasso.signs
+        return Responses(
+            super().start(count).values, Slots._make((columns, signs)), np.zeros(count, int)
+        )
+
+    def move(
+        self, state: Responses, means: Floats, sigma: Floats, rng: np.random.Generator
+    ) -> tuple[Responses, Bools]:
+        path = means, state.values - means, sigma * rng.standard_normal(means.shape)
+        # A quarter turn forgets the start. Where a landing can be rejected, shorter ones mix in.
+        shares = _SHORTEST_FLIGHT ** (self._may_reject * rng.random(len(means)))
+        return self._fly(self._walled, state, path, np.pi / 2 * shares)
+
+    def jump(self, state: Responses, images: Floats, wanted: Bools) -> tuple[Responses, Bools]:
+        """Half a turn with no velocity is the straight line to the image."""
+        path = (state.values + images) / 2, (state.values - images) / 2, 0 * images
+        return self._fly(self._free, state, path, np.pi * wanted)
+
+    def _fly(
+        self, lasso: Lasso, state: Responses, path: tuple[Floats, ...], times: Floats
+    ) -> tuple[Responses, Bools]:
+        level = self._solution._design.response_mean
+        paths = np.stack([path[0] - level, *path[1:]], axis=1)
+        landing: Any = jax.device_get(fly(lasso, state.slots, paths, times))
+        responses, taken = landing.response + level, landing.sound & (times > 0)
+        taken[taken] = self._solution._holds(landing.coef[taken], landing.subgradient[taken])
+        taken = _also(taken, self._rest, responses)
+        values, slots = jax.tree.map(
+            lambda new, old: np.where(taken[:, None], new, old),
+            (responses, landing.slots),
+            state[:2],
+        )
+        return Responses(values, slots, state.overflowed + ~landing.sound), taken
+
+
+def kernel_for(event: Event, model: Model) -> EventKernel:
+    solutions = [part for part in event._parts if isinstance(part, SolutionEvent)]
+    if solutions:
+        # One that has walls of its own keeps the most flights inside the event.
+        return FlowKernel(event, model, max(solutions, key=lambda part: part._floors.max()))
+    if all(isinstance(part, Polyhedron) for part in event._parts):
+        return BilliardKernel(event, model)
+    return SliceKernel(event, model)
+
+
+def _also(candidates: Bools, event: Event, responses: Floats) -> Bools:
+    taken = candidates.copy()
+    if taken.any():
+        taken[taken] = event.contains_each(responses[taken])
+    return taken

@@ -1,0 +1,75 @@
+"""The sampler for any event, which moves the whole response."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_posi.arrays import Bools, Floats, Ints
+from bayes_posi.kernels.response_moves import mirror_images
+from bayes_posi.sampling.event_kernels import BilliardKernel, Responses, kernel_for
+from bayes_posi.sampling.plug_ins import PlugInMeans
+from bayes_posi.sampling.runner import Reading
+from bayes_posi.selection.selection import Selection
+
+_HEAT = 2.0  # a dispersed chain starts from sweeps at this multiple of sigma
+_HOT_SWEEPS = 2
+
+
+class _Block(NamedTuple):
+    state: Responses
+    means: Floats
+    accepted: Floats
+    crossings: Ints
+
+
+class EventSampler:
+    block_size = 128
+    most_doublings = 3
+    sweeps_per_call = 1
+    weight_error: float | None = None
+
+    def __init__(
+        self, selection: Selection, given: str, means: PlugInMeans, keep_responses: bool
+    ) -> None:
+        self._model = model = selection._model
+        self.kernel = kernel_for(selection.event(given), model)
+        self.warmup, self.thinning = self.kernel.warmup, self.kernel.thinning
+        self._sigma, self._keep_responses = selection.sigma, keep_responses
+        self._signs, self._means = np.sign(selection.estimate), means.whole(model)
+        normals = (model.covariance_root @ model.basis.T)[model.penalized]
+        convex = given == "signs" or isinstance(self.kernel, BilliardKernel)
+        self._mirrors = normals[: 0 if convex else None]
+        self._mirrors /= np.linalg.norm(self._mirrors, axis=1, keepdims=True)
+
+    def start(self, rows: Ints, dispersed: Bools, rng: np.random.Generator) -> _Block:
+        observed = self.kernel.start(len(rows))
+        block = _Block(observed, self._means[rows], np.ones(len(rows)), np.zeros(len(rows), int))
+        for _ in range(_HOT_SWEEPS):
+            block = self._sweep(block, np.where(dispersed, _HEAT, 1.0)[:, None] * self._sigma, rng)
+        return block
+
+    def advance(self, block: _Block, sweeps: int, tune: bool, rng: np.random.Generator) -> _Block:
+        for _ in range(sweeps):
+            block = self._sweep(block, np.full((len(block.means), 1), self._sigma), rng)
+        return block
+
+    def read(self, block: _Block) -> Reading:
+        responses = block.state.values
+        estimates = self._model.least_squares(responses - self._model.design.response_mean)
+        return Reading(
+            estimates.T,
+            ((np.sign(estimates) != self._signs) & self._model.penalized).T,
+            block.accepted,
+            responses.T[: None if self._keep_responses else 0],
+            block.crossings,
+            block.state.overflowed + np.zeros(len(responses), dtype=int),
+        )
+
+    def _sweep(self, block: _Block, sigma: Floats, rng: np.random.Generator) -> _Block:
+        state, moved = self.kernel.move(block.state, block.means, sigma, rng)
+        crossings = block.crossings
+        if len(self._mirrors):
+            proposal = mirror_images(state.values, block.means, self._mirrors, sigma, rng)
+            state, jumped = self.kernel.jump(state, *proposal)
+            crossings = crossings + jumped
+        return _Block(state, block.means, 1.0 * moved, crossings)

@@ -1,0 +1,206 @@
+"""Checks of an event on a small problem: against its selector, rejection sampling and a pivot."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from bayes_posi import checks
+from bayes_posi.arrays import Floats
+from bayes_posi.errors import InputError
+from bayes_posi.events.event import Event
+from bayes_posi.events.rays import Ray, padded
+from bayes_posi.laws.normal import Sides
+from bayes_posi.progress import progress_bar
+from bayes_posi.sampling.conditional import sample_estimates
+from bayes_posi.sampling.plan import Plan
+from bayes_posi.sampling.plug_ins import one_mean
+from bayes_posi.selection.custom import select
+from bayes_posi.selection.selection import Selection, require_selection
+
+_FALSE_ALARM_RATE = 1e-3  # for each of the two statistical checks
+_REACH = 7.0  # the pivot is taken at the truth, so nothing farther has any mass
+_LINES = 12
+_RAREST = 2e-3
+
+Outcome = tuple[bool, str]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EventCheck:
+    """What `bayes_posi.check_event` found: `table` has `passed` and `evidence` for each check."""
+
+    table: pd.DataFrame
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.table["passed"].all())
+
+    def __repr__(self) -> str:
+        rows = self.table.itertuples()
+        lines = [f"{'pass' if passed else 'FAIL'}  {name}: {text}" for name, passed, text in rows]
+        return "\n".join([*lines, f"The event {'passes' if self.passed else 'FAILS'}."])
+
+
+def check_event(
+    event: Event | Selection | Callable[[Any, Any], Selection],
+    X: Any = None,
+    y: Any = None,
+    *,
+    given: str = "active_set",
+    sigma: float = 1.0,
+    draws: int = 300,
+    seed: int = 0,
+    progress: bool = False,
+) -> EventCheck:
+    """Test an event, its boundaries, its sampler and its pivot, on a small problem.
+
+    Args:
+        event: Best of all, a function from (X, y) to a `Selection` with a known sigma: only then
+            can the event be held against what is really selected. Or a `Selection`, or an `Event`.
+        X: The features. For a function, the default is a simulated 12 x 5 problem with unit noise.
+        y: The response. The simulations take it as their mean.
+        given: "active_set" or "signs".
+        sigma: The noise standard deviation, for a bare `Event`.
+        draws: The size of each simulation.
+        seed: The same seed gives the same result.
+        progress: Whether to show a bar on standard error.
+    """
+    rng, draws = (
+        np.random.default_rng(checks.count("seed", seed, 0)),
+        checks.count("draws", draws, 50),
+    )
+    selector: Callable[[Floats], Selection] | None = None
+    if isinstance(event, Event):
+        if X is None or y is None:
+            raise InputError("A bare Event needs the X and y that it is about. Pass both.")
+        selection = select(X, y, event, [0], sigma=sigma)
+    elif callable(event):
+        if X is None and y is None:
+            X, y = _small_problem()
+
+        selector = partial(_selected, event, X)
+        selection = selector(checks.finite_array("y", y))
+    else:
+        selection = require_selection(event)
+    if not selection.selected:
+        raise InputError("Nothing is selected on this problem. Pass an X and y on which it is.")
+
+    case = _Case(selection, given, selector, draws, rng)
+    kept = case.rejection_sample()
+    jobs: dict[str, Callable[[], Outcome]] = {"selector": case.selector_agrees} if selector else {}
+    jobs |= {"boundaries": case.boundaries_agree, "sampler": lambda: case.sampler_agrees(kept)}
+    jobs["pivot"] = lambda: case.pivot_is_uniform(kept)
+    rows = []
+    with progress_bar("Checking the event", len(jobs), progress) as bar:
+        for job in jobs.values():
+            rows.append(job())
+            bar.update()
+    return EventCheck(pd.DataFrame(rows, list(jobs), ["passed", "evidence"]))
+
+
+def _selected(function: Callable[[Any, Any], Selection], X: Any, y: Floats) -> Selection:
+    return require_selection(function(X, y))
+
+
+def _small_problem() -> tuple[Floats, Floats]:
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((12, 5)) + 0.5 * rng.standard_normal((12, 1))
+    return X, X[:, :2] @ [1.0, -0.7] + rng.standard_normal(12)
+
+
+@dataclass(eq=False)
+class _Case:
+    selection: Selection
+    given: str
+    selector: Callable[[Floats], Selection] | None
+    draws: int
+    rng: np.random.Generator
+
+    def __post_init__(self) -> None:
+        self.event, self.mean = self.selection.event(self.given), self.selection._model.response
+
+    def noise(self, count: int) -> Floats:
+        return self.selection.sigma * self.rng.standard_normal((count, len(self.mean)))
+
+    def rejection_sample(self) -> Floats:
+        kept, tries = np.empty((0, len(self.mean))), 0
+        while len(kept) < self.draws:
+            responses = self.mean + self.noise(self.draws)
+            kept = np.vstack([kept, responses[self.event.contains_each(responses)]])
+            tries += self.draws
+            if len(kept) + 5 < _RAREST * tries:
+                raise InputError(
+                    f"Only {len(kept)} of {tries} simulated responses are in the event, too few "
+                    "for rejection sampling. Check it on a problem with fewer rows and features."
+                )
+        return kept[: self.draws]
+
+    def selector_agrees(self) -> Outcome:
+        """Events must sort the responses into classes, each of which has one selection."""
+        assert self.selector is not None
+        responses = self.mean + self.rng.random((self.draws, 1)) * self.noise(self.draws)
+        wrong = 0
+        for response, inside in zip(responses, self.event.contains_each(responses), strict=True):
+            other = self.selector(response)
+            same = other.selected == self.selection.selected
+            wrong += inside != (same and other.event(self.given).contains(self.mean))
+        return (
+            not wrong,
+            f"the event and the selector disagree on {wrong} of {self.draws} responses",
+        )
+
+    def boundaries_agree(self) -> Outcome:
+        wrong, times = 0, self.rng.uniform(0, 4, 25)
+        for direction in self.noise(_LINES):
+            direction *= self.selection.sigma / np.linalg.norm(direction)
+            intervals = Ray(iter(self.event.along(self.mean, direction))).explore(4).intervals
+            claimed = [any(near < t < far for near, far in intervals) for t in times]
+            wrong += np.sum(
+                claimed != self.event.contains_each(self.mean + np.outer(times, direction))
+            )
+        # A search may step over a very short stretch.
+        return wrong <= 1, f"along and contains disagree at {wrong} of {_LINES * len(times)} points"
+
+    def sampler_agrees(self, kept: Floats) -> Outcome:
+        model = self.selection._model
+        plan = Plan(0.05, self.given, "auto", 1, 2, None, 0, False, repeats=-(-self.draws // 2))
+        run = sample_estimates(
+            self.selection, one_mean(self.selection, self.mean), plan, self.rng, True
+        )
+        drawn = run.theta.reshape(len(self.mean), -1).T
+        views = np.hstack([model.basis @ model.covariance_root.T, self.noise(4).T])
+        p_values = stats.ks_2samp(drawn @ views, kept @ views, method="asymp").pvalue
+        p_value = min(p_values.min() * len(p_values), 1.0)
+        return (
+            p_value > _FALSE_ALARM_RATE,
+            f"p = {p_value:.2g} for the same law as rejection sampling",
+        )
+
+    def pivot_is_uniform(self, kept: Floats) -> Outcome:
+        rays, errors = [], []
+        for response, selection in self._selections(kept):
+            normal = selection._model.basis @ selection._model.covariance_root[-1]
+            unit = normal / np.linalg.norm(normal)
+            for side in (-selection.sigma, selection.sigma):
+                stretches = selection.event(self.given).along(response, side * unit)
+                rays.append(Ray(iter(stretches)).explore(_REACH))
+            errors.append((response - self.mean) @ unit / selection.sigma)
+        sides = Sides(*(ends.reshape(len(errors), 2, -1) for ends in padded(rays)))
+        with np.errstate(invalid="ignore"):  # an event with no room about its own y
+            pivots = np.nan_to_num(special.expit(sides.log_odds(np.array(errors))))
+        p_value = stats.kstest(pivots, "uniform").pvalue
+        return p_value > _FALSE_ALARM_RATE, f"p = {p_value:.2g} for a uniform law at the truth"
+
+    def _selections(self, kept: Floats) -> Iterator[tuple[Floats, Selection]]:
+        """With a selector, fresh responses that owe nothing to the event under test."""
+        if self.selector is None:
+            yield from ((response, self.selection) for response in kept)
+            return
+        for response in self.mean + self.noise(self.draws):
+            if (selection := self.selector(response)).selected:
+                yield response, selection
