@@ -47,7 +47,7 @@ def others() -> None:
         "skewed, sigma estimated": {"noise": "skewed", "known_sigma": False, "lam": 0.22},
     }
     scenarios = [bp.Scenario(name=name, **change) for name, change in changes.items()]
-    methods = {name: METHODS[name] for name in ("calibrated", "conservative", "exact, signs")}
+    methods = {name: METHODS[name] for name in ("calibrated", "exact, signs", "naive")}
     show_study(bp.study(scenarios, methods=methods, replications=200, **RUN), METRICS)
 
 

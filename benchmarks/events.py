@@ -13,13 +13,12 @@ from common import median_seconds, seconds, select_about, show, show_machine, si
 import bayes_posi as bp
 
 
-def timed(name: str, selection: bp.Selection, given: str, base: float) -> dict[str, object]:
-    bp.randomized(selection, given=given, plugins=2, draws=2, warmup=0)  # to compile
+def timed(selection: bp.Selection, given: str, base: float) -> dict[str, object]:
     start = time.perf_counter()
     result = bp.randomized(selection, given=given)
     elapsed, diagnosis = time.perf_counter() - start, result.diagnose()
     return (
-        {"selection": name, "selected": len(selection.selected), "given": given}
+        {"selection": selection.selector, "selected": len(selection.selected), "given": given}
         | {"seconds": elapsed, "ratio": elapsed / base, "warmup": result.settings["warmup"]}
         | {"passed": diagnosis.passed, "crossings": diagnosis.crossings}
         | {"polyhedral": seconds(partial(bp.polyhedral, selection, given=given))}
@@ -29,18 +28,14 @@ def timed(name: str, selection: bp.Selection, given: str, base: float) -> dict[s
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bp.ConvergenceWarning)  # the table says whether each passed
     show_machine()
-    rows = []
-    for seed in range(3):
-        X, y, _ = simulate(100, 200, seed)
-        plain = select_about(15, X, y)
-        base = median_seconds({"lasso": partial(bp.randomized, plain)}, 3)["lasso"]
-        threshold = np.median(np.abs(plain.coef * X.std(axis=0))[plain.active_set]) * 0.99
-        selection = bp.thresholded_lasso(X, y, lam=plain.lam, threshold=threshold, sigma=1)
-        rows.append(timed("thresholded_lasso", selection, "active_set", base))
-    for selection in (
-        selection,
-        bp.stepwise(X, y, steps=5, sigma=1),
-        bp.elastic_net(X, y, lam=2 * plain.lam, sigma=1),
-    ):
-        rows.append(timed(selection.selector, selection, "signs", base))
+    X, y, _ = simulate(100, 200, 1)
+    plain = select_about(15, X, y)
+    base = median_seconds({"lasso": partial(bp.randomized, plain)}, 3)["lasso"]
+    threshold = 0.99 * np.median(np.abs(plain.coef * X.std(axis=0))[plain.active_set])
+    thresholded = bp.thresholded_lasso(X, y, lam=plain.lam, threshold=threshold, sigma=1)
+    rows = [
+        timed(thresholded, "active_set", base),
+        timed(thresholded, "signs", base),
+        timed(bp.stepwise(X, y, steps=5, sigma=1), "signs", base),
+    ]
     show("randomized at 100 x 200; the ratio is to the lasso with 15 selected", rows)

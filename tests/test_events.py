@@ -4,7 +4,6 @@ from collections import Counter
 from functools import partial
 from itertools import product
 
-import jax
 import numpy as np
 import pytest
 from oracles import last_draws, same_law
@@ -155,12 +154,11 @@ def test_the_chain_and_the_joint_density_give_the_refitted_frequencies_of_active
     expected = refitted_sets(X, mean + rng.standard_normal((count, 2)))
     assert len(expected) == 7
 
-    with jax.enable_x64(True):
-        kernel = kernel_for(bp.LassoPredicate(selection, lambda *_: True), selection._model)
-        state = kernel.start(2000)
-        for _ in range(25):
-            state, _ = kernel.move(state, np.tile(mean, (2000, 1)), 1.0, rng)
-    drawn = Counter(str(np.sort(columns[columns < 3])) for columns in state.slots.columns)
+    kernel = kernel_for(bp.LassoPredicate(selection, lambda *_: True), selection._model)
+    state = kernel.start(2000)
+    for _ in range(25):
+        state, _ = kernel.move(state, np.tile(mean, (2000, 1)), 1.0, rng)
+    drawn = Counter(str(np.flatnonzero(signs)) for signs in state.signs)
     assert drawn == refitted_sets(X, state.values)
     for reference, same in (
         (expected, True),
@@ -193,7 +191,8 @@ def test_the_chain_and_the_joint_density_give_the_refitted_frequencies_of_active
 
 
 def test_thresholded_draws_match_rejection_sampling_with_either_sign():
-    X, y = simulate(8, 12, seed=1)
+    X = simulate(8, 12, seed=1)[0]
+    y = 0.8 * X[:, 0] / X[:, 0].std()
     selection = bp.thresholded_lasso(
         X, y + 5, lam=0.3, threshold=0.25, sigma=1, penalty_weights={"x3": 2}
     )

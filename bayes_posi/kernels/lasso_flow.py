@@ -5,147 +5,176 @@ coefficient reaches 0, or a subgradient reaches 1, has a closed form. The featur
 added, and the flow goes on. The map from y to (theta, A) is the one whose Jacobian is in Min and
 Zhou's Theorem 2, so their joint density is kept with no acceptance step. At the walls of an event,
 y is reflected.
+
+It is in NumPy, where chains that have landed leave the batch and the active sets can grow freely.
 """
 
+from dataclasses import dataclass, fields
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
 
-from bayes_posi.kernels.moving_walls import half_angle_cotangent, rotate
+from bayes_posi.arrays import Bools, Floats, Ints
+from bayes_posi.kernels.response_moves import urgencies
 
 _MOST_CHANGES = 20_000
-_REST, _DROP, _ADD, _BOUNCE, _STAY_OUT = range(5)
+_SPARE_SLOTS = 3
 
 
 class Lasso(NamedTuple):
     """Arrays by feature. The last feature is a blank one, which fills the unused slots."""
 
-    features: Array
-    penalties: Array
-    floors: Array  # a wall at this size of the coefficient; -1 for none
-    ceilings: Array
-
-
-class Slots(NamedTuple):
-    """An active set, with room to grow."""
-
-    columns: Array
-    signs: Array
+    features: Floats
+    penalties: Floats
+    floors: Floats  # a wall at this size of the coefficient; -1 for none
+    ceilings: Floats
 
 
 class Landing(NamedTuple):
-    slots: Slots
-    response: Array
-    coef: Array
-    subgradient: Array
-    sound: Array  # False if the active set outgrew its slots
+    """Rows by chain. `signs` is 0 for an inactive feature, and 1 for an unpenalized one."""
+
+    response: Floats
+    signs: Floats
+    coef: Floats
+    subgradient: Floats
+    sound: Bools  # False if rounding led the chain astray
 
 
-class _Flight(NamedTuple):
-    slots: Slots
-    rows: Array
-    inverse: Array  # of the active features' Gram matrix, with zeros for unused slots
-    swing: Array
-    velocity: Array
-    time_left: Array
-    changes: Array
+@dataclass
+class _Flights:
+    """`path`, `coef` and `pull`, the correlations, have a constant, a cosine and a sine part."""
+
+    chains: Ints
+    time_left: Floats
+    columns: Ints  # the active set, in slots
+    signs: Floats
+    inverse: Floats  # of the active features' Gram matrix, with zeros for unused slots
+    path: Floats
+    coef: Floats
+    pull: Floats
+
+    def keep(self, rows: Bools) -> None:
+        for field in fields(self):
+            setattr(self, field.name, getattr(self, field.name)[rows])
+
+    def widen(self, blank: int) -> None:
+        spare = [(0, 0), (0, _SPARE_SLOTS)]
+        self.columns = np.pad(self.columns, spare, constant_values=blank)
+        self.signs, self.coef = np.pad(self.signs, spare), np.pad(self.coef, [(0, 0), *spare])
+        self.inverse = np.pad(self.inverse, [*spare, spare[1]])
 
 
-@jax.jit
-def fly(lasso: Lasso, slots: Slots, paths: Array, times: Array) -> Landing:
+def fly(lasso: Lasso, signs: Floats, paths: Floats, times: Floats) -> Landing:
     """For each chain, follow centre + swing cos t + velocity sin t, the rows of its path."""
-    # One chain at a time: they differ too much in their number of changes to go in step.
-    return lax.map(lambda chain: _fly_one(lasso, *chain), (slots, paths, times))
+    flights, blank = _take_off(lasso, signs, paths, times), len(lasso.penalties) - 1
+    response, (new_signs, coef) = paths[:, 0].copy(), np.zeros((2, len(times), blank + 1))
+    arrived = np.zeros(len(times), dtype=bool)
+    for _ in range(_MOST_CHANGES):
+        wall = _to_next_wall(flights, lasso)
+        landed = ~(flights.time_left > 0)
+        if landed.any():
+            chains, columns = flights.chains[landed], flights.columns[landed]
+            response[chains] += flights.path[landed, 1]
+            new_signs[chains[:, None], columns] = flights.signs[landed]
+            coef[chains[:, None], columns] = flights.coef[landed, :2].sum(axis=1)
+            arrived[chains] = True
+            flights.keep(~landed)
+        if landed.all():
+            break
+        if (flights.columns != blank).all(axis=1).any():
+            slots = flights.columns.shape[1]
+            flights.widen(blank)
+            wall += _SPARE_SLOTS * np.minimum(wall // slots, 2)
+        _meet(flights, lasso, wall[~landed])
+    pull = (response - coef @ lasso.features) @ lasso.features.T
+    subgradient = pull / np.where(lasso.penalties > 0, lasso.penalties, np.inf)
+    error = np.where(new_signs == 0, np.abs(subgradient) - 1, np.abs(subgradient - new_signs))
+    sound = arrived & np.all((error < 1e-6) | (lasso.penalties == 0), axis=1)
+    return Landing(response, new_signs[:, :-1], coef[:, :-1], subgradient[:, :-1], sound)
 
 
-def _fly_one(lasso: Lasso, slots: Slots, path: Array, time: Array) -> Landing:
-    centre, blank = path[0], len(lasso.penalties) - 1
+def _take_off(lasso: Lasso, signs: Floats, paths: Floats, times: Floats) -> _Flights:
+    slots = np.count_nonzero(signs, axis=1).max() + _SPARE_SLOTS
+    signs = np.pad(signs, [(0, 0), (0, slots)])
+    columns = np.argsort(signs == 0, axis=1, kind="stable")[:, :slots]
+    signs = np.take_along_axis(signs, columns, axis=1)
+    columns[signs == 0] = len(lasso.penalties) - 1
+    rows, unused = lasso.features[columns], (signs == 0)[:, None] * np.eye(slots)
+    inverse = np.linalg.inv(rows @ rows.mT + unused) - unused
+    scores = paths @ rows.mT
+    scores[:, 0] -= lasso.penalties[columns] * signs
+    coef = scores @ inverse
+    pull = (paths - coef @ rows) @ lasso.features.T
+    chains = np.arange(len(times))
+    return _Flights(chains, times.copy(), columns, signs, inverse, paths.copy(), coef, pull)
 
-    def solution(flight: _Flight) -> tuple[Array, Array]:
-        """The constant, cosine and sine parts of the coefficients and of the correlations."""
-        parts, (columns, signs) = jnp.stack([centre, flight.swing, flight.velocity]), flight.slots
-        coef = (parts @ flight.rows.T).at[0].add(-lasso.penalties[columns] * signs) @ flight.inverse
-        return coef, (parts - coef @ flight.rows) @ lasso.features.T
 
-    def next_change(flight: _Flight) -> _Flight:
-        (coef, pull), (columns, signs) = solution(flight), flight.slots
-        size, floors, ceilings = coef * signs, lasso.floors[columns], lasso.ceilings[columns]
-        signed = lasso.penalties[columns] > 0
-        outside = (lasso.penalties > 0).at[columns].set(False)
-        walls = [
-            (signed, -size[1], -size[2], size[0] - jnp.maximum(floors, 0)),
-            (signed & jnp.isfinite(ceilings), size[1], size[2], ceilings - size[0]),
-            (outside, pull[1], pull[2], lasso.penalties - pull[0]),
-            (outside, -pull[1], -pull[2], lasso.penalties + pull[0]),
+def _to_next_wall(flights: _Flights, lasso: Lasso) -> Ints:
+    """Walls are numbered: each slot's floor, each slot's ceiling, then each feature's two sides."""
+    columns, penalties = flights.columns, lasso.penalties
+    size, pull = (flights.coef * flights.signs[:, None]).swapaxes(0, 1), flights.pull.swapaxes(0, 1)
+    signed, ceilings = penalties[columns] > 0, lasso.ceilings[columns]
+    limits = np.tile(np.where(penalties > 0, penalties, np.inf), (len(columns), 1))
+    np.put_along_axis(limits, columns, np.inf, axis=1)
+    above_floor = size[0] - np.maximum(lasso.floors[columns], 0)
+    urgency = np.hstack(
+        [
+            urgencies(-size[1], -size[2], np.where(signed, above_floor, np.inf)),
+            urgencies(size[1], size[2], np.where(signed, ceilings - size[0], np.inf)),
+            urgencies(pull[1], pull[2], limits - pull[0]),
+            urgencies(-pull[1], -pull[2], limits + pull[0]),
         ]
-        real, *motion = (jnp.concatenate(each) for each in zip(*walls, strict=True))
-        urgency = jnp.where(real, half_angle_cotangent(*motion), 0.0)
-        wall, count = jnp.argmax(urgency), len(columns)
-        until = 2 * jnp.arctan2(1.0, jnp.maximum(urgency[wall], 0.0))
-        time = jnp.minimum(until, flight.time_left)
-        swing, velocity = rotate(flight.swing, flight.velocity, time)
-
-        slot, (side, feature) = wall % count, jnp.divmod(wall - 2 * count, blank + 1)
-        action = jnp.select(
-            [until >= flight.time_left, (wall < count) & (floors[slot] < 0), wall < 2 * count],
-            [_REST, _DROP, _BOUNCE],
-            jnp.where(lasso.ceilings[feature] > 0, _ADD, _STAY_OUT),
-        )
-        flight = flight._replace(
-            swing=swing,
-            velocity=velocity,
-            time_left=flight.time_left - time,
-            changes=flight.changes + 1,
-        )
-        return _change(flight, lasso, action, slot, feature, 1.0 - 2 * side)
-
-    rows, unused = lasso.features[slots.columns], jnp.diag(1.0 * (slots.columns == blank))
-    inverse = jnp.linalg.inv(rows @ rows.T + unused) - unused
-    flight = lax.while_loop(
-        lambda flight: (flight.time_left > 0) & (flight.changes < _MOST_CHANGES),
-        next_change,
-        _Flight(slots, rows, inverse, path[1], path[2], time, jnp.zeros((), dtype=int)),
     )
-    coef, pull = (parts[0] + parts[1] for parts in solution(flight))
-    subgradient = pull / jnp.where(lasso.penalties > 0, lasso.penalties, jnp.inf)
-    sound = (flight.changes < _MOST_CHANGES) & (jnp.abs(subgradient).max() < 1 + 1e-6)
-    coef = jnp.zeros(blank + 1).at[flight.slots.columns].set(coef)
-    return Landing(flight.slots, centre + flight.swing, coef[:-1], subgradient[:-1], sound)
+    time = np.minimum(2 * np.arctan2(1.0, np.maximum(urgency.max(axis=1), 0)), flights.time_left)
+    turn = np.array([[np.cos(time), np.sin(time)], [-np.sin(time), np.cos(time)]]).transpose(
+        2, 0, 1
+    )
+    for parts in (flights.path, flights.coef, flights.pull):
+        parts[:, 1:] = turn @ parts[:, 1:]
+    flights.time_left -= time
+    return urgency.argmax(axis=1)
 
 
-def _change(
-    flight: _Flight, lasso: Lasso, action: Array, slot: Array, feature: Array, sign: Array
-) -> _Flight:
-    """Every action is a change of rank one, so one formula serves them all."""
-    (columns, signs), blank = flight.slots, len(lasso.penalties) - 1
+def _meet(flights: _Flights, lasso: Lasso, wall: Ints) -> None:
+    """Add, drop, or bounce off a wall: all are changes of rank one along the wall's normal."""
+    columns, blank = flights.columns, len(lasso.penalties) - 1
+    chains, slots = np.arange(len(wall)), columns.shape[1]
+    outside, slot = wall >= 2 * slots, wall % slots
+    side, feature = np.divmod(wall - 2 * slots, blank + 1)
+    feature, sign = np.where(outside, feature, blank), 1.0 - 2 * side
+    adding = outside & (lasso.ceilings[feature] > 0)
+    dropping = (wall < slots) & (lasso.floors[columns[chains, slot]] < 0)
+
     entering = lasso.features[feature]
-    inside = flight.inverse @ (flight.rows @ entering)
-    from_outside, adding = (action == _ADD) | (action == _STAY_OUT), action == _ADD
-    own = flight.inverse[slot]
-    normal = (
-        jnp.where(from_outside, entering, 0.0) - jnp.where(from_outside, inside, own) @ flight.rows
-    )
-    square = jnp.maximum(normal @ normal, 1e-300)
-    bouncing = (action == _BOUNCE) | (action == _STAY_OUT)
-    velocity = (
-        flight.velocity - jnp.where(bouncing, 2 * (normal @ flight.velocity) / square, 0) * normal
-    )
+    overlaps = np.take_along_axis(entering @ lasso.features.T, columns, axis=1)
+    overlaps[chains, slot] += ~outside
+    vector = (flights.inverse @ overlaps[..., None])[..., 0]
+    spread = np.zeros((len(wall), blank + 1))
+    np.put_along_axis(spread, columns, vector, axis=1)
+    normal = entering - spread @ lasso.features
+    square = np.maximum(np.einsum("ij,ij->i", normal, normal), 1e-300)
 
-    free, changing = jnp.argmax(columns == blank), adding | (action == _DROP)
-    slot = jnp.where(adding, free, slot)
-    vector = jnp.where(adding, inside.at[free].set(-1.0), own)
-    weight = jnp.where(changing, jnp.where(adding, 1.0, -1.0) / square, 0.0)
-    column = jnp.where(changing, jnp.where(adding, feature, blank), columns[slot])
-    slots = Slots(
-        columns.at[slot].set(column), signs.at[slot].set(jnp.where(adding, sign, signs[slot]))
-    )
-    used = slots.columns != blank
-    return flight._replace(
-        slots=slots,
-        rows=flight.rows.at[slot].set(lasso.features[column]),
-        inverse=(flight.inverse + weight * jnp.outer(vector, vector)) * jnp.outer(used, used),
-        velocity=velocity,
-        changes=jnp.where(adding & (columns[free] != blank), _MOST_CHANGES, flight.changes),
-    )
+    excess = flights.pull[chains, :, feature]
+    excess[:, 0] -= sign * lasso.penalties[feature]
+    transfer = adding[:, None] * excess + dropping[:, None] * flights.coef[chains, :, slot]
+    kick = 2 * ~(adding | dropping) * np.einsum("ij,ij->i", normal, flights.path[:, 2])
+    transfer[:, 2] += np.where(outside, kick, -kick)
+    transfer /= square[:, None]
+    free = (columns[adding] == blank).argmax(axis=1)
+    vector[adding, free] = -1.0
+    # A bounce off a coefficient's wall keeps the residual; one off a subgradient's keeps the fit.
+    moves_residual, moves_coef = outside | dropping, ~outside | adding
+    flights.path[:, 2] -= (kick / square)[:, None] * normal
+    flights.coef -= (moves_coef[:, None] * transfer)[..., None] * vector[:, None]
+    flights.pull -= (moves_residual[:, None] * transfer)[..., None] * (normal @ lasso.features.T)[
+        :, None
+    ]
+    flights.inverse += (((1.0 * adding - dropping) / square)[:, None] * vector)[..., None] * vector[
+        :, None
+    ]
+
+    columns[adding, free], flights.signs[adding, free] = feature[adding], sign[adding]
+    gone = slot[dropping]
+    columns[dropping, gone], flights.signs[dropping, gone] = blank, 0.0
+    flights.inverse[dropping, gone] = flights.inverse[dropping, :, gone] = 0.0
+    flights.coef[dropping, :, gone] = 0.0

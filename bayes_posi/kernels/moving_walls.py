@@ -70,15 +70,15 @@ def _is_sound(flight: _Flight) -> Array:
 
 def _fly_to_wall(flight: _Flight, loadings: Array, middle: Array) -> _Flight:
     urgency = jnp.maximum(
-        half_angle_cotangent(flight.swing, flight.swing_velocity, 1 - middle),
-        half_angle_cotangent(-flight.swing, -flight.swing_velocity, 1 + middle),
+        _half_angle_cotangent(flight.swing, flight.swing_velocity, 1 - middle),
+        _half_angle_cotangent(-flight.swing, -flight.swing_velocity, 1 + middle),
     )
     wall = jnp.argmax(urgency)
     time = 2 * jnp.arctan2(1.0, urgency[wall])
     hit = time < flight.time_left
     time = jnp.minimum(time, flight.time_left)
-    position, velocity = rotate(flight.position, flight.velocity, time)
-    swing, swing_velocity = rotate(flight.swing, flight.swing_velocity, time)
+    position, velocity = _rotate(flight.position, flight.velocity, time)
+    swing, swing_velocity = _rotate(flight.swing, flight.swing_velocity, time)
 
     normal = loadings[wall]
     # A wall that the noise cannot reach gives an infinite kick, which ends the flight as unsound.
@@ -97,7 +97,7 @@ def _fly_to_wall(flight: _Flight, loadings: Array, middle: Array) -> _Flight:
     )
 
 
-def half_angle_cotangent(value: Array, speed: Array, limit: Array) -> Array:
+def _half_angle_cotangent(value: Array, speed: Array, limit: Array) -> Array:
     """cot(t / 2) at the first t with value cos t + speed sin t = limit; not positive past pi."""
     gap = jnp.maximum(limit - value, 0.0)
     discriminant = speed**2 - gap * (limit + value)
@@ -110,7 +110,7 @@ def half_angle_cotangent(value: Array, speed: Array, limit: Array) -> Array:
     return jnp.where(discriminant > 0, cotangent, 0.0)
 
 
-def rotate(position: Array, velocity: Array, time: Array) -> tuple[Array, Array]:
+def _rotate(position: Array, velocity: Array, time: Array) -> tuple[Array, Array]:
     cosine, sine = jnp.cos(time), jnp.sin(time)
     return cosine * position + sine * velocity, cosine * velocity - sine * position
 

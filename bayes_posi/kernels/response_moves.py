@@ -11,6 +11,16 @@ _MOST_BOUNCES = 2000
 _MOST_SHRINKS = 40
 
 
+@np.errstate(all="ignore")
+def urgencies(value: Floats, speed: Floats, limit: Floats) -> Floats:
+    """cot(t / 2) at the first t with value cos t + speed sin t = limit; 0 if not by pi."""
+    gap, other = np.maximum(limit - value, 1e-300), limit + value
+    root = np.sqrt(speed * speed - gap * other)
+    # Two forms of one root, so that the wall just left, with gap 0, does not give 0 / 0.
+    found = np.where(speed > 0, (speed + root) / gap, other / (speed - root))
+    return np.fmax(found, 0.0, out=found)  # NaN means that the wall is never reached
+
+
 def billiard(
     responses: Floats, means: Floats, velocity: Floats, walls: Walls
 ) -> tuple[Floats, Bools]:
@@ -24,14 +34,8 @@ def billiard(
     flying = np.arange(len(swing))
     for _ in range(_MOST_BOUNCES):
         here, heading, limit = swing[flying], velocity[flying], limits[flying]
-        value, speed = here @ normals.T, heading @ normals.T
-        gap = np.maximum(limit - value, 1e-300)
-        square = speed**2 - gap * (limit + value)
-        root = np.sqrt(np.maximum(square, 0.0))
-        with np.errstate(all="ignore"):
-            # cot(t / 2) at each hit, in the form that is sound for the wall just left too.
-            urgency = np.where(speed > 0, (speed + root) / gap, (limit + value) / (speed - root))
-        urgency = np.column_stack([np.where(square > 0, urgency, 0.0), np.zeros(len(flying))])
+        urgency = urgencies(here @ normals.T, heading @ normals.T, limit)
+        urgency = np.column_stack([urgency, np.zeros(len(flying))])
         wall = urgency.argmax(axis=1)
         time = np.minimum(2 * np.arctan2(1, urgency.max(axis=1)), time_left[flying])
         cosine, sine = np.cos(time)[:, None], np.sin(time)[:, None]

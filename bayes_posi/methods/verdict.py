@@ -48,7 +48,7 @@ def chain_problems(run: Run, plan: Plan, names: Sequence[str]) -> list[str]:
     share = run.draws.divergences.mean() / run.draws.thinning
     mend = 'Raise warmup, or use sampler="mh".'
     if plan.sampler != "nuts":
-        mend = "The lasso's active set grew to over twice its size; raise lam."
+        mend = "Rounding led them astray; drop near-duplicate columns, or raise lam."
     return [*problems, *divergence_problems(share, mend)]
 
 

@@ -3,13 +3,12 @@
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from bayes_posi.arrays import Bools, Floats
 from bayes_posi.events.event import Event, Intersection
 from bayes_posi.events.polyhedra import Polyhedron
-from bayes_posi.kernels.lasso_flow import Lasso, Slots, fly
+from bayes_posi.kernels.lasso_flow import Lasso, fly
 from bayes_posi.kernels.response_moves import billiard, elliptical_slice
 from bayes_posi.selection.model import Model
 from bayes_posi.selection.solution_events import LargeCoefficients, SolutionEvent
@@ -19,15 +18,15 @@ _SHORTEST_FLIGHT = 0.1
 
 class Responses(NamedTuple):
     values: Floats
-    slots: Any = None  # the lasso's active sets, if the kernel follows them
-    overflowed: Any = 0
+    signs: Any = None  # of the lasso's coefficients, if the kernel follows them
+    astray: Any = 0
 
 
 class EventKernel(ABC):
     """Both moves return the new responses, and which chains moved."""
 
     name: str
-    warmup = 8
+    warmup = 5
     thinning = 1
 
     def __init__(self, event: Event, model: Model) -> None:
@@ -93,23 +92,14 @@ class FlowKernel(EventKernel):
         self._may_reject = bool(self._rest._parts) or not isinstance(solution, LargeCoefficients)
         features, penalties = np.vstack([lasso.X.T, 0 * lasso.y]), np.append(lasso.penalties, 0.0)
         walls = np.append(solution._floors, -1.0), np.append(solution._ceilings, np.inf)
-        self._walled = Lasso(*jax.device_put((features, penalties, *walls)))
-        self._free = self._walled._replace(
-            floors=self._walled.floors * 0 - 1, ceilings=self._walled.ceilings + np.inf
-        )
-        # Room for the active set to double, in a few sizes so that it seldom recompiles.
-        self._room = min(16 * (len(lasso.active) // 8 + 2), *lasso.X.shape)
+        self._walled = Lasso(features, penalties, *walls)
+        self._free = Lasso(features, penalties, np.full_like(penalties, -1), penalties + np.inf)
 
     def start(self, count: int) -> Responses:
         lasso = self._solution._lasso
-        columns, signs = (
-            np.full((count, self._room), len(lasso.penalties)),
-            np.ones((count, self._room)),
-        )
-        columns[:, : len(lasso.active)], signs[:, : len(lasso.active)] = lasso.active, lasso.signs
-        return Responses(
-            super().start(count).values, Slots._make((columns, signs)), np.zeros(count, int)
-        )
+        signs = np.zeros((count, len(lasso.penalties)))
+        signs[:, lasso.active] = lasso.signs
+        return Responses(super().start(count).values, signs, np.zeros(count, int))
 
     def move(
         self, state: Responses, means: Floats, sigma: Floats, rng: np.random.Generator
@@ -127,18 +117,19 @@ class FlowKernel(EventKernel):
     def _fly(
         self, lasso: Lasso, state: Responses, path: tuple[Floats, ...], times: Floats
     ) -> tuple[Responses, Bools]:
-        level = self._solution._design.response_mean
+        level, chains = self._solution._design.response_mean, np.flatnonzero(times > 0)
+        taken = np.zeros(len(times), dtype=bool)
+        if not len(chains):
+            return state, taken
         paths = np.stack([path[0] - level, *path[1:]], axis=1)
-        landing: Any = jax.device_get(fly(lasso, state.slots, paths, times))
-        responses, taken = landing.response + level, landing.sound & (times > 0)
-        taken[taken] = self._solution._holds(landing.coef[taken], landing.subgradient[taken])
-        taken = _also(taken, self._rest, responses)
-        values, slots = jax.tree.map(
-            lambda new, old: np.where(taken[:, None], new, old),
-            (responses, landing.slots),
-            state[:2],
-        )
-        return Responses(values, slots, state.overflowed + ~landing.sound), taken
+        landing = fly(lasso, state.signs[chains], paths[chains], times[chains])
+        responses, kept = landing.response + level, landing.sound.copy()
+        kept[kept] = self._solution._holds(landing.coef[kept], landing.subgradient[kept])
+        taken[chains] = kept = _also(kept, self._rest, responses)
+        state = Responses(*map(np.copy, state))
+        state.values[taken], state.signs[taken] = responses[kept], landing.signs[kept]
+        state.astray[chains] += ~landing.sound
+        return state, taken
 
 
 def kernel_for(event: Event, model: Model) -> EventKernel:

@@ -11,8 +11,9 @@ from bayes_posi.sampling.plug_ins import PlugInMeans
 from bayes_posi.sampling.runner import Reading
 from bayes_posi.selection.selection import Selection
 
-_HEAT = 2.0  # a dispersed chain starts from sweeps at this multiple of sigma
-_HOT_SWEEPS = 2
+_HEAT = 2.0  # a dispersed chain starts from a sweep at this multiple of sigma
+_JUMPS_PER_SWEEP = 2
+_SIGN_WARMUP = 14  # the signs settle more slowly than the rest
 
 
 class _Block(NamedTuple):
@@ -23,7 +24,7 @@ class _Block(NamedTuple):
 
 
 class EventSampler:
-    block_size = 128
+    block_size = 256
     most_doublings = 3
     sweeps_per_call = 1
     weight_error: float | None = None
@@ -40,13 +41,13 @@ class EventSampler:
         convex = given == "signs" or isinstance(self.kernel, BilliardKernel)
         self._mirrors = normals[: 0 if convex else None]
         self._mirrors /= np.linalg.norm(self._mirrors, axis=1, keepdims=True)
+        if len(self._mirrors):
+            self.warmup = max(self.warmup, _SIGN_WARMUP)
 
     def start(self, rows: Ints, dispersed: Bools, rng: np.random.Generator) -> _Block:
         observed = self.kernel.start(len(rows))
         block = _Block(observed, self._means[rows], np.ones(len(rows)), np.zeros(len(rows), int))
-        for _ in range(_HOT_SWEEPS):
-            block = self._sweep(block, np.where(dispersed, _HEAT, 1.0)[:, None] * self._sigma, rng)
-        return block
+        return self._sweep(block, np.where(dispersed, _HEAT, 1.0)[:, None] * self._sigma, rng)
 
     def advance(self, block: _Block, sweeps: int, tune: bool, rng: np.random.Generator) -> _Block:
         for _ in range(sweeps):
@@ -62,13 +63,13 @@ class EventSampler:
             block.accepted,
             responses.T[: None if self._keep_responses else 0],
             block.crossings,
-            block.state.overflowed + np.zeros(len(responses), dtype=int),
+            block.state.astray + np.zeros(len(responses), dtype=int),
         )
 
     def _sweep(self, block: _Block, sigma: Floats, rng: np.random.Generator) -> _Block:
         state, moved = self.kernel.move(block.state, block.means, sigma, rng)
         crossings = block.crossings
-        if len(self._mirrors):
+        for _ in range(_JUMPS_PER_SWEEP * bool(len(self._mirrors))):
             proposal = mirror_images(state.values, block.means, self._mirrors, sigma, rng)
             state, jumped = self.kernel.jump(state, *proposal)
             crossings = crossings + jumped

@@ -70,14 +70,12 @@ def make_plan(selection: Selection, options: Options, needs_exact: bool = False)
     plugins, draws, warmup = options.plugins, options.draws, options.warmup
     if plugins is None:
         plugins = _default_plug_ins(selection, alpha, sampler)
-    if draws is None:
-        draws = _DRAWS if selection._is_lasso else 2 * _DRAWS
     plan = Plan(
         alpha,
         checks.choice("given", options.given, GIVEN),
         sampler,
         checks.count("plugins", plugins, 2),
-        checks.count("draws", draws, 1),
+        _DRAWS if draws is None else checks.count("draws", draws, 1),
         None if warmup is None else checks.count("warmup", warmup, 0),
         checks.count("seed", options.seed, 0),
         options.progress,
@@ -100,9 +98,7 @@ def _default_plug_ins(selection: Selection, alpha: float, sampler: str) -> int:
     n, p = selection._model.design.X.shape
     # Far tails need more draws: this leaves 100 beyond each end, as alpha = 0.025 does.
     count = _PLUG_INS * int(np.clip(np.ceil(0.025 / alpha), 1, 32))
-    if not selection._is_lasso:
-        return count // 8
-    if sampler != "auto" and min(n, p) * p > _LARGE_FOR_EXACT:
+    if not selection._is_lasso or (sampler != "auto" and min(n, p) * p > _LARGE_FOR_EXACT):
         return count // 4
     if len(selection.active_set) <= _FEW_FEATURES:
         return max(count, _PLUG_INS * {"auto": 4, "nuts": 1}.get(sampler, 2))
