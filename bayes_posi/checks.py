@@ -93,7 +93,10 @@ def keywords(name: str, options: Any, function: Any, reserved: Collection[str] =
     """That `function` takes these options, so that a slip is caught before any work is done."""
     if not isinstance(options, Mapping):
         raise InputError(f"{name} must be a dict; got {options!r}.")
-    known = [key for key in inspect.signature(function).parameters if key not in reserved]
+    parameters = inspect.signature(function).parameters
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        return
+    known = [key for key in parameters if key not in reserved]
     for key in options:
         if key not in known:
             raise InputError(f"{name} has no option {key!r}. {suggestion(key, known)}")

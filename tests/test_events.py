@@ -1,5 +1,6 @@
 """The event interface, the selections built on it, and their samplers."""
 
+import time
 from collections import Counter
 from functools import partial
 from itertools import product
@@ -263,3 +264,17 @@ def test_what_has_no_meaning_says_why():
     ]:
         with pytest.raises(bp.InputError, match=message):
             call()
+
+
+@pytest.mark.filterwarnings("ignore::bayes_posi.ConvergenceWarning")
+def test_a_black_box_is_never_called_from_two_threads_at_once():
+    (X, y), inside = simulate(10, 3, signal=3), []
+
+    def stateful(response):
+        inside.append(None)
+        time.sleep(1e-5)
+        assert len(inside) == 1
+        return [inside.pop() or 0]
+
+    result = bp.randomized(bp.select(X, y, stateful, sigma=1), plugins=256, draws=2, warmup=0)
+    assert result.settings["kernel"] == "elliptical slice"

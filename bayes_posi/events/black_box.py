@@ -16,7 +16,7 @@ class BlackBox(Event):
 
     Args:
         function: From a response to an outcome, such as the selected features. A collection of
-            integers or names is compared as a set, unless it is a tuple. It must not be random.
+            positions or names is compared as a set, unless it is a tuple. It must not be random.
         y: The observed response.
         resolution: The step of the search along a line, in units of sigma.
     """
@@ -44,9 +44,11 @@ def _comparable(outcome: Any) -> Any:
         return outcome
     items = [_comparable(item) for item in outcome]
     # In a mask or a vector of signs, the place of each entry is what matters.
-    unordered = all(
-        isinstance(k, str | int | np.integer) and not isinstance(k, bool) for k in items
-    )
+    unordered = all(isinstance(k, str) or (_is_integer(k) and k >= 0) for k in items)
     if unordered and not isinstance(outcome, tuple) and len(set(items)) == len(items):
         return frozenset(items)
     return tuple(items)
+
+
+def _is_integer(item: Any) -> bool:
+    return isinstance(item, int | np.integer) and not isinstance(item, bool)

@@ -1,15 +1,19 @@
 """The sampler for any event, which moves the whole response."""
 
-from typing import NamedTuple
+from contextlib import nullcontext
+from threading import Lock
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayes_posi.arrays import Bools, Floats, Ints
+from bayes_posi.events.polyhedra import Polyhedron
 from bayes_posi.kernels.response_moves import mirror_images
 from bayes_posi.sampling.event_kernels import BilliardKernel, Responses, kernel_for
 from bayes_posi.sampling.plug_ins import PlugInMeans
 from bayes_posi.sampling.runner import Reading
 from bayes_posi.selection.selection import Selection
+from bayes_posi.selection.solution_events import LargeCoefficients
 
 _HEAT = 2.0  # a dispersed chain starts from a sweep at this multiple of sigma
 _JUMPS_PER_SWEEP = 2
@@ -34,6 +38,10 @@ class EventSampler:
     ) -> None:
         self._model = model = selection._model
         self.kernel = kernel_for(selection.event(given), model)
+        # A user's function may keep state, such as a fitted estimator, so threads take turns.
+        ours = (Polyhedron, LargeCoefficients)
+        safe = all(isinstance(part, ours) for part in selection.event(given)._parts)
+        self._turn: Any = nullcontext() if safe else Lock()
         self.warmup, self.thinning = self.kernel.warmup, self.kernel.thinning
         self._sigma, self._keep_responses = selection.sigma, keep_responses
         self._signs, self._means = np.sign(selection.estimate), means.whole(model)
@@ -67,10 +75,11 @@ class EventSampler:
         )
 
     def _sweep(self, block: _Block, sigma: Floats, rng: np.random.Generator) -> _Block:
-        state, moved = self.kernel.move(block.state, block.means, sigma, rng)
-        crossings = block.crossings
-        for _ in range(_JUMPS_PER_SWEEP * bool(len(self._mirrors))):
-            proposal = mirror_images(state.values, block.means, self._mirrors, sigma, rng)
-            state, jumped = self.kernel.jump(state, *proposal)
-            crossings = crossings + jumped
+        with self._turn:
+            state, moved = self.kernel.move(block.state, block.means, sigma, rng)
+            crossings = block.crossings
+            for _ in range(_JUMPS_PER_SWEEP * bool(len(self._mirrors))):
+                proposal = mirror_images(state.values, block.means, self._mirrors, sigma, rng)
+                state, jumped = self.kernel.jump(state, *proposal)
+                crossings = crossings + jumped
         return _Block(state, block.means, 1.0 * moved, crossings)

@@ -110,9 +110,17 @@ class Scenario:
         checks.flag("known_sigma", self.known_sigma)
         known = inspect.signature(self._function).parameters
         checks.keywords("options", self.options, self._function, ("lam", "sigma", "seed"))
-        supplied = {*list(known)[:2], *self.options, "sigma", *["lam"] * (self.lam is not None)}
+        supplied = {
+            *list(known)[:2],
+            *self.options,
+            "sigma",
+            "seed",
+            *["lam"] * (self.lam is not None),
+        }
         for name in known.keys() - supplied:
-            if known[name].default is inspect.Parameter.empty:
+            if known[name].default is inspect.Parameter.empty and not str(known[name]).startswith(
+                "*"
+            ):
                 raise InputError(
                     f"The selector needs {name}. Pass lam as a field, and others in options."
                 )
