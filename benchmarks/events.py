@@ -25,17 +25,20 @@ def timed(selection: bp.Selection, given: str, base: float) -> dict[str, object]
     )
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", bp.ConvergenceWarning)  # the table says whether each passed
-    show_machine()
-    X, y, _ = simulate(100, 200, 1)
+def on_design(design: str, seed: int) -> None:
+    X, y, _ = simulate(100, 200, seed, design)
     plain = select_about(15, X, y)
     base = median_seconds({"lasso": partial(bp.randomized, plain)}, 3)["lasso"]
     threshold = 0.99 * np.median(np.abs(plain.coef * X.std(axis=0))[plain.active_set])
     thresholded = bp.thresholded_lasso(X, y, lam=plain.lam, threshold=threshold, sigma=1)
-    rows = [
-        timed(thresholded, "active_set", base),
-        timed(thresholded, "signs", base),
-        timed(bp.stepwise(X, y, steps=5, sigma=1), "signs", base),
-    ]
-    show("randomized at 100 x 200; the ratio is to the lasso with 15 selected", rows)
+    rows = [timed(thresholded, "active_set", base), timed(thresholded, "signs", base)]
+    if not seed:
+        rows.append(timed(bp.stepwise(X, y, steps=5, sigma=1), "signs", base))
+    show(f"randomized at 100 x 200, {design}; the lasso with 15 selected takes {base:.2f} s", rows)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", bp.ConvergenceWarning)  # the table says whether each passed
+    show_machine()
+    for case in [*(("toeplitz", seed) for seed in range(4)), ("equicorrelated", 1)]:
+        on_design(*case)

@@ -14,7 +14,8 @@ from sklearn.linear_model import ElasticNet, lars_path
 
 import bayes_posi as bp
 from bayes_posi.events.rays import Ray
-from bayes_posi.sampling.event_kernels import kernel_for
+from bayes_posi.sampling.agreement import still_crossing
+from bayes_posi.sampling.events import kernel_for
 
 slow = pytest.mark.slow
 BUILT_IN = {
@@ -207,6 +208,35 @@ def test_thresholded_draws_match_rejection_sampling_with_either_sign():
     drawn = last_draws(bp.plug_in(selection, np.zeros(8), plugins=1024, draws=2))
     assert same_law(drawn, expected)
     assert not same_law(drawn, np.abs(expected) * selection.signs)
+
+
+def test_flips_keep_the_law_with_several_members_and_a_covariate():
+    X = simulate(9, 11, rho=0.6, seed=2)[0]
+    scaled, rng = (X - X.mean(axis=0)) / X.std(axis=0), np.random.default_rng(0)
+    y, mean = scaled[:, [0, 1, 5]] @ [1.0, 0.9, 1], scaled[:, [0, 1, 5]] @ [0.4, -0.2, 1]
+    weights = np.where(np.arange(11) == 5, 0, 1)
+    selection = bp.thresholded_lasso(
+        X, y, lam=0.15, threshold=0.3, sigma=1, penalty_weights=weights
+    )
+    assert selection.selected == ["x0", "x1", "x5"]
+    responses, coef = mean + rng.standard_normal((30_000, 9)), np.zeros((11, 30_000))
+    gram, scores = scaled.T @ scaled / 9, scaled.T @ responses.T / 9
+    for j in list(range(11)) * 150:
+        pull = coef[j] + scores[j] - gram[j] @ coef
+        coef[j] = np.sign(pull) * np.maximum(np.abs(pull) - 0.15 * weights[j], 0)
+    kept = ((np.abs(coef.T) > 0.3) == (selection.coef != 0))[:, weights > 0].all(axis=1)
+    expected = selection._model.least_squares(responses[kept])
+    assert same_law(last_draws(bp.plug_in(selection, mean, plugins=1024, draws=2)), expected)
+    stuck = bp.plug_in(selection, mean, given="signs", plugins=1024, draws=2)
+    assert not same_law(last_draws(stuck), expected)
+
+
+def test_a_net_flow_between_signs_is_noticed_and_a_balanced_one_is_not():
+    earlier, balanced, drifted = np.random.default_rng(0).random((3, 2, 500, 2)) < 0.04
+    drifted[0] = earlier[0]
+    drifted[1] |= earlier[1]
+    assert not still_crossing(earlier, balanced).any()
+    assert list(still_crossing(earlier, drifted)) == [False, True]
 
 
 def test_the_methods_and_studies_take_any_selection(tmp_path):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayes_posi.arrays import Bools, Floats
+from bayes_posi.arrays import Bools, Floats, Ints
 from bayes_posi.events.polyhedra import Walls
 
 _MOST_BOUNCES = 2000
@@ -89,10 +89,15 @@ def mirror_images(
     def chances(points: Floats) -> Floats:
         return np.exp(np.minimum(-2 * (points @ normals.T) * centres / sigma**2, 0.0))
 
-    running = chances(responses).cumsum(axis=1)
-    total = np.maximum(running[:, -1], 1.0)
-    pick = (running < (total * rng.random(len(total)))[:, None]).sum(axis=1)
+    forth = chances(responses)
+    pick = pick_lazily(forth, rng)
     normal = normals[np.minimum(pick, len(normals) - 1)]
     images = responses - 2 * np.sum(responses * normal, axis=1, keepdims=True) * normal
-    back = np.maximum(chances(images).sum(axis=1), 1.0)
-    return images, (pick < len(normals)) & (rng.random(len(total)) * back < total)
+    ratio = (1 + forth.sum(axis=1)) / (1 + chances(images).sum(axis=1))
+    return images, (pick < len(normals)) & (rng.random(len(pick)) < ratio)
+
+
+def pick_lazily(weights: Floats, rng: np.random.Generator) -> Ints:
+    """A column for each row, or with weight 1 none: a chain that always moved could cycle."""
+    running = weights.cumsum(axis=1)
+    return (running < (1 + running[:, -1:]) * rng.random((len(running), 1))).sum(axis=1)

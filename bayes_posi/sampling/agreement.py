@@ -1,7 +1,7 @@
 """Whether chains that share a plug-in mean have forgotten where they started."""
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from bayes_posi.arrays import Bools, Floats
 
@@ -42,3 +42,11 @@ def disagreeing(estimates: Floats) -> Bools:
             if (bias > chance).any():
                 flagged[j] |= bias[bias > chance].max() > _SMALLEST_EFFECT * statistic.std()
     return flagged
+
+
+def still_crossing(earlier: Bools, later: Bools) -> Bools:
+    """The features whose chains still flow out of the observed sign more than back into it."""
+    net = (later.astype(int) - earlier).reshape(len(later), -1)
+    by_chain = net.sum(axis=0)
+    drifting = by_chain.sum() > -ndtri(_FALSE_ALARM_RATE) * np.linalg.norm(by_chain)
+    return np.asarray(drifting & (net.sum(axis=1) > 0))

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_posi.arrays import Bools, Floats
 from bayes_posi.cores import one_blas_thread
-from bayes_posi.sampling.draws import Draws
+from bayes_posi.sampling.draws import STARTS, Draws
 from bayes_posi.sampling.events import EventSampler
 from bayes_posi.sampling.exact import ExactSampler
 from bayes_posi.sampling.factorized import FactorizedSampler
@@ -40,7 +40,8 @@ def sample_estimates(
         sampler: Sampler
         kernel = plan.sampler
         if plan.sampler == "auto" and (keep_theta or not selection._is_lasso):
-            sampler = events = EventSampler(selection, plan.given, means, keep_theta)
+            chains = len(STARTS) * len(means.inside) * plan.repeats
+            sampler = events = EventSampler(selection, plan.given, means, chains, keep_theta)
             kernel = events.kernel.name
         elif plan.sampler == "auto":
             sampler = FactorizedSampler(selection, plan.given, means, rng)

@@ -1,4 +1,4 @@
-"""The kernel that suits an event: a polyhedron, a condition on the lasso, or a black box."""
+"""Kernels for a polyhedron, for a condition on the lasso, and for a black box."""
 
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ from bayes_posi.arrays import Bools, Floats
 from bayes_posi.events.event import Event, Intersection
 from bayes_posi.events.polyhedra import Polyhedron
 from bayes_posi.kernels.lasso_flow import Lasso, fly
-from bayes_posi.kernels.response_moves import billiard, elliptical_slice
+from bayes_posi.kernels.response_moves import billiard, elliptical_slice, mirror_images
 from bayes_posi.selection.model import Model
 from bayes_posi.selection.solution_events import LargeCoefficients, SolutionEvent
 
@@ -19,14 +19,16 @@ _SHORTEST_FLIGHT = 0.1
 class Responses(NamedTuple):
     values: Floats
     signs: Any = None  # of the lasso's coefficients, if the kernel follows them
+    coef: Any = None
     astray: Any = 0
 
 
 class EventKernel(ABC):
-    """Both moves return the new responses, and which chains moved."""
+    """Each move returns the new responses, and which chains moved."""
 
     name: str
     warmup = 5
+    sign_warmup = 16  # the signs settle more slowly than the rest
     thinning = 1
 
     def __init__(self, event: Event, model: Model) -> None:
@@ -44,6 +46,17 @@ class EventKernel(ABC):
         """Go to those of the `wanted` images that are in the event."""
         taken = _also(wanted, self._event, images)
         return Responses(np.where(taken[:, None], images, state.values)), taken
+
+    def flip(
+        self,
+        state: Responses,
+        means: Floats,
+        mirrors: Floats,
+        sigma: Floats,
+        rng: np.random.Generator,
+    ) -> tuple[Responses, Bools]:
+        """Try to turn the sign of one estimate; each has its unit normal in `mirrors`."""
+        return self.jump(state, *mirror_images(state.values, means, mirrors, sigma, rng))
 
 
 class BilliardKernel(EventKernel):
@@ -84,6 +97,7 @@ class FlowKernel(EventKernel):
     """Its moves add and drop features, so it can sample events that leave the active set free."""
 
     name = "lasso flow"
+    flight = np.pi / 2  # a quarter turn forgets the start
 
     def __init__(self, event: Event, model: Model, solution: SolutionEvent) -> None:
         super().__init__(event, model)
@@ -99,15 +113,17 @@ class FlowKernel(EventKernel):
         lasso = self._solution._lasso
         signs = np.zeros((count, len(lasso.penalties)))
         signs[:, lasso.active] = lasso.signs
-        return Responses(super().start(count).values, signs, np.zeros(count, int))
+        still = np.array([[lasso.y, 0 * lasso.y, 0 * lasso.y]])
+        coef = np.repeat(fly(self._free, signs[:1], still, np.zeros(1)).coef, count, axis=0)
+        return Responses(super().start(count).values, signs, coef, np.zeros(count, int))
 
     def move(
         self, state: Responses, means: Floats, sigma: Floats, rng: np.random.Generator
     ) -> tuple[Responses, Bools]:
         path = means, state.values - means, sigma * rng.standard_normal(means.shape)
-        # A quarter turn forgets the start. Where a landing can be rejected, shorter ones mix in.
+        # Where a landing can be rejected, shorter flights mix in.
         shares = _SHORTEST_FLIGHT ** (self._may_reject * rng.random(len(means)))
-        return self._fly(self._walled, state, path, np.pi / 2 * shares)
+        return self._fly(self._walled, state, path, self.flight * shares)
 
     def jump(self, state: Responses, images: Floats, wanted: Bools) -> tuple[Responses, Bools]:
         """Half a turn with no velocity is the straight line to the image."""
@@ -128,18 +144,9 @@ class FlowKernel(EventKernel):
         taken[chains] = kept = _also(kept, self._rest, responses)
         state = Responses(*map(np.copy, state))
         state.values[taken], state.signs[taken] = responses[kept], landing.signs[kept]
+        state.coef[taken] = landing.coef[kept]
         state.astray[chains] += ~landing.sound
         return state, taken
-
-
-def kernel_for(event: Event, model: Model) -> EventKernel:
-    solutions = [part for part in event._parts if isinstance(part, SolutionEvent)]
-    if solutions:
-        # One that has walls of its own keeps the most flights inside the event.
-        return FlowKernel(event, model, max(solutions, key=lambda part: part._floors.max()))
-    if all(isinstance(part, Polyhedron) for part in event._parts):
-        return BilliardKernel(event, model)
-    return SliceKernel(event, model)
 
 
 def _also(candidates: Bools, event: Event, responses: Floats) -> Bools:

@@ -7,17 +7,37 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_posi.arrays import Bools, Floats, Ints
+from bayes_posi.events.event import Event
 from bayes_posi.events.polyhedra import Polyhedron
-from bayes_posi.kernels.response_moves import mirror_images
-from bayes_posi.sampling.event_kernels import BilliardKernel, Responses, kernel_for
+from bayes_posi.sampling.event_kernels import (
+    BilliardKernel,
+    EventKernel,
+    FlowKernel,
+    Responses,
+    SliceKernel,
+)
 from bayes_posi.sampling.plug_ins import PlugInMeans
 from bayes_posi.sampling.runner import Reading
+from bayes_posi.sampling.threshold_kernel import ThresholdKernel
+from bayes_posi.selection.model import Model
 from bayes_posi.selection.selection import Selection
-from bayes_posi.selection.solution_events import LargeCoefficients
+from bayes_posi.selection.solution_events import LargeCoefficients, SolutionEvent
 
 _HEAT = 2.0  # a dispersed chain starts from a sweep at this multiple of sigma
 _JUMPS_PER_SWEEP = 2
-_SIGN_WARMUP = 14  # the signs settle more slowly than the rest
+_LARGEST_BLOCK = 512
+
+
+def kernel_for(event: Event, model: Model) -> EventKernel:
+    if isinstance(event, LargeCoefficients):
+        return ThresholdKernel(event, model)
+    solutions = [part for part in event._parts if isinstance(part, SolutionEvent)]
+    if solutions:
+        # One that has walls of its own keeps the most flights inside the event.
+        return FlowKernel(event, model, max(solutions, key=lambda part: part._floors.max()))
+    if all(isinstance(part, Polyhedron) for part in event._parts):
+        return BilliardKernel(event, model)
+    return SliceKernel(event, model)
 
 
 class _Block(NamedTuple):
@@ -28,14 +48,19 @@ class _Block(NamedTuple):
 
 
 class EventSampler:
-    block_size = 256
     most_doublings = 3
     sweeps_per_call = 1
     weight_error: float | None = None
 
     def __init__(
-        self, selection: Selection, given: str, means: PlugInMeans, keep_responses: bool
+        self,
+        selection: Selection,
+        given: str,
+        means: PlugInMeans,
+        chains: int,
+        keep_responses: bool,
     ) -> None:
+        self.block_size = min(chains, _LARGEST_BLOCK)
         self._model = model = selection._model
         self.kernel = kernel_for(selection.event(given), model)
         # A user's function may keep state, such as a fitted estimator, so threads take turns.
@@ -49,8 +74,9 @@ class EventSampler:
         convex = given == "signs" or isinstance(self.kernel, BilliardKernel)
         self._mirrors = normals[: 0 if convex else None]
         self._mirrors /= np.linalg.norm(self._mirrors, axis=1, keepdims=True)
-        if len(self._mirrors):
-            self.warmup = max(self.warmup, _SIGN_WARMUP)
+        self.slow_signs = bool(len(self._mirrors))
+        if self.slow_signs:
+            self.warmup = max(self.warmup, self.kernel.sign_warmup)
 
     def start(self, rows: Ints, dispersed: Bools, rng: np.random.Generator) -> _Block:
         observed = self.kernel.start(len(rows))
@@ -78,8 +104,7 @@ class EventSampler:
         with self._turn:
             state, moved = self.kernel.move(block.state, block.means, sigma, rng)
             crossings = block.crossings
-            for _ in range(_JUMPS_PER_SWEEP * bool(len(self._mirrors))):
-                proposal = mirror_images(state.values, block.means, self._mirrors, sigma, rng)
-                state, jumped = self.kernel.jump(state, *proposal)
-                crossings = crossings + jumped
+            for _ in range(_JUMPS_PER_SWEEP * self.slow_signs):
+                state, flipped = self.kernel.flip(state, block.means, self._mirrors, sigma, rng)
+                crossings = crossings + flipped
         return _Block(state, block.means, 1.0 * moved, crossings)

@@ -37,6 +37,7 @@ class ExactSampler:
 
     block_size = 128
     most_doublings = 3
+    slow_signs = False
     weight_error: float | None = None
 
     def __init__(

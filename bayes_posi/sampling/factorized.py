@@ -46,6 +46,7 @@ class FactorizedSampler:
 
     block_size = 1024
     most_doublings = 6
+    slow_signs = False
     sweeps_per_call = 64
 
     def __init__(

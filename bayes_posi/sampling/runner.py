@@ -11,7 +11,7 @@ from tqdm import tqdm
 from bayes_posi.arrays import Bools, Floats, Ints
 from bayes_posi.cores import usable_cores
 from bayes_posi.progress import progress_bar
-from bayes_posi.sampling.agreement import disagreeing
+from bayes_posi.sampling.agreement import disagreeing, still_crossing
 from bayes_posi.sampling.draws import STARTS, Draws
 
 
@@ -35,6 +35,7 @@ class Sampler(Protocol):
     most_doublings: int
     sweeps_per_call: int
     weight_error: float | None
+    slow_signs: bool  # whether both starts can still have the observed signs after the warm-up
 
     def start(self, rows: Ints, dispersed: Bools, rng: np.random.Generator) -> Any:
         """One chain for each of these rows of the sampler's plug-in means."""
@@ -55,6 +56,7 @@ class _Block:
     rows: Ints
     rng: np.random.Generator
     state: Any = None
+    halfway: Any = None  # which signs were flipped in the middle of the last warm-up
     cancelled: bool = field(default=False, init=False)
 
     def run(self, warmup: int, length: int, thinning: int, bar: tqdm) -> Reading:
@@ -62,6 +64,9 @@ class _Block:
             if self.state is None:
                 dispersed = np.arange(len(self.rows)) % 2 == 1
                 self.state = self.sampler.start(self.rows, dispersed, self.rng)
+            if self.sampler.slow_signs:
+                self.halfway = self._advance(warmup // 2, True, bar).flipped
+                warmup -= warmup // 2
             readings = [self._advance(warmup, True, bar)]
             readings += [self._advance(thinning, False, bar) for _ in range(length)]
         *values, crossings, divergences = (
@@ -123,6 +128,9 @@ def run_chains(
             thinning,
         )
         unsettled = disagreeing(estimates)
+        if sampler.slow_signs:
+            halfway = _by_unit(tuple(block.halfway[..., None] for block in blocks), means * repeats)
+            unsettled |= still_crossing(halfway[..., 0], flipped[..., -1])
         if not unsettled.any():
             break
         done += sweeps + length * thinning

@@ -82,7 +82,11 @@ class Cell:
         if table[["lower", "upper"]].isna().to_numpy().any():
             raise ValueError("an end of an interval is NaN")
         ends = {end: table[end].tolist() for end in ("lower", "upper")}
-        record = ends | {"target": target.tolist(), "converged": result.converged, "regions": []}
+        record: Record = ends | {
+            "target": target.tolist(),
+            "converged": result.converged,
+            "regions": [],
+        }
         try:
             record["regions"] = [
                 {"scope": scope, "shape": shape, "true": scope == "all" or bool(true[rows].all())}
