@@ -20,21 +20,28 @@ if TYPE_CHECKING:
     from bayes_posi.kernels.mcmc import AugmentedMH, AugmentedNUTS
     from bayes_posi.methods.calibrated import calibrated
     from bayes_posi.methods.conservative import conservative
+    from bayes_posi.methods.debiased import debiased
+    from bayes_posi.methods.estimator import SelectiveLasso
+    from bayes_posi.methods.lasso_bootstrap import lasso_bootstrap
+    from bayes_posi.methods.multi_split import multi_split
     from bayes_posi.methods.plug_in import plug_in
     from bayes_posi.methods.polyhedral import polyhedral
     from bayes_posi.methods.posterior import posterior, selective_mle
     from bayes_posi.methods.predictive import predictive, randomization_model
     from bayes_posi.methods.randomized import randomized
     from bayes_posi.methods.residual_tests import SelectiveTest, f_test, goodness_of_fit
+    from bayes_posi.methods.ridge_projection import ridge_projection
     from bayes_posi.methods.simultaneous import naive, simultaneous
     from bayes_posi.methods.stable import stable
     from bayes_posi.methods.step_tests import step_tests
     from bayes_posi.methods.truncated_t import truncated_t
+    from bayes_posi.results.bootstrap import GroupTest
     from bayes_posi.results.comparison import Comparison, compare
     from bayes_posi.results.diagnosis import Diagnosis
     from bayes_posi.results.regions import Region
     from bayes_posi.results.result import Result, load
     from bayes_posi.selection.custom import select
+    from bayes_posi.selection.from_sklearn import from_sklearn
     from bayes_posi.selection.lasso import lasso
     from bayes_posi.selection.lasso_variants import cv_lasso, elastic_net, thresholded_lasso
     from bayes_posi.selection.predicate import LassoPredicate, joint_log_density
@@ -62,6 +69,7 @@ __all__ = [
     "Event",
     "EventCheck",
     "FeasibleSet",
+    "GroupTest",
     "InputError",
     "LassoPredicate",
     "MeanSet",
@@ -70,6 +78,7 @@ __all__ = [
     "Result",
     "Scenario",
     "Selection",
+    "SelectiveLasso",
     "SelectiveLikelihood",
     "SelectiveTest",
     "Study",
@@ -79,15 +88,19 @@ __all__ = [
     "compare",
     "conservative",
     "cv_lasso",
+    "debiased",
     "elastic_net",
     "f_test",
+    "from_sklearn",
     "goodness_of_fit",
     "joint_log_density",
     "lar",
     "lasso",
+    "lasso_bootstrap",
     "load",
     "marginal_screening",
     "mean_set",
+    "multi_split",
     "naive",
     "plug_in",
     "polyhedral",
@@ -96,6 +109,7 @@ __all__ = [
     "pseudolikelihood_sigma",
     "randomization_model",
     "randomized",
+    "ridge_projection",
     "select",
     "selective_mle",
     "simultaneous",
@@ -120,6 +134,7 @@ _MODULE_OF = {
     "Event": "events.event",
     "EventCheck": "studies.event_check",
     "FeasibleSet": "distributions.constraints",
+    "GroupTest": "results.bootstrap",
     "LassoPredicate": "selection.predicate",
     "MeanSet": "distributions.ellipsoid",
     "Polyhedron": "events.polyhedra",
@@ -127,6 +142,7 @@ _MODULE_OF = {
     "Result": "results.result",
     "Scenario": "studies.scenarios",
     "Selection": "selection.selection",
+    "SelectiveLasso": "methods.estimator",
     "SelectiveLikelihood": "distributions.selective",
     "SelectiveTest": "methods.residual_tests",
     "Study": "studies.report",
@@ -136,15 +152,19 @@ _MODULE_OF = {
     "compare": "results.comparison",
     "conservative": "methods.conservative",
     "cv_lasso": "selection.lasso_variants",
+    "debiased": "methods.debiased",
     "elastic_net": "selection.lasso_variants",
     "f_test": "methods.residual_tests",
+    "from_sklearn": "selection.from_sklearn",
     "goodness_of_fit": "methods.residual_tests",
     "joint_log_density": "selection.predicate",
     "lar": "selection.sequential",
     "lasso": "selection.lasso",
+    "lasso_bootstrap": "methods.lasso_bootstrap",
     "load": "results.result",
     "marginal_screening": "selection.sequential",
     "mean_set": "distributions.mean_sets",
+    "multi_split": "methods.multi_split",
     "naive": "methods.simultaneous",
     "plug_in": "methods.plug_in",
     "polyhedral": "methods.polyhedral",
@@ -153,6 +173,7 @@ _MODULE_OF = {
     "pseudolikelihood_sigma": "selection.pseudolikelihood",
     "randomization_model": "methods.predictive",
     "randomized": "methods.randomized",
+    "ridge_projection": "methods.ridge_projection",
     "select": "selection.custom",
     "selective_mle": "methods.posterior",
     "simultaneous": "methods.simultaneous",

@@ -58,6 +58,13 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     return value
 
 
+def lam_or_rule(lam: Any, rules: Collection[str]) -> tuple[Any, str]:
+    """`lam`, and the name of its rule, which is "given" for a number."""
+    if isinstance(lam, str):
+        return lam, choice("lam, if not a number,", lam, rules)
+    return positive("lam", lam, f"Or name a rule: {listing(rules)}."), "given"
+
+
 def finite_array(name: str, value: Any) -> Floats:
     try:
         array = np.asarray(value)

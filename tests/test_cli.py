@@ -53,6 +53,10 @@ def test_infer_prints_what_the_library_returns(table, capsys):
         (["--method", "naive", "--plugins", "5"], "naive has no --plugins"),
         (["--select", "lar"], "lar needs --steps"),
         (["--out", "absent/fit.nc"], "folder that exists"),
+        (["--report", "absent/page.html"], "folder that exists"),
+        (["--method", "debiased", "--given", "signs"], "debiased has no --given"),
+        (["--method", "debiased", "--no-standardize"], "debiased has no --no-standardize"),
+        (["--robust"], "randomized has no --robust"),
     ],
 )
 def test_bad_input_exits_2(table, capsys, extra, message):
@@ -106,11 +110,17 @@ def test_help_imports_nothing_heavy():
         "polyhedral --select elastic_net --lam 0.5 --l1-ratio 0.7 --given signs",
         "plug_in --given signs --mean-set stein",
         "conservative --given signs",
+        "debiased --features A b --robust --simultaneous --node-lam 0.1",
+        "ridge_projection --lam 0.1",
+        "multi_split --splits 3 --lam 0.2",
+        "lasso_bootstrap --draws 100 --threshold 0.1",
     ],
 )
 def test_each_method_prints_and_saves_the_same_table(table, capsys, tmp_path, flags):
-    out = tmp_path / "fit.nc"
-    assert main([*table[1], "--format", "json", "--out", str(out), "--method", *flags.split()]) == 0
+    out, page = tmp_path / "fit.nc", tmp_path / "report.html"
+    outputs = ["--format", "json", "--out", str(out), "--report", str(page)]
+    assert main([*table[1], *outputs, "--method", *flags.split()]) == 0
+    assert "We obtained" in page.read_text(encoding="utf-8")
     document, saved = json.loads(capsys.readouterr().out), bp.load(out)
     assert document["method"] == saved.method == flags.split()[0]
     rows = pd.DataFrame(document["summary"]).set_index("feature").astype(float)

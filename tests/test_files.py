@@ -1,9 +1,13 @@
 import gzip
+import io
 
 import numpy as np
+import pandas as pd
 import pytest
+from openpyxl import Workbook
 
 import bayes_posi as bp
+from bayes_posi.data import text
 from bayes_posi.data.files import read_table
 
 CLEAN = "größe,dose,y\n1.5,2,0.25\n-3.25,4,1.5\n0.5,7,-2.0\n"
@@ -36,7 +40,7 @@ def read(tmp_path, content, response="y", drop=()):
 
 @pytest.mark.parametrize("content", SAME_TABLE.values(), ids=SAME_TABLE)
 def test_every_form_gives_the_clean_table(tmp_path, content):
-    X, y, _ = read(tmp_path, content)
+    X, y, *_ = read(tmp_path, content)
     assert list(X.columns) == ["größe", "dose"]
     np.testing.assert_array_equal(X, [[1.5, 2], [-3.25, 4], [0.5, 7]])
     np.testing.assert_array_equal(y, [0.25, 1.5, -2.0])
@@ -62,7 +66,69 @@ def test_unreadable_files_name_the_cause(tmp_path, content, message):
         read(tmp_path, content)
 
 
-def test_a_row_number_is_not_used_in_silence(tmp_path):
-    content = "id,x,y\n" + "".join(f"{k},{k % 3},{k % 5}\n" for k in range(20))
-    assert "'id' looks like a row number" in read(tmp_path, content).notes[0]
-    assert read(tmp_path, content, drop=["id"]).notes == []
+def workbook(*sheets):
+    book, saved = Workbook(), io.BytesIO()
+    for k, rows in enumerate(sheets):
+        sheet = book.create_sheet(f"trial {k}")
+        for row in rows:
+            sheet.append(row)
+    book.save(saved)
+    return saved.getvalue()
+
+
+FRAME = pd.read_csv(io.StringIO(CLEAN))
+CELLS = [list(FRAME), *FRAME.to_numpy().tolist()]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        workbook(CELLS),
+        workbook([["Trial 3"], [], *([None, None, *row] for row in CELLS), []]),
+        workbook([[k or None, *row] for k, row in enumerate(CELLS)]),
+        FRAME.to_parquet(),
+        gzip.compress(FRAME.set_axis(["a", "b", "c"]).to_parquet()),
+        CLEAN.replace("dose", '"dose\n"').encode(),
+    ],
+    ids=["xlsx", "xlsx with a title", "xlsx with row names", "Parquet", "indexed", "wrapped name"],
+)
+def test_workbooks_and_parquet_give_the_clean_table(tmp_path, content):
+    test_every_form_gives_the_clean_table(tmp_path, content)
+
+
+def test_what_is_ambiguous_takes_an_option(tmp_path):
+    path = tmp_path / "table"
+    path.write_bytes(workbook([["notes"]], CELLS))
+    with pytest.raises(bp.InputError, match=r"'trial 0', 'trial 1'.*--sheet"):
+        read_table(path, "y")
+    assert read_table(path, "y", sheet="trial 1").X.shape == (3, 2)
+    path.write_bytes("доза,вес\n1,2\n3,5\n".encode("cp1251"))
+    with pytest.raises(bp.InputError, match="--encoding"):
+        read_table(path, "доза")
+    assert list(read_table(path, "доза", encoding="cp1251").y) == [1, 3]
+    for content in (workbook(CELLS)[:-40], FRAME.to_parquet()[:-40]):
+        with pytest.raises(bp.InputError, match=r"not a whole xlsx|damaged Parquet"):
+            read(tmp_path, content)
+
+
+@pytest.mark.parametrize("form", [str, lambda text: text.replace(",", ";").replace(".", ",")])
+def test_a_stray_word_is_reported_with_its_line(tmp_path, form):
+    X, y, *_ = read(tmp_path, form("Trial\n\n" + CLEAN.replace("0.5,7", "lost,7")))
+    with pytest.raises(bp.InputError, match=r"'größe'.*row 3 \(line 6\) holds 'lost'"):
+        bp.lasso(X, y)
+
+
+def test_codes_weights_and_the_level_none(tmp_path):
+    path = tmp_path / "table.csv"
+    path.write_text("site,drug,w,y\n2,None,1,1\n10,Low,2,3\n2,None,1,2\n10,Low,3,7\n,Low,1,1\n")
+    X, y, weights, _ = read_table(path, "y", ["drug"], categorical=["Site"], weights="w")
+    selection = bp.lasso(X, y, lam=0.1, sigma=1, sample_weight=weights, missing="drop")
+    assert selection.selected == ["site[10]"]
+    assert selection.estimate == pytest.approx(27 / 5 - 1.5)
+    assert read_table(path, "y").X["drug"].notna().all()
+
+
+def test_a_file_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(text, "_MOST_BYTES", 1000)
+    with pytest.raises(bp.InputError, match="too large"):
+        read(tmp_path, gzip.compress(CLEAN.encode() * 100))

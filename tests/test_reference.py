@@ -88,3 +88,16 @@ def test_forward_paths_and_their_p_values(selector):
     assert list(table.index) == case[selector].pop("order")
     for column, expected in case[selector].items():
         np.testing.assert_allclose(table[column], expected, atol=1e-7)
+
+
+def test_the_prostate_data_as_found_in_the_wild_give_the_clean_result(capsys):
+    outputs = []
+    for name, extra in [
+        ("prostate.csv", ""),
+        ("prostate_whitespace.txt", "--drop row_names train"),
+    ]:
+        flags = f"--response lpsa --method polyhedral --format csv {extra}".split()
+        assert main(["infer", str(shared(f"data/{name}")), *flags]) == 0
+        outputs.append(capsys.readouterr().out)
+    assert outputs[0] == outputs[1]
+    assert "lcavol" in outputs[0]

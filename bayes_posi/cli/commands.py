@@ -13,11 +13,13 @@ from typing import Any
 import bayes_posi as bp
 from bayes_posi.cli.formats import FORMATS, STUDY_FORMATS
 from bayes_posi.data.files import find_column, read_table
+from bayes_posi.methods.by_name import FULL_MODEL
 
 _ADVICE = """Which --method?
   calibrated  short, finite intervals that kept their level in our simulations: start here
   polyhedral  an exact guarantee, for intervals that are often several times longer
-  randomized  Min and Zhou's method, shown by default; it covers weak real effects too seldom"""
+  randomized  Min and Zhou's method, shown by default; it covers weak real effects too seldom
+  debiased    another question: every feature's coefficient in the full model, selected or not"""
 _SELECTOR_FLAGS = (
     "lam",
     "kappa",
@@ -32,31 +34,48 @@ _SELECTOR_FLAGS = (
 _METHOD_FLAGS = (
     *("given", "sampler", "mean_set", "plugins", "draws", "warmup"),
     *("by", "kind", "max_size", "approximate"),
+    *("features", "node_lam", "robust", "simultaneous", "splits"),
 )
 
 
 def infer(arguments: Namespace) -> None:
-    X, y, notes = read_table(arguments.file, arguments.response, arguments.drop)
+    _check_destinations(arguments, arguments.file)
+    reading = {
+        name: getattr(arguments, name) for name in ("categorical", "weights", "sheet", "encoding")
+    }
+    X, y, weights, notes = read_table(arguments.file, arguments.response, arguments.drop, **reading)
     for note in notes:
         _say(f"Note: {note}")
     names = list(X.columns)
     kept = {find_column(name, names, "--unpenalized"): 0.0 for name in arguments.unpenalized}
-    _analyse(X, y, kept, arguments)
+    if arguments.features:
+        arguments.features = [
+            name if "[" in name else find_column(name, names, "--features")
+            for name in arguments.features
+        ]
+    options = {
+        "penalty_weights": kept or None,
+        "sample_weight": weights,
+        "missing": arguments.missing,
+    }
+    given = {name: value for name, value in options.items() if value is not None}
+    _analyse(X, y, given, arguments, f"{y.name} in {arguments.file.name}")
 
 
 def demo(arguments: Namespace) -> None:
     from sklearn.datasets import load_diabetes
 
+    _check_destinations(arguments, None)
     X, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
     _say("Diabetes data (Efron et al., 2004): disease progression after a year, in 442 patients.\n")
-    result = _analyse(X, y, {}, arguments)
+    result = _analyse(X, y, {}, arguments, "Disease progression in the diabetes data")
     table = result.summary()
     if arguments.format == "table" and len(table) > 1 and result._sample is not None:
-        pair = table["p_value"].nsmallest(2).index
+        pair = table.index[sorted(result._by_strength[:2])]
         region = result.region(pair)
         print(f"\n{region}\nIt {'holds' if region.contains([0, 0]) else 'excludes'} (0, 0).")
     _say(f"\n{_ADVICE}")
-    _say("\nOn your own data: bayes-posi infer FILE --response NAME")
+    _say("\nOn your own data: bayes-posi infer FILE --response NAME --report report.html")
 
 
 def study(arguments: Namespace) -> None:
@@ -99,21 +118,32 @@ def _options_of(text: str) -> dict[str, Any]:
     return options
 
 
-def _analyse(X: Any, y: Any, weights: dict[str, float], arguments: Namespace) -> "bp.Result":
-    if arguments.out:
-        _check_destination(arguments.out, getattr(arguments, "file", None))
-    selector = arguments.select or ("sqrt_lasso" if arguments.method == "truncated_t" else "lasso")
-    if selector == "sqrt_lasso" and not arguments.select and arguments.lam is not None:
+def _analyse(
+    X: Any, y: Any, options: dict[str, Any], arguments: Namespace, title: str
+) -> "bp.Result":
+    """`options` are for the function that takes X and y."""
+    method = arguments.method
+    first = arguments.select or ("sqrt_lasso" if method == "truncated_t" else "lasso")
+    if method in FULL_MODEL:
+        if arguments.select:
+            raise bp.InputError(f"{method} makes its own first fit. Leave --select out.")
+        first, steps = method, [_with_flags(method, _SELECTOR_FLAGS + _METHOD_FLAGS, arguments)]
+    else:
+        steps = [
+            _with_flags(first, _SELECTOR_FLAGS, arguments),
+            _with_flags(method, _METHOD_FLAGS, arguments),
+        ]
+    if first == "sqrt_lasso" and not arguments.select and arguments.lam is not None:
         _say(
             "Note: --lam is on the square-root lasso's scale. For the lasso's, add --select lasso."
         )
-    if weights and "penalty_weights" not in inspect.signature(getattr(bp, selector)).parameters:
-        raise bp.InputError(f"{selector} has no --unpenalized. Leave that flag out.")
-    select = _with_flags(selector, _SELECTOR_FLAGS, arguments)
-    infer = _with_flags(arguments.method, _METHOD_FLAGS, arguments)
+    if options.keys() - inspect.signature(getattr(bp, first)).parameters.keys():
+        raise bp.InputError(f"{first} has no --unpenalized. Leave that flag out.")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bp.ConvergenceWarning)  # they are among the notes
-        result = infer(select(X, y, **{"penalty_weights": weights} if weights else {}))
+        result = steps[0](X, y, **options)
+        if method not in FULL_MODEL:
+            result = steps[1](result)
     if arguments.adjust:
         result = result.adjust(arguments.adjust)
     output = FORMATS[arguments.format](result)
@@ -128,6 +158,9 @@ def _analyse(X: Any, y: Any, weights: dict[str, float], arguments: Namespace) ->
         _say(f"Note: {note}")
     if arguments.out:
         result.save(arguments.out)
+    if arguments.report:
+        result.report(arguments.report, title=title)
+        _say(f"The report is in {arguments.report}.")
     return result
 
 
@@ -137,12 +170,23 @@ def _with_flags(name: str, flags: tuple[str, ...], arguments: Namespace) -> Call
     known = inspect.signature(function).parameters
     options = {flag: value for flag in flags if (value := getattr(arguments, flag)) is not None}
     for flag in options.keys() - known:
-        raise bp.InputError(f"{name} has no --{flag.replace('_', '-')}. Leave that flag out.")
+        negative = "no-" * (options[flag] is False)
+        raise bp.InputError(
+            f"{name} has no --{negative}{flag.replace('_', '-')}. Leave that flag out."
+        )
     for flag in set(flags) & known.keys() - options.keys():
         if known[flag].default is inspect.Parameter.empty:
             raise bp.InputError(f"{name} needs --{flag}. Add that flag.")
     shared = {"alpha": arguments.alpha, "seed": arguments.seed, "progress": True}
     return partial(function, **options, **{k: v for k, v in shared.items() if k in known})
+
+
+def _check_destinations(arguments: Namespace, source: Path | None) -> None:
+    paths = [path for path in (arguments.out, arguments.report) if path]
+    for path in paths:
+        _check_destination(path, source)
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise bp.InputError("--out and --report name one file. Give each its own.")
 
 
 def _check_destination(path: Path, source: Path | None) -> None:

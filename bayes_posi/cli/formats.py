@@ -7,9 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from bayes_posi.results import markup
 from bayes_posi.results.result import Result
-
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def as_table(result: Result) -> str:
@@ -17,8 +16,7 @@ def as_table(result: Result) -> str:
 
 
 def as_csv(result: Result) -> str:
-    table = result.summary().rename(index=_defused)
-    return table.to_csv(lineterminator="\n").removesuffix("\n")
+    return markup.as_csv(result.summary()).removesuffix("\n")
 
 
 def as_json(result: Result) -> str:
@@ -32,11 +30,6 @@ def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
     """JSON has no number for an infinite value."""
     names = {math.inf: "Infinity", -math.inf: "-Infinity"}
     return table.astype(object).replace(names).to_dict(orient="records")
-
-
-def _defused(name: str) -> str:
-    """A spreadsheet would run a name that starts like a formula; an apostrophe keeps it text."""
-    return f"'{name}" if name.startswith(_FORMULA_STARTS) else name
 
 
 FORMATS = {"table": as_table, "csv": as_csv, "json": as_json}

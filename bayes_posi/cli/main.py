@@ -8,22 +8,11 @@ from pathlib import Path
 
 from bayes_posi import __version__
 from bayes_posi.errors import InputError
+from bayes_posi.methods.by_name import METHODS
 
 SELECTORS = (
     *("lasso", "sqrt_lasso", "thresholded_lasso", "cv_lasso", "elastic_net"),
     *("stepwise", "lar", "marginal_screening"),
-)
-METHODS = (
-    "randomized",
-    "calibrated",
-    "plug_in",
-    "conservative",
-    "posterior",
-    "polyhedral",
-    "stable",
-    "truncated_t",
-    "naive",
-    "simultaneous",
 )
 
 
@@ -36,6 +25,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
     except InputError as error:
         print(f"bayes-posi: error: {error}", file=sys.stderr)
+        return 2
+    except MemoryError:
+        print("bayes-posi: error: Out of memory. Use fewer rows or columns.", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130
@@ -57,15 +49,24 @@ def _parser() -> argparse.ArgumentParser:
 
     summary = "select with the lasso and print intervals for a table of data"
     infer = commands.add_parser("infer", help=summary, description=summary, allow_abbrev=False)
-    infer.add_argument("file", type=Path, help="delimited text with a header row; may be gzipped")
+    infer.add_argument(
+        "file", type=Path, help="CSV, TSV or aligned text (may be gzipped), xlsx or Parquet"
+    )
     infer.add_argument("--response", required=True, metavar="NAME", help="the column to explain")
     for flag, meaning in (
         ("--drop", "columns to leave out"),
         ("--unpenalized", "columns that stay in the model whatever the data say"),
+        ("--categorical", "columns whose numbers are the codes of categories"),
     ):
         infer.add_argument(
             flag, nargs="+", action="extend", default=[], metavar="NAME", help=meaning
         )
+    infer.add_argument("--weights", metavar="NAME", help="the column with each row's precision")
+    infer.add_argument(
+        "--missing", choices=["error", "drop"], help="for rows with missing values (default: error)"
+    )
+    infer.add_argument("--sheet", metavar="NAME", help="the sheet, if a workbook has several")
+    infer.add_argument("--encoding", help="such as cp1251 (default: as the file marks, or UTF-8)")
     _add_analysis_options(infer)
 
     summary = "analyse scikit-learn's diabetes data"
@@ -146,7 +147,13 @@ def _add_analysis_options(parser: argparse.ArgumentParser) -> None:
     )
 
     add = parser.add_argument_group("inference").add_argument
-    add("--method", choices=METHODS, default="randomized", help="default: randomized")
+    add(
+        "--method",
+        choices=METHODS,
+        default="randomized",
+        metavar="NAME",
+        help=f"{', '.join(METHODS)} (default: randomized; calibrated covers better)",
+    )
     add("--alpha", type=float, default=0.05, help="one minus the coverage (default: 0.05)")
     add(
         "--given",
@@ -156,7 +163,7 @@ def _add_analysis_options(parser: argparse.ArgumentParser) -> None:
     add("--sampler", choices=["auto", "mh", "nuts", "algorithm3"], help="default: auto")
     add("--mean-set", choices=["selected", "stein", "full"], help="default: selected")
     add("--plugins", type=int, help="how many plug-in means to draw")
-    add("--draws", type=int, help="draws for each plug-in mean")
+    add("--draws", type=int, help="draws for each plug-in mean, or of a bootstrap")
     add("--warmup", type=int, help="sweeps to discard (default: until the chains agree)")
     add("--by", choices=["t", "l1"], help="how stable picks its high-value set (default: t)")
     add(
@@ -169,9 +176,21 @@ def _add_analysis_options(parser: argparse.ArgumentParser) -> None:
     add("--adjust", choices=["holm", "bh"], help="add p-values adjusted for their number")
     add("--seed", type=int, default=0, help="default: 0")
 
+    add = parser.add_argument_group("the full model").add_argument
+    add(
+        "--features", nargs="+", action="extend", metavar="NAME", help="for debiased (default: all)"
+    )
+    add("--node-lam", type=_number_or_name, help="debiased's node-wise penalty (default: scaled)")
+    add("--robust", action="store_const", const=True, help="debiased allows unequal variances")
+    add(
+        "--simultaneous", action="store_const", const=True, help="debiased's intervals hold at once"
+    )
+    add("--splits", type=int, help="for multi_split (default: 50)")
+
     add = parser.add_argument_group("output").add_argument
     add("--format", choices=["table", "csv", "json"], default="table", help="default: table")
     add("--out", type=Path, metavar="FIT.nc", help="also save the result, as netCDF")
+    add("--report", type=Path, metavar="OUT.html", help="also write a self-contained HTML report")
 
 
 def _number_or_name(text: str) -> float | str:

@@ -1,22 +1,35 @@
 """The checked design, and the map back to the user's units."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayes_posi import checks
 from bayes_posi.arrays import Bools, Floats
-from bayes_posi.data.frames import features_and_response
+from bayes_posi.data.collinear import Group, collinear_groups, describe
+from bayes_posi.data.frames import checked_data
+from bayes_posi.data.weights import RowWeights
 from bayes_posi.errors import InputError
 
 # Squares and cross products of anything beyond this leave the range of float64.
 _LARGEST_MAGNITUDE = 1e100
+_LARGEST_WEIGHT = 1e30
+
+
+class Scales(NamedTuple):
+    """In place of `standardize`: what another program divided each column by."""
+
+    values: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """X and y as the selector sees them: the user's X is `X * scales + column_means`."""
+    """X and y as the selector sees them: the user's X is `X * scales + column_means`.
+
+    With weights, the rows are whitened as well. `scales` then carries the mean weight, so that lam
+    and sigma keep the meanings that the user gave them.
+    """
 
     X: Floats
     y: Floats
@@ -26,6 +39,32 @@ class Design:
     response_mean: float
     scales: Floats
     constant: Bools
+    standardize: bool | Scales
+    row_weights: RowWeights | None
+    collinear: list[Group]
+    notes: tuple[str, ...]
+
+    @property
+    def mean_weight(self) -> float:
+        return self.row_weights.mean if self.row_weights else 1.0
+
+    @property
+    def original_X(self) -> Floats:
+        X = self.row_weights.restore(self.X) if self.row_weights else self.X
+        return X * self.scales + self.column_means
+
+    def whitened(self, response: Floats) -> Floats:
+        """A response of the user's, as the samplers and events see it."""
+        if self.row_weights is None:
+            return response
+        return self.row_weights.whiten(response - self.response_mean) + self.response_mean
+
+    def restored(self, responses: Floats) -> Floats:
+        """The inverse of `whitened`, for any stack of responses."""
+        if self.row_weights is None:
+            return responses
+        rows = (responses - self.response_mean).reshape(-1, len(self.y))
+        return self.row_weights.restore(rows.T).T.reshape(responses.shape) + self.response_mean
 
     @property
     def dimension(self) -> int:
@@ -39,42 +78,68 @@ class Design:
         return np.linalg.lstsq(X / lengths, y)[0] / (lengths * self.scales[columns])
 
 
-def make_design(X: Any, y: Any, *, intercept: bool, standardize: bool) -> Design:
+def make_design(
+    X: Any,
+    y: Any,
+    intercept: bool,
+    standardize: bool | Scales,
+    sample_weight: Any = None,
+    missing: str = "error",
+) -> Design:
     intercept = checks.flag("intercept", intercept)
-    standardize = checks.flag("standardize", standardize)
-    X, y, names = features_and_response(X, y)
-    column_sizes = np.maximum(X.max(axis=0), -X.min(axis=0))
-    _refuse_extreme(np.append(column_sizes, np.abs(y).max()), (*names, "y"))
+    if not isinstance(standardize, Scales):
+        standardize = checks.flag("standardize", standardize)
+    X, y, names, weights, notes = checked_data(X, y, sample_weight, missing)
+    highest, lowest = X.max(axis=0), X.min(axis=0)
+    sizes = np.maximum(highest, -lowest)
+    _refuse_extreme(np.append(sizes, np.abs(y).max()), (*names, "y"), _LARGEST_MAGNITUDE)
     if _is_constant(y, np.abs(y).max()):
         raise InputError(
             f"The response y is constant (every value is {y[0]:g}), so there is nothing to "
             "explain. Check that the right column is the response."
         )
-    constant = _is_constant(X, column_sizes)
-    scales = np.ones(X.shape[1])
-    if standardize:
-        scales = np.where(constant, column_sizes, X.std(axis=0))
-        scales[scales == 0] = 1.0
-    column_means = X.mean(axis=0) if intercept else np.zeros(X.shape[1])
-    response_mean = float(y.mean()) if intercept else 0.0
-    X -= column_means
+    if len(y) > 4 and len(np.unique(y)) == 2:
+        notes.append(
+            "The response takes only two values. The model here is linear with normal errors, not "
+            "logistic: a coefficient is a change in the mean of y, and coverage is approximate."
+        )
+    constant = _is_constant(X, sizes)
+    two_valued = ((X[:64] == highest) | (X[:64] == lowest)).all(axis=0)
+
+    rows = RowWeights(np.ones(len(y)) if weights is None else weights, intercept)
+    _refuse_extreme(np.array([rows.values.max()]), ("sample_weight",), _LARGEST_WEIGHT)
+    means, level = (X.mean(axis=0), y.mean()) if weights is None else map(rows.average, (X, y))
+    scales = standardize.values if isinstance(standardize, Scales) else np.ones(len(names))
+    if standardize is True:
+        spreads = X.std(axis=0) if weights is None else np.sqrt(rows.average((X - means) ** 2))
+        scales = np.where(constant, np.where(sizes > 0, sizes, 1.0), spreads)
+    means, level, scales = means * intercept, float(level * intercept), scales * rows.mean
+    X -= means
     X /= scales
+    y = y - level
     if intercept:
         X[:, constant] = 0.0
-    return Design(
-        X, y - response_mean, names, intercept, column_means, response_mean, scales, constant
-    )
+    if weights is not None:
+        X, y = np.asfortranarray(rows.whiten(X)), rows.whiten(y)
+        notes.append("The rows are weighted: each has the noise variance sigma^2 / its weight.")
+
+    if len(blank := np.flatnonzero(constant & (intercept | (sizes == 0)))):
+        notes.append(f"Constant columns are left out: {checks.listing(names[j] for j in blank)}.")
+    if groups := collinear_groups(X, len(y) - intercept, two_valued):
+        notes.append(f"These columns are {describe(groups, names)}")
+    facts = constant, standardize, None if weights is None else rows, groups, tuple(notes)
+    return Design(X, y, names, intercept, means, level, scales, *facts)
 
 
 def _is_constant(values: Floats, size: Floats) -> Bools:
     return np.ptp(values, axis=0) <= 4 * np.finfo(np.float64).eps * size
 
 
-def _refuse_extreme(sizes: Floats, names: tuple[str, ...]) -> None:
-    extreme = (sizes > _LARGEST_MAGNITUDE) | ((sizes > 0) & (sizes < 1 / _LARGEST_MAGNITUDE))
+def _refuse_extreme(sizes: Floats, names: tuple[str, ...], limit: float) -> None:
+    extreme = (sizes > limit) | ((sizes > 0) & (sizes < 1 / limit))
     if extreme.any():
         raise InputError(
             f"The values of {checks.listing(names[j] for j in np.flatnonzero(extreme))} are too "
             "large or too small to compute with. Change units to bring them between "
-            f"{1 / _LARGEST_MAGNITUDE:g} and {_LARGEST_MAGNITUDE:g}."
+            f"{1 / limit:g} and {limit:g}."
         )

@@ -2,125 +2,145 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from bayes_posi import checks
-from bayes_posi.arrays import Floats
+from bayes_posi.arrays import Bools, Floats
 from bayes_posi.checks import listing
+from bayes_posi.data import columns
+from bayes_posi.data.containers import as_frame, is_unlabelled
 from bayes_posi.errors import InputError
 
 
-def features_and_response(X: Any, y: Any) -> tuple[Floats, Floats, tuple[str, ...]]:
-    """Check X and y, and return copies of them with the names of X's columns."""
-    features, names = _matrix(X, "X")
-    responses, _ = _matrix(y, "y")
-    if responses.shape[1] != 1:
-        raise InputError(
-            f"y must be one column of numbers; got shape {responses.shape}. "
-            "Pass the features first and the response second."
+class Data(NamedTuple):
+    X: Floats
+    y: Floats
+    names: tuple[str, ...]
+    weights: Floats | None
+    notes: list[str]
+
+
+def checked_data(X: Any, y: Any, sample_weight: Any = None, missing: str = "error") -> Data:
+    """Copies of the usable rows, with the categories coded."""
+    missing, notes = checks.choice("missing", missing, ("error", "drop")), []
+    given = {"X": X, "y": y} | ({} if sample_weight is None else {"sample_weight": sample_weight})
+    frames = {role: as_frame(value, role) for role, value in given.items()}
+    _refuse_misaligned(frames, given)
+    labels = frames["X"].columns
+    names = [f"x{j}" for j in labels] if is_unlabelled(labels) else [str(name) for name in labels]
+    frames["X"] = frames["X"].set_axis(pd.Index(names, dtype=object), axis=1)
+    frames = {role: columns.understood(frame, role) for role, frame in frames.items()}
+    if suspects := columns.identifiers(frames["X"]):
+        notes.append(
+            f"{listing(suspects)} looks like a row number or an identifier, and is used as a "
+            "feature. Unless it measures time, drop it (--drop, on the command line)."
         )
-    n, p = features.shape
-    if len(responses) != n:
+    kept = _complete_rows(frames, missing, notes)
+    vectors = {role: columns.as_matrix(frames[role])[:, 0] for role in list(frames)[1:]}
+    if sample_weight is not None:
+        kept &= _weighted_rows(vectors["sample_weight"], frames["X"].index, notes)
+    if kept.sum() < 2 or not names:
         raise InputError(
-            f"X has {n} rows but y has {len(responses)} values: their lengths must match. "
-            "Give X one row for each observation."
+            f"X has {kept.sum()} usable rows (n_samples = {kept.sum()}) and {len(names)} columns; "
+            f"it needs at least 2 rows and 1 column. {' '.join(notes)}".strip()
         )
-    if p == 0 or n < 2:
-        raise InputError(f"X has {n} rows and {p} columns; it needs at least 2 rows and 1 column.")
-    labelled = (pd.DataFrame, pd.Series)
-    if isinstance(X, labelled) and isinstance(y, labelled) and not X.index.equals(y.index):
-        raise InputError(
-            "X and y have different pandas indexes, so their rows may not correspond. Align them "
-            "with y.loc[X.index], or pass y.to_numpy() to match the rows by position."
-        )
-    repeated = [name for name, times in Counter(names).items() if times > 1]
-    if repeated:
+    features, names = columns.coded(frames["X"] if kept.all() else frames["X"][kept], notes)
+    if repeated := [name for name, times in Counter(names).items() if times > 1]:
         raise InputError(f"X has several columns named {listing(repeated)}. Rename them.")
-    _refuse_nonfinite(features, "X", names)
-    _refuse_nonfinite(responses, "y", None)
-    return features, responses[:, 0], names
-
-
-def is_unlabelled(labels: Any) -> bool:
-    """Whether pandas made these labels up. Any other range, such as of years, is the user's."""
-    return isinstance(labels, pd.RangeIndex) and (labels.start, labels.step) == (0, 1)
+    for role, values in {"X": features, **{k: v[kept, None] for k, v in vectors.items()}}.items():
+        if (bad := np.isinf(values)).any():
+            where = f" in column {listing(np.compress(bad.any(axis=0), names).tolist())}"
+            row = columns.place(frames["X"].index, np.flatnonzero(kept)[bad.any(axis=1).argmax()])
+            raise InputError(
+                f"{role} has {bad.sum()} infinite value(s){where * (role == 'X')}, the first in "
+                f"{row}. Drop those rows or correct them."
+            )
+    weights = None if sample_weight is None else vectors["sample_weight"][kept]
+    return Data(features, vectors["y"][kept], tuple(names), weights, notes)
 
 
 def by_name(role: str, value: Any, names: Sequence[str], default: float | None = None) -> Any:
-    """A mapping's or a labelled series' values in the order of `names`; anything else as it is."""
+    """A mapping's or a labelled series' values in the order of `names`; anything else as it is.
+
+    A category's name stands for all its coded columns.
+    """
     if not (
         isinstance(value, Mapping)
         or (isinstance(value, pd.Series) and not is_unlabelled(value.index))
     ):
         return value
-    given = {str(name): item for name, item in value.items()}
+    given = {coded: item for name, item in value.items() for coded in expand([name], names)}
     checks.positions(role, given, names)
     if default is None and (missing := [name for name in names if name not in given]):
         raise InputError(f"{role} has no value for {listing(missing)}. Add it.")
     return [given.get(name, default) for name in names]
 
 
-def _matrix(value: Any, role: str) -> tuple[Floats, tuple[str, ...]]:
-    if isinstance(value, pd.Series):
-        value = value.to_frame()
-    labels = getattr(value, "columns", None)
-    if sparse.issparse(value):
-        value = value.toarray()
-    if isinstance(value, np.ma.MaskedArray):
-        value = np.ma.filled(value.astype(np.float64), np.nan)
-    if not isinstance(value, pd.DataFrame):
-        try:
-            array = np.asarray(value)
-        except ValueError:
-            raise InputError(f"{role} has rows of different lengths; make it a table.") from None
-        if array.ndim not in (1, 2):
+def expand(wanted: Any, names: Sequence[str]) -> list[str]:
+    """The names in `wanted`, or the one, with each category replaced by its coded columns."""
+    known, found = set(names), []
+    for name in map(
+        str, wanted if np.iterable(wanted) and not isinstance(wanted, str) else [wanted]
+    ):
+        levels = [] if name in known else [n for n in names if n.startswith(f"{name}[")]
+        found += levels or [name]
+    return found
+
+
+def _refuse_misaligned(frames: dict[str, pd.DataFrame], given: dict[str, Any]) -> None:
+    indexed = [role for role in given if isinstance(given[role], pd.DataFrame | pd.Series)]
+    for role, frame in list(frames.items())[1:]:
+        if frame.shape[1] != 1:
+            order = " Pass the features first and the response second." * (role == "y")
             raise InputError(
-                f"{role} must be an array or a data frame with one row for each observation; "
-                f"got {type(value).__name__} with {array.ndim} dimensions."
+                f"{role} must be one column of numbers; got shape {frame.shape}.{order}"
             )
-        value = pd.DataFrame(array, copy=False)
-    if labels is None or is_unlabelled(labels):
-        names = tuple(f"x{j}" for j in range(value.shape[1]))
-    else:
-        names = tuple(str(label) for label in labels)
-    doubtful = [j for j, dtype in enumerate(value.dtypes) if dtype.kind not in "biuf"]
-    if doubtful:
-        value = value.copy()
-        for j in doubtful:
-            where = "y" if role == "y" else f"Column {names[j]!r} of X"
-            value.isetitem(j, _as_numbers(value.iloc[:, j], where))
-    numbers = value.to_numpy(dtype=np.float64, na_value=np.nan)
-    return np.array(numbers, order="F"), names
+        if len(frame) != len(frames["X"]):
+            raise InputError(
+                f"X has {len(frames['X'])} rows but {role} has {len(frame)} values: their lengths "
+                "must match. Give X one row for each observation."
+            )
+        if role in indexed and not frame.index.equals(frames[indexed[0]].index):
+            raise InputError(
+                f"{indexed[0]} and {role} have different pandas indexes, so their rows may not "
+                f"correspond. Align them with {role}.loc[{indexed[0]}.index], or pass "
+                f"{role}.to_numpy() to match the rows by position."
+            )
 
 
-def _as_numbers(column: pd.Series, where: str) -> pd.Series:
-    if column.dtype.kind in "cmM" or isinstance(column.dtype, pd.CategoricalDtype):
+def _complete_rows(frames: dict[str, pd.DataFrame], missing: str, notes: list[str]) -> Bools:
+    incomplete, faults = np.zeros(len(frames["X"]), dtype=bool), []
+    for role, frame in frames.items():
+        gaps = frame.isna().to_numpy(dtype=bool)
+        if gaps.any():
+            incomplete |= gaps.any(axis=1)
+            counts = zip(frame.columns, gaps.sum(axis=0), strict=True)
+            each = [f"{name!r} ({count})" for name, count in counts if count]
+            where = ", ".join(each[:20]) + f" and {len(each) - 20} more" * (len(each) > 20)
+            where = f" in column {where}" * (role == "X")
+            faults.append(f"{role} has {gaps.sum()} missing (NaN) value(s){where}")
+    if faults and missing == "error":
         raise InputError(
-            f"{where} has type {column.dtype}, and only real numbers can be used. "
-            "Code it as numbers (pandas.get_dummies codes categories) or drop it."
+            f"{'; '.join(faults)}. The first is in "
+            f"{columns.place(frames['X'].index, int(incomplete.argmax()))}. Fill them in, or leave "
+            f'out those {incomplete.sum()} row(s) with missing="drop" (--missing drop).'
         )
-    numbers = pd.to_numeric(column, errors="coerce")
-    words = np.flatnonzero(numbers.isna() & column.notna())
-    if words.size:
-        raise InputError(
-            f"{where} is not numeric: data row {words[0] + 1} holds {column.iloc[words[0]]!r}. "
-            "Correct the value, code the column as numbers, or drop it."
+    if faults:
+        notes.append(
+            f"{incomplete.sum()} of {len(incomplete)} rows were dropped: {'; '.join(faults)}."
         )
-    return numbers
+    return ~incomplete
 
 
-def _refuse_nonfinite(values: Floats, role: str, names: tuple[str, ...] | None) -> None:
-    for test, kind in ((np.isnan, "missing (NaN)"), (np.isinf, "infinite")):
-        bad = test(values)
-        if not bad.any():
-            continue
-        columns = [names[j] for j in np.flatnonzero(bad.any(axis=0))] if names else []
-        place = f" in column {listing(columns)}" if columns else ""
+def _weighted_rows(weights: Floats, index: pd.Index, notes: list[str]) -> Bools:
+    if (weights < 0).any():
+        row = int((weights < 0).argmax())
         raise InputError(
-            f"{role} has {bad.sum()} {kind} value(s){place}, the first in data row "
-            f"{bad.any(axis=1).argmax() + 1}. Drop those rows or fill them in."
+            f"sample_weight must not be negative; {columns.place(index, row)} has {weights[row]:g}."
         )
+    if (weights == 0).any():
+        notes.append(f"{np.sum(weights == 0)} row(s) of weight zero were left out.")
+    return np.asarray(weights > 0)

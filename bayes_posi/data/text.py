@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import io
 import zlib
 from pathlib import Path
 
@@ -13,32 +14,60 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_BINARY = {
-    b"PK\x03\x04": "a spreadsheet or zip",
-    b"\xd0\xcf\x11\xe0": "an Excel",
-    b"PAR1": "a Parquet",
+_UNREAD = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel",
+    b"\xfd7zX": "an xz",
+    b"BZh9": "a bzip2",
+    b"RDX3": "an R data",
+    b"%PDF": "a PDF",
 }
+_MOST_BYTES = 12 * 10**9
+_CHUNK = 2**24
 
 
-def read_text(path: Path, notes: list[str]) -> str:
+def read_bytes(path: Path) -> bytes:
+    """Unpacked, if it is gzipped."""
     try:
+        _refuse_large(path, path.stat().st_size)
         raw = path.read_bytes()
-        if raw.startswith(b"\x1f\x8b"):
-            raw = gzip.decompress(raw)
+        if not raw.startswith(b"\x1f\x8b"):
+            return raw
+        unpacked = io.BytesIO()
+        with gzip.open(io.BytesIO(raw)) as file:
+            while unpacked.write(file.read(_CHUNK)):
+                _refuse_large(path, unpacked.tell())
+        return unpacked.getvalue()
     except (OSError, EOFError, zlib.error) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read {path}: {cause}. Check the path and the file.") from None
-    kind = _BINARY.get(raw[:4])
-    if kind:
-        raise InputError(f"{path} is {kind} file. Save the table as CSV.")
+
+
+def _refuse_large(path: Path, size: int) -> None:
+    if size > _MOST_BYTES:
+        raise InputError(
+            f"{path} is too large: the limit is {_MOST_BYTES / 1e9:g} GB. Use fewer rows or "
+            "columns, or save it as Parquet."
+        )
+
+
+def decode(raw: bytes, path: Path, encoding: str | None, notes: list[str]) -> str:
+    if kind := _UNREAD.get(raw[:4]):
+        raise InputError(f"{path} is {kind} file. Save the table as CSV, xlsx or Parquet.")
     try:
-        text = raw.decode(_marked_encoding(raw))
-    except UnicodeDecodeError:
+        text = raw.decode(encoding or _marked_encoding(raw)).removeprefix("\ufeff")
+    except (UnicodeError, LookupError) as error:
+        if encoding:
+            raise InputError(
+                f"Cannot read {path} as {encoding}: {error}. Check --encoding."
+            ) from None
         # Numbers read alike in every legacy code page, so only a name can come out wrong.
-        text = raw.decode("cp1252", errors="replace")
-        notes.append(f"{path} is not UTF-8 and was read as Windows-1252; check the names.")
+        text = raw.decode("cp1252", errors="backslashreplace")
+        notes.append(
+            f"{path} is not UTF-8 and was read as Windows-1252. If names look wrong, give its "
+            "--encoding, such as cp1251 or shift_jis."
+        )
     if "\x00" in text:
-        raise InputError(f"{path} is not a text file. Save the table as CSV.")
+        raise InputError(f"{path} is not a text file. Save the table as CSV, xlsx or Parquet.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

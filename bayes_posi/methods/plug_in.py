@@ -2,6 +2,9 @@
 
 from typing import Any
 
+import numpy as np
+
+from bayes_posi import checks
 from bayes_posi.methods.plug_in_result import Recipe, plug_in_result
 from bayes_posi.results.result import Result
 from bayes_posi.sampling.plan import Options, Plan
@@ -38,7 +41,10 @@ def plug_in(
     """
     means = None
     if mean is not None:
-        means, mean_set = one_mean(require_selection(selection), mean), None
+        design = require_selection(selection)._model.design
+        if np.shape(mean) == design.y.shape:
+            mean = design.whitened(checks.finite_array("mean", mean))
+        means, mean_set = one_mean(selection, mean), None
     elif require_selection(selection).selected:
         means = centre_of(selection, mean_set, alpha)
     options = Options(alpha, given, sampler, mean_set, plugins, draws, warmup, seed, progress)

@@ -7,6 +7,7 @@ from scipy import linalg
 
 from bayes_posi import checks
 from bayes_posi.arrays import Floats
+from bayes_posi.data.collinear import COLLINEAR
 from bayes_posi.errors import InputError
 from bayes_posi.events.rays import Stretches
 from bayes_posi.methods.assemble import PROJECTION, assemble, exactness_notes
@@ -15,7 +16,6 @@ from bayes_posi.pivots.truncated_z import truncated_z_table
 from bayes_posi.results.contrasts import contrast_matrix
 from bayes_posi.results.result import Result
 from bayes_posi.selection.homotopy import SolvedLasso, where_solution
-from bayes_posi.selection.problem import COLLINEAR
 from bayes_posi.selection.selection import Selection, require_condition, require_selection
 
 EXACT_CAVEAT = (

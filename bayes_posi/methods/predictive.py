@@ -83,7 +83,7 @@ def predictive(
     if statistic is not None and not callable(statistic):
         raise InputError(f"statistic must be a function of a response; got {statistic!r}.")
     refuse_too_many(plan, sum(event.design.X.shape))
-    y = event.response
+    y = event.design.restored(event.response)
     observed = {"y": y, "estimate": selection.estimate}
     if statistic is not None:
         observed["statistic"] = np.asarray(statistic(y.copy()))
@@ -95,7 +95,7 @@ def predictive(
         warnings.warn(problem, ConvergenceWarning, stacklevel=2)
     whole, sample = means.whole(event)[:, None, None], PlugInSample(run.draws, plan.alpha, None)
     groups = sample.groups() | {"observed_data": observed}
-    groups["posterior"]["plug_in_mean"] = sample.by_chain(whole)
+    groups["posterior"]["plug_in_mean"] = sample.by_chain(event.design.restored(whole))
     responses = np.moveaxis(run.theta, 0, -1)
     if selection._is_lasso:
         groups["posterior"]["theta"] = sample.by_chain(responses)
@@ -103,7 +103,9 @@ def predictive(
             law = AugmentedEstimator(selection, whole, given=plan.given)
             key = jax.random.key(rng.integers(2**32))
             responses = np.asarray(law.to_response(jax.device_put(responses), key))
-    drawn = groups["posterior_predictive"] = {"y_star": sample.by_chain(responses)}
+    drawn = groups["posterior_predictive"] = {
+        "y_star": sample.by_chain(event.design.restored(responses))
+    }
     if statistic is not None:
         drawn["statistic"] = np.array([[statistic(y.copy()) for y in c] for c in drawn["y_star"]])
     components = [selection.feature_names[j] for j in (*event.active, *event.inactive)]

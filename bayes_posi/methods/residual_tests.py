@@ -8,9 +8,9 @@ from scipy import linalg
 
 from bayes_posi import checks
 from bayes_posi.arrays import Floats
+from bayes_posi.data.collinear import COLLINEAR
 from bayes_posi.errors import InputError
 from bayes_posi.pivots.residuals import exchangeable_residuals
-from bayes_posi.selection.problem import COLLINEAR
 from bayes_posi.selection.pseudolikelihood import residual_law_of
 from bayes_posi.selection.selection import Selection
 

@@ -10,7 +10,9 @@ from bayes_posi.arrays import Floats
 from bayes_posi.results.samples import Groups
 
 _LAST_DIMENSIONS = {
-    **dict.fromkeys(("estimate", "centre", "nu", "nu_star", "plug_in", "flipped"), ("feature",)),
+    **dict.fromkeys(
+        ("estimate", "centre", "error", "nu", "nu_star", "plug_in", "flipped"), ("feature",)
+    ),
     **dict.fromkeys(("y", "y_star", "plug_in_mean"), ("row",)),
     "plug_in_coefficients": ("plug_in_number", "feature"),
     "theta": ("component",),

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_posi.errors import InputError
+from bayes_posi.results import markup
 from bayes_posi.results.result import Result
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ class Comparison:
         """By feature and result: `estimate`, `lower`, `upper`, `p_value` and `length`."""
         tables = {label: r.summary()[[*_ENDS, "p_value"]] for label, r in self.results.items()}
         table = pd.concat(tables, names=["method"]).swaplevel()
-        order = table.index.get_level_values("feature").map(self._features().index)
+        order = pd.factorize(table.index.get_level_values("feature"))[0]
         table = table.iloc[np.argsort(order, kind="stable")]
         return table.assign(length=table["upper"] - table["lower"])
 
@@ -35,7 +36,7 @@ class Comparison:
         """A forest plot. The arguments are those of `Result.plot`."""
         from bayes_posi.results.plots import forest_plot
 
-        names = self._features()
+        names = self._shown()
         errors = pd.concat(pd.Series(r._naive[1], r._table.index) for r in self.results.values())
         unit = errors[~errors.index.duplicated()][names].to_numpy() if standardized else 1.0
         intervals = {
@@ -44,19 +45,38 @@ class Comparison:
         }
         return forest_plot(names, intervals, standardized, ax)
 
-    def _features(self) -> list[str]:
-        return list(dict.fromkeys(name for r in self.results.values() for name in r._table.index))
+    def _shown(self) -> list[str]:
+        """Every selected feature, and those that each result for the full model prints."""
+        names = (name for r in self.results.values() for name in r._table.index[r._shown])
+        return list(dict.fromkeys(names))
 
-    def __repr__(self) -> str:
-        lines = [self.summary().to_string(float_format="{:.4g}".format), ""]
+    def _printed_table(self) -> pd.DataFrame:
+        table = self.summary()
+        return table[table.index.isin(self._shown(), level="feature")]
+
+    def _closing_lines(self) -> list[str]:
+        lines = []
+        if len(self._printed_table()) < len(self.summary()):
+            lines.append("Of the full model, only the smallest p-values are shown; see summary().")
+        if len({result.target for result in self.results.values()}) > 1:
+            lines.append("The targets differ, so these intervals need not agree.")
         for label, result in self.results.items():
             state = "" if result.converged else " NOT converged."
+            together = "simultaneous " * result.settings.get("simultaneous", False)
             lines.append(
-                f"{label}: {100 * (1 - result.alpha):g}% intervals for {result.target}. "
+                f"{label}: {100 * (1 - result.alpha):g}% {together}intervals for {result.target}. "
                 f"Guarantee: {result.guarantee}.{state}"
             )
             lines += [f"  Note: {note}" for note in result.notes]
-        return "\n".join(lines)
+        return lines
+
+    def __repr__(self) -> str:
+        table = markup.as_text(self._printed_table()).to_string()
+        return "\n".join([table, "", *self._closing_lines()])
+
+    def _repr_html_(self) -> str:
+        closing = markup.lines("\n".join(self._closing_lines()))
+        return markup.fragment(markup.table(self._printed_table()), closing)
 
 
 def compare(*results: Any, **labelled: Result) -> Comparison:

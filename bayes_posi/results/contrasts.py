@@ -1,25 +1,25 @@
 """The matrix H that a region is about."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from bayes_posi import checks
-from bayes_posi.arrays import Floats
-from bayes_posi.data.frames import is_unlabelled
+from bayes_posi.data.containers import is_unlabelled
+from bayes_posi.data.frames import expand
 from bayes_posi.errors import InputError
 
 
-def contrast_matrix(selected: list[str], features: Any, contrast: Any) -> tuple[Floats, list[str]]:
+def contrast_matrix(selected: list[str], features: Any, contrast: Any) -> tuple[Any, list[str]]:
     """H, with one column a selected feature, and a name for each of its rows."""
     if not selected:
         raise InputError("Nothing was selected, so there is no region. Lower lam to select more.")
     if features is not None and contrast is not None:
         raise InputError("Pass features or contrast, not both.")
     if contrast is None:
-        return _picker(selected, selected if features is None else features)
+        return _picker(selected, features)
     if isinstance(contrast, dict):
         contrast = pd.DataFrame([{str(name): weight for name, weight in contrast.items()}])
     if isinstance(contrast, pd.Series):
@@ -28,7 +28,8 @@ def contrast_matrix(selected: list[str], features: Any, contrast: Any) -> tuple[
     names = [f"contrast {row}" for row in range(len(matrix))]
     if isinstance(contrast, pd.DataFrame):
         if not is_unlabelled(contrast.columns):
-            matrix = matrix @ _picker(selected, map(str, contrast.columns))[0]
+            columns = checks.positions("contrast", contrast.columns, selected, "a selected feature")
+            matrix = matrix @ _picker(selected, [selected[k] for k in columns])[0]
         if not is_unlabelled(contrast.index):
             names = [str(label) for label in contrast.index]
     if matrix.ndim != 2 or not len(matrix) or matrix.shape[1] != len(selected):
@@ -41,15 +42,22 @@ def contrast_matrix(selected: list[str], features: Any, contrast: Any) -> tuple[
     return matrix, names
 
 
-def _picker(selected: list[str], features: Any) -> tuple[Floats, list[str]]:
-    several = isinstance(features, Iterable) and not isinstance(features, str)
-    names = [str(name) for name in (features if several else [features])]
+def rows_of(selected: list[str], features: Any) -> list[int]:
+    """Where these features stand in a result; all of them for None."""
+    names = selected if features is None else expand(features, selected)
+    rows = {name: k for k, name in enumerate(selected)}
     for name in names:
-        if name not in selected:
+        if name not in rows:
             raise InputError(
                 f"{name!r} is not the name of a selected feature, and only those have a "
                 f"coefficient here. {checks.suggestion(name, selected)}"
             )
     if not names or len(set(names)) < len(names):
         raise InputError(f"Name at least one feature, and each only once; got {names!r}.")
-    return np.eye(len(selected))[[selected.index(name) for name in names]], names
+    return [rows[name] for name in names]
+
+
+def _picker(selected: list[str], features: Any) -> tuple[Any, list[str]]:
+    """Sparse, since the full model can have thousands of features."""
+    rows = rows_of(selected, features)
+    return sparse.eye_array(len(selected), format="csr")[rows], [selected[k] for k in rows]

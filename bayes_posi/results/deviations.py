@@ -1,6 +1,6 @@
 """Draws of the estimate's error, and the intervals and levels that are read from them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,8 +24,10 @@ class Deviations(NamedTuple):
     values: Floats
     error_rate: float
 
-    def along(self, matrix: Floats) -> "Deviations":
-        return self._replace(values=np.tensordot(matrix, self.values, 1))
+    def along(self, matrix: Any) -> "Deviations":
+        """`matrix` may be sparse."""
+        moved = matrix @ self.values.reshape(len(self.values), -1)
+        return self._replace(values=moved.reshape(-1, *self.values.shape[1:]))
 
     def halves(self) -> tuple[Floats, "Deviations"]:
         """Rows of points to fit a shape to, and independent draws to set its size by."""
@@ -67,6 +69,7 @@ def interval_table(estimate: Floats, deviations: Deviations, alpha: float) -> Fl
     # An end touches 0 when its quantile is the estimate itself.
     pooled = deviations.values.reshape(*deviations.values.shape[:2], -1)
     above, total = np.count_nonzero(pooled >= estimate[:, None, None], axis=2), pooled.shape[2]
-    beyond = np.minimum(above.max(axis=1), total - above.min(axis=1))
+    below = np.count_nonzero(pooled <= estimate[:, None, None], axis=2)
+    beyond = np.minimum(above.max(axis=1), below.max(axis=1))
     p_value = np.minimum(alpha / tail * (beyond + 1) / (total + 1), 1.0)
     return np.column_stack([estimate, lower, upper, p_value, *mcse])

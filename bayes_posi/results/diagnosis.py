@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_posi.checks import listing
+from bayes_posi.results import markup
 from bayes_posi.results.arviz_bridge import effective_size, r_hat
 from bayes_posi.results.samples import Sample
 
@@ -50,19 +51,24 @@ class Diagnosis:
     def __repr__(self) -> str:
         if self.acceptance is None:
             return self.verdict
-        styles = {"r_hat": "{:.3f}", **dict.fromkeys(self.table.filter(like="ess_"), "{:.0f}")}
-        table = self.table.rename_axis(None).to_string(
-            float_format="{:.2g}".format, formatters={k: v.format for k, v in styles.items()}
-        )
+        table = markup.as_text(self.table).rename_axis(None).to_string()
+        return f"{table}\n\n{self._closing()}"
+
+    def _repr_html_(self) -> str:
+        if self.acceptance is None:
+            return markup.fragment(markup.lines(self.verdict))
+        return markup.fragment(markup.table(self.table), markup.lines(self._closing()))
+
+    def _closing(self) -> str:
         return (
-            f"{table}\n\nAcceptance {self.acceptance:.2f}; {self.divergences:,} divergences; "
+            f"Acceptance {self.acceptance:.2f}; {self.divergences:,} divergences; "
             f"{self.crossings:,} crossings between sign patterns.\n{self.verdict}"
         )
 
 
 def diagnose(sample: Sample | None, summary: pd.DataFrame, problems: tuple[str, ...]) -> Diagnosis:
     """`problems` are those that the method found while it ran."""
-    if sample is None:
+    if sample is None or sample.kind == "bootstrap":
         return Diagnosis(summary.iloc[:, :0], None, 0, 0, problems)
     groups = sample.groups()
     chains, stats = groups["posterior"][sample.variable], groups["sample_stats"]

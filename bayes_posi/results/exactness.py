@@ -7,7 +7,7 @@ def liberties(
     """A note, if lam or sigma came from y."""
     taken = []
     estimated = sigma_source != "given"
-    if lam_rule in ("cv1se", "cvmin") or (
+    if lam_rule in ("cv1se", "cvmin", "information criterion") or (
         lam_rule == "theory" and selector != "sqrt_lasso" and estimated
     ):
         taken.append("lam was chosen with y and is treated as fixed")

@@ -13,9 +13,11 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from bayes_posi.arrays import Floats
+from bayes_posi.results.markup import printable
 
 _ADJUSTED, _NAIVE = "#0b5cad", "#8a8a8a"
 _PALETTE = (_ADJUSTED, "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+_LONGEST_LABEL = 44
 _LONGEST = 6  # times the shortest interval for the feature
 
 
@@ -28,9 +30,8 @@ def forest_plot(
     """
     count = len(intervals)
     if ax is None:
-        height = 1.6 + 0.12 * count + len(names) * (0.12 + 0.12 * count)
-        _, ax = plt.subplots(figsize=(7.5, min(height, 150)), layout="constrained")
-    ax.set_xlabel("Coefficient / naive standard error" if standardized else "Coefficient")
+        _, ax = plt.subplots(figsize=forest_size(len(names), count), layout="constrained")
+    ax.set_xlabel("Coefficient / standard error" if standardized else "Coefficient")
     _bands(ax, names)
     if not names:
         ax.text(0.5, 0.5, "Nothing was selected", ha="center", transform=ax.transAxes)
@@ -55,6 +56,16 @@ def forest_plot(
     return ax
 
 
+def forest_size(bands: int, results: int) -> tuple[float, float]:
+    return 7.5, min(1.6 + 0.12 * results + bands * (0.12 + 0.12 * results), 150)
+
+
+def _label(name: str) -> str:
+    """A very long name would squeeze the plot away, so it loses its middle."""
+    name, half = printable(name), _LONGEST_LABEL // 2
+    return name if len(name) <= _LONGEST_LABEL else f"{name[:half]}\u2026{name[-half:]}"
+
+
 def _frame(intervals: Floats) -> tuple[float, float]:
     """Limits that hold 0, the estimates and the ends of ordinary intervals."""
     estimate, lower, upper = intervals.swapaxes(0, 1)
@@ -76,14 +87,14 @@ def region_plot(
     if ax is None:
         _, ax = plt.subplots(figsize=(5, 1.8 if flat else 4.6), layout="constrained")
     ax.axvline(0, color="black", linewidth=0.7)
-    ax.set_xlabel(names[0], parse_math=False)
+    ax.set_xlabel(_label(names[0]), parse_math=False)
     ax.set_title(title, fontsize="medium")
     if flat:
         ax.hlines(np.zeros(len(outlines)), *np.hstack(outlines), color=_ADJUSTED, linewidth=2.2)
         ax.set_yticks([])
     else:
         ax.axhline(0, color="black", linewidth=0.7)
-        ax.set_ylabel(names[1], parse_math=False)
+        ax.set_ylabel(_label(names[1]), parse_math=False)
         # As one path, overlaps are filled once and holes not at all.
         path = Path.make_compound_path(*(Path(outline, closed=True) for outline in outlines))
         ax.add_patch(PathPatch(path, facecolor=(_ADJUSTED, 0.2), edgecolor=_ADJUSTED))
@@ -116,7 +127,7 @@ def metric_panels(table: Any, metrics: list[str], titles: list[str], level: floa
 
 
 def _bands(ax: Axes, names: list[str]) -> None:
-    ax.set_yticks(range(len(names)), names, parse_math=False)
+    ax.set_yticks(range(len(names)), list(map(_label, names)), parse_math=False)
     ax.set_ylim(max(len(names), 1) - 0.5, -0.5)
     for band in range(1, len(names), 2):
         ax.axhspan(band - 0.5, band + 0.5, color="0.95", zorder=0)
@@ -134,4 +145,4 @@ def _name(legend: Legend, labels: Collection[str]) -> None:
     """Set afterwards, since matplotlib would hide a label that starts with an underscore."""
     legend.set_frame_on(False)
     for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set(text=label, parse_math=False)
+        text.set(text=_label(label), parse_math=False)

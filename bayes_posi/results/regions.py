@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayes_posi import checks
 from bayes_posi.arrays import Bools, Floats
-from bayes_posi.data.frames import is_unlabelled
+from bayes_posi.data.containers import is_unlabelled
 from bayes_posi.errors import InputError
 
 if TYPE_CHECKING:
@@ -132,6 +132,8 @@ class Ball(Region):
     @property
     def log_volume(self) -> float:
         size = len(self.names)
+        if not self.radius:  # the lasso's bootstrap can put every draw at 0
+            return -math.inf
         side = math.log(2 * self.radius) + math.lgamma(1 + 1 / self.norm)
         return size * side - math.lgamma(1 + size / self.norm)
 
@@ -155,13 +157,11 @@ def log_unit_ball(size: int) -> float:
 
 
 def refuse_flat(columns: Floats, shape: str) -> None:
-    if (
-        np.linalg.matrix_rank(columns / np.linalg.norm(columns, axis=0), rtol=1e-9)
-        < columns.shape[1]
-    ):
+    units = columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+    if np.linalg.matrix_rank(units, rtol=1e-9) < columns.shape[1]:
         raise InputError(
-            f'The rows of contrast are linearly dependent, so shape="{shape}" would be flat. '
-            "Drop the rows that the others determine."
+            f'The axes are linearly dependent, so shape="{shape}" would be flat. Drop the features '
+            'or rows of contrast that the others determine, or use shape="l2".'
         )
 
 

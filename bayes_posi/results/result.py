@@ -14,9 +14,10 @@ from bayes_posi.arrays import Floats
 from bayes_posi.errors import InputError
 from bayes_posi.pivots.selected_span import SelectedSpan
 from bayes_posi.pivots.spans import Span
-from bayes_posi.results import storage
+from bayes_posi.results import markup, storage
 from bayes_posi.results.arviz_bridge import inference_data
-from bayes_posi.results.contrasts import contrast_matrix
+from bayes_posi.results.bootstrap import BootstrapSample, GroupTest, largest_z, share_reaching
+from bayes_posi.results.contrasts import contrast_matrix, rows_of
 from bayes_posi.results.diagnosis import Diagnosis, diagnose
 from bayes_posi.results.exact_region import exact_region
 from bayes_posi.results.exactness import liberties
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """Intervals and regions for the selected coefficients, in the original units.
+    """Intervals and regions for the coefficients, in the original units.
 
     Attributes:
         method: The name of the function that made it.
@@ -69,7 +70,7 @@ class Result:
         return self._problems + self._remarks
 
     def summary(self) -> pd.DataFrame:
-        """One row a selected feature.
+        """One row a selected feature; for a method of the full model, one row a feature.
 
         The columns are `estimate`, the interval's `lower` and `upper` ends, the two-sided
         `p_value` for a coefficient of 0. A sampling method adds `mcse_lower` and `mcse_upper`, the
@@ -111,7 +112,8 @@ class Result:
             raise InputError(
                 f'This {self.method} result cannot give shape={shape!r}. The shape "exact" comes '
                 "from polyhedral(selection) with no other options, and any shape from calibrated. "
-                "A saved result keeps the event of a lasso only."
+                "For the full model, debiased gives every shape but that one. A saved result keeps "
+                "the event of a lasso only."
             )
         if self._span is not None and _is_exact(shape):
             free_signs = self.given != "signs" and self.settings["selector"] != "sqrt_lasso"
@@ -121,6 +123,24 @@ class Result:
         assert self._sample is not None
         estimate = self._table["estimate"].to_numpy()
         return make_region(self._sample, estimate, matrix, names, self.alpha, shape)
+
+    def group_test(self, features: Any = None) -> GroupTest:
+        """For `debiased`: test that all these coefficients are 0, by the multiplier bootstrap.
+
+        Args:
+            features: Names, chosen without y; by default all the rows. A category's name stands
+                for all its levels.
+        """
+        if not (isinstance(self._sample, BootstrapSample) and "standard_error" in self._table):
+            raise InputError(
+                f"A {self.method} result has no group test. Use bayes_posi.debiased, or after a "
+                'selection, region(features, shape="exact").p_value().'
+            )
+        rows = rows_of(list(self._table.index), features)
+        estimate, errors = self._naive[:, rows]
+        statistic = float(np.abs(estimate / errors).max())
+        largest = largest_z(self._sample.errors[rows], errors)
+        return GroupTest(statistic, float(share_reaching(largest, statistic)))
 
     def diagnose(self) -> Diagnosis:
         """R-hat, effective sample sizes and other checks on the draws, with a plain verdict."""
@@ -149,40 +169,86 @@ class Result:
             groups["selection"] = {f.name: getattr(self._span, f.name) for f in fields(self._span)}
         storage.write(path, groups, record["features"], record)
 
-    def plot(self, *, ax: "Axes | None" = None, standardized: bool = False) -> "Axes":
+    def to_csv(self, path: str | PathLike[str]) -> None:
+        """Write the summary for a spreadsheet, which will not run any name as a formula."""
+        with storage.replacing(path) as partial:
+            partial.write_text(markup.as_csv(self._table), "utf-8-sig", "backslashreplace", "")
+
+    def report(self, path: str | PathLike[str], *, title: str | None = None) -> None:
+        """Write one self-contained HTML page: table, plots, diagnostics and a methods paragraph."""
+        from bayes_posi.results.page import write_page
+
+        write_page(self, path, title)
+
+    def plot(
+        self, features: Any = None, *, ax: "Axes | None" = None, standardized: bool = False
+    ) -> "Axes":
         """A forest plot, with the naive least-squares intervals beside the adjusted ones.
 
         Args:
+            features: The names to draw. By default all; of a large full model, those that print.
             ax: Where to draw; by default a new figure.
             standardized: Divide each row by its naive standard error, which puts features of
                 very different units on one axis.
         """
         from bayes_posi.results.plots import forest_plot
 
-        unit = self._naive[1] if standardized else 1.0
-        estimate, lower, upper = self._table[["estimate", "lower", "upper"]].to_numpy().T / unit
-        naive, error = self._naive / unit
-        margin = -stdtrit(self.settings["sigma_freedom"] or np.inf, self.alpha / 2) * error
-        intervals = {
-            f"{self.method}, {100 * (1 - self.alpha):g}%": (estimate, lower, upper),
-            "naive (ignores the selection)": (naive, naive - margin, naive + margin),
-        }
-        return forest_plot(list(self._table.index), intervals, standardized, ax)
+        names = list(self._table.index)
+        rows = self._shown if features is None else rows_of(names, features)
+        unit = self._naive[1, rows] if standardized else 1.0
+        ends = self._table[["estimate", "lower", "upper"]].to_numpy()[rows].T / unit
+        intervals = {f"{self.method}, {100 * (1 - self.alpha):g}%": ends}
+        if not self._is_full_model and self.method != "naive":
+            naive, error = self._naive[:, rows] / unit
+            margin = -stdtrit(self.settings["sigma_freedom"] or np.inf, self.alpha / 2) * error
+            intervals["naive (ignores the selection)"] = naive, naive - margin, naive + margin
+        return forest_plot([names[k] for k in rows], intervals, standardized, ax)
 
     def __repr__(self) -> str:
         return "\n".join([self._report(), *(f"Note: {note}" for note in self.notes)])
 
+    def _repr_html_(self) -> str:
+        return markup.fragment(
+            markup.lines(self._heading),
+            markup.table(self._table.iloc[self._shown]),
+            markup.lines("\n".join(self._closing_lines())),
+            markup.notes(self.notes),
+        )
+
     def _report(self) -> str:
-        lines = [self._heading]
-        if len(self._table):
-            rough = ["p_value", "p_adjusted", "mcse_lower", "mcse_upper"]
-            table = self._table.rename_axis(None).to_string(
-                float_format="{:.4g}".format, formatters=dict.fromkeys(rough, "{:.2g}".format)
+        if not len(self._table):
+            return self._heading
+        table = markup.as_text(self._table.iloc[self._shown]).rename_axis(None).to_string()
+        return "\n".join([self._heading, "", table, "", *self._closing_lines()])
+
+    def _closing_lines(self) -> list[str]:
+        lines = [f"Target: {self.target}.", self._footer] * bool(len(self._table))
+        if "adjustment" in self.settings:
+            lines.append(f"p_adjusted is by {ADJUSTMENTS[self.settings['adjustment']]}.")
+        if len(self._shown) < len(self._table):
+            lines.insert(
+                0,
+                f"These are the {len(self._shown)} smallest p-values of {len(self._table):,}; "
+                "summary() and --format csv have all.",
             )
-            lines += ["", table, "", f"Target: {self.target}.", self._footer]
-            if "adjustment" in self.settings:
-                lines.append(f"p_adjusted is by {ADJUSTMENTS[self.settings['adjustment']]}.")
-        return "\n".join(lines)
+        return lines
+
+    @property
+    def _is_full_model(self) -> bool:
+        return self.settings["selector"] is None
+
+    @property
+    def _shown(self) -> list[int]:
+        """The rows to print and draw."""
+        if not self._is_full_model or len(self._table) <= 2 * _SHOWN_ROWS:
+            return list(range(len(self._table)))
+        return self._by_strength[:_SHOWN_ROWS]
+
+    @property
+    def _by_strength(self) -> list[int]:
+        """The rows by p-value. Simulated ones tie at their floor, and go by their z statistics."""
+        sizes = np.abs(self._naive[0] / self._naive[1])
+        return np.lexsort((-sizes, self._table["p_value"])).tolist()
 
     def _can_make(self, shape: Any) -> bool:
         return (self._span if _is_exact(shape) else self._sample) is not None
@@ -195,6 +261,7 @@ class Result:
 _PLAIN_FIELDS = [
     f.name for f in fields(Result) if f.name not in ("_table", "_naive", "_sample", "_span")
 ]
+_SHOWN_ROWS = 25
 _NAIVE_COLUMNS = ("least_squares", "least_squares_error")
 
 

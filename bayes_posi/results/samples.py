@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Literal, Protocol, Self
 import numpy as np
 
 from bayes_posi.arrays import Floats
+from bayes_posi.results.bootstrap import BootstrapSample
 from bayes_posi.results.deviations import Deviations
 from bayes_posi.sampling.draws import STARTS, Draws
 
@@ -182,4 +183,5 @@ class PosteriorSample:
 SAMPLE_KINDS: dict[str, type[Sample]] = {
     PlugInSample.kind: PlugInSample,
     PosteriorSample.kind: PosteriorSample,
+    BootstrapSample.kind: BootstrapSample,
 }

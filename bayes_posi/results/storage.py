@@ -3,6 +3,8 @@
 import json
 import os
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +22,8 @@ _ENGINE = "h5netcdf"
 
 
 def write(path: Any, groups: Groups, names: list[str], record: dict[str, Any]) -> None:
-    """Write beside `path` and then rename, so that a failure leaves any older file whole."""
     import xarray as xr
 
-    path = as_path(path).resolve()
     # netCDF cannot hold these characters in a label; the record keeps the names as they are.
     labels = [name.encode(errors="replace").decode().replace("\0", " ") for name in names]
     found = datasets(groups, {"feature": labels})
@@ -37,10 +37,18 @@ def write(path: Any, groups: Groups, names: list[str], record: dict[str, Any]) -
         f"/{group}": {name: {"fletcher32": True} for name, v in variables.items() if v.size}
         for group, variables in groups.items()
     }
+    with replacing(path) as partial:
+        tree.to_netcdf(partial, engine=_ENGINE, encoding=checksums)
+
+
+@contextmanager
+def replacing(path: Any) -> Iterator[Path]:
+    """A file beside `path` that is then renamed, so that a failure leaves any older one whole."""
+    path = as_path(path).resolve()
     partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         partial.touch()
-        tree.to_netcdf(partial, engine=_ENGINE, encoding=checksums)
+        yield partial
         with partial.open("rb+") as file:
             os.fsync(file.fileno())
         partial.replace(path)

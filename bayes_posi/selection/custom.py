@@ -8,15 +8,15 @@ from scipy import linalg
 
 from bayes_posi import checks
 from bayes_posi.arrays import Floats
+from bayes_posi.data.collinear import COLLINEAR
 from bayes_posi.data.design import Design, make_design
 from bayes_posi.errors import InputError
 from bayes_posi.events.black_box import BlackBox
 from bayes_posi.events.event import Event, require_event
 from bayes_posi.events.polyhedra import Polyhedron
-from bayes_posi.selection.fit import constant_notes
+from bayes_posi.selection.advice import NOTHING
 from bayes_posi.selection.model import Model
 from bayes_posi.selection.noise import Noise, noise_of
-from bayes_posi.selection.problem import COLLINEAR
 from bayes_posi.selection.selection import Selection, require_observed
 
 
@@ -48,7 +48,7 @@ def select(
     Raises:
         InputError: If y is not in the event.
     """
-    design = make_design(X, y, intercept=intercept, standardize=True)
+    design = make_design(X, y, intercept, True)
     response = design.y + design.response_mean
     if callable(event) and not isinstance(event, Event | type):
         event = BlackBox(event, response)
@@ -90,13 +90,16 @@ def selection_of(
     selector: str,
     settings: dict[str, Any],
     coef: Floats | None = None,
+    advice: str = "",
 ) -> Selection:
-    """`coef` is least squares unless the selector has coefficients of its own."""
+    """`coef` is least squares unless the selector has coefficients of its own.
+
+    `advice` is for when nothing was selected.
+    """
     if coef is None:
         coef = np.zeros(len(model.weights))
         coef[model.active] = model.least_squares(model.design.y)
-    notes = constant_notes(model.design)
-    notes += ("Nothing was selected, so there is nothing to infer.",) * (not len(model.active))
+    notes = model.design.notes + (f"{NOTHING} {advice}".strip(),) * (not len(model.active))
     lam, rule = settings.get("lam"), settings.get("lam_rule", "given")
     settings = {name: value for name, value in settings.items() if name not in ("lam", "lam_rule")}
     facts = (noise.sigma, noise.source, notes, selector, noise.freedom)

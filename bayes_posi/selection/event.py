@@ -8,8 +8,8 @@ import numpy as np
 from scipy import linalg
 
 from bayes_posi.arrays import Floats
+from bayes_posi.data.collinear import COLLINEAR
 from bayes_posi.selection.model import Model
-from bayes_posi.selection.problem import COLLINEAR
 
 
 class InactivePolytope(NamedTuple):

@@ -32,6 +32,8 @@ def thresholded_lasso(
     penalty_weights: Any = None,
     intercept: bool = True,
     standardize: bool = True,
+    sample_weight: Any = None,
+    missing: str = "error",
     seed: int = 0,
     progress: bool = False,
 ) -> Selection:
@@ -42,19 +44,24 @@ def thresholded_lasso(
     """
     threshold = checks.positive("threshold", threshold, "With none, use bayes_posi.lasso.")
     options: dict[str, Any] = {"intercept": intercept, "standardize": standardize, "seed": seed}
+    options |= {"sample_weight": sample_weight, "missing": missing}
     full = lasso(
         X, y, lam=lam, sigma=sigma, penalty_weights=penalty_weights, progress=progress, **options
     )
     fit = full._event
+    wall = threshold * fit.design.mean_weight
     events = {
-        given: LargeCoefficients(fit, full.coef, threshold, keep_signs=given == "signs")
+        given: LargeCoefficients(fit, full.coef, wall, keep_signs=given == "signs")
         for given in ("active_set", "signs")
     }
     kept = events["signs"].members | (fit.weights == 0)
     model = checked_model(fit.design, np.flatnonzero(kept), fit.weights)
     noise = Noise(full.sigma, full.sigma_source, full._sigma_freedom)
     settings = {"lam": full.lam, "lam_rule": full.lam_rule, "threshold": threshold}
-    return selection_of(model, events, noise, "thresholded_lasso", settings, full.coef * kept)
+    largest = np.abs(full.coef * fit.design.scales).max() / fit.design.mean_weight
+    advice = f"The largest coefficient is {largest:.4g}, on the scale of the threshold."
+    coef = full.coef * kept
+    return selection_of(model, events, noise, "thresholded_lasso", settings, coef, advice)
 
 
 def elastic_net(
@@ -66,6 +73,8 @@ def elastic_net(
     sigma: float | None = None,
     intercept: bool = True,
     standardize: bool = True,
+    sample_weight: Any = None,
+    missing: str = "error",
     seed: int = 0,
 ) -> Selection:
     """Minimize RSS / 2n + lam * (l1_ratio * |beta|_1 + (1 - l1_ratio) * |beta|_2^2 / 2).
@@ -75,13 +84,16 @@ def elastic_net(
     lam, l1_ratio = checks.positive("lam", lam), checks.positive("l1_ratio", l1_ratio)
     if l1_ratio > 1:
         raise InputError(f"l1_ratio must be at most 1; got {l1_ratio:g}.")
-    design = make_design(X, y, intercept=intercept, standardize=standardize)
+    design = make_design(X, y, intercept, standardize, sample_weight, missing)
     total = len(design.y) * lam
-    procedure = ElasticNet(design.X, total * l1_ratio, total * (1 - l1_ratio))
+    procedure = ElasticNet(design.X, total * l1_ratio, total * (1 - l1_ratio) / design.mean_weight)
     coef = procedure.solve(design.y) / design.scales
     model, noise = checked_model(design, np.flatnonzero(coef)), noise_of(design, sigma, seed)
     settings = {"lam": lam, "l1_ratio": l1_ratio}
-    return selection_of(model, events_of(procedure, design), noise, "elastic_net", settings, coef)
+    largest = np.abs(design.y @ design.X).max() / (len(design.y) * l1_ratio)
+    advice = f"The first feature enters below lam = {largest:.4g}."
+    events = events_of(procedure, design)
+    return selection_of(model, events, noise, "elastic_net", settings, coef, advice)
 
 
 def cv_lasso(
@@ -95,6 +107,8 @@ def cv_lasso(
     penalty_weights: Any = None,
     intercept: bool = True,
     standardize: bool = True,
+    sample_weight: Any = None,
+    missing: str = "error",
     seed: int = 0,
 ) -> Selection:
     """The cross-validated lasso, with the choice of lam as part of the event.
@@ -109,7 +123,7 @@ def cv_lasso(
         folds: How many folds.
     """
     rule, seed = checks.choice("rule", rule, ("cv1se", "cvmin")), checks.count("seed", seed, 0)
-    design = make_design(X, y, intercept=intercept, standardize=standardize)
+    design = make_design(X, y, intercept, standardize, sample_weight, missing)
     problem = reduce_to_plain(design, penalty_weights_of(penalty_weights, design.names))
     noise, (n, p) = noise_of(design, sigma, seed), design.X.shape
     if lams is None:
@@ -127,11 +141,12 @@ def cv_lasso(
 
     same_lam = BlackBox(chosen, design.y + design.response_mean, resolution=0.1)
     options: dict[str, Any] = {"intercept": intercept, "standardize": standardize}
+    options |= {"sample_weight": sample_weight, "missing": missing}
     fixed = lasso(
         X, y, lam=same_lam.outcome, sigma=noise.sigma, penalty_weights=penalty_weights, **options
     )
     return replace(
-        fixed.conditioned_on(same_lam),
+        fixed._also_given(same_lam),
         lam_rule=f"{rule}, in the event",
         sigma_source=noise.source,
         selector="cv_lasso",

@@ -25,10 +25,9 @@ def noise_level(
     problem: PlainLasso, p: int, sigma: float | None, tuned: Callable[[], CrossValidated]
 ) -> Noise:
     if sigma is not None:
-        return Noise(checks.positive("sigma", sigma, "Leave it out to have it estimated."), "given")
+        return given_noise(sigma)
     if len(problem.y) > 2 * p:
-        sigma, freedom = least_squares_sigma(problem)
-        return Noise(sigma, "full least squares", freedom)
+        return least_squares_noise(problem)
     return Noise(reid_sigma(problem, tuned().cvmin), "Reid's estimator")
 
 
@@ -39,21 +38,26 @@ def noise_of(design: Design, sigma: float | None, seed: int) -> Noise:
     return noise_level(problem, p, sigma, lambda: cross_validate(problem, rng, False))
 
 
-def least_squares_sigma(problem: PlainLasso) -> tuple[float, int]:
-    """The residual standard deviation of the model with every feature, and its freedom."""
+def given_noise(sigma: float) -> Noise:
+    return Noise(checks.positive("sigma", sigma, "Leave it out to have it estimated."), "given")
+
+
+def least_squares_noise(problem: PlainLasso) -> Noise:
+    """The residual standard deviation of the model with every feature."""
     lengths = linalg.norm(problem.X, axis=0)
     X = problem.X[:, lengths > 0] / lengths[lengths > 0]
     coef, _, rank, _ = np.linalg.lstsq(X, problem.y, rcond=1e-10)
-    return _from_residual(problem, problem.y - X @ coef, int(rank)), problem.dimension - int(rank)
+    sigma = residual_sigma(problem, problem.y - X @ coef, int(rank))
+    return Noise(sigma, "full least squares", problem.dimension - int(rank))
 
 
 def reid_sigma(problem: PlainLasso, cvmin: float) -> float:
     """Reid, Tibshirani and Friedman (2016): the residual of the cross-validated lasso."""
     coef = solve_lasso(problem.X, problem.y, cvmin)
-    return _from_residual(problem, problem.y - problem.X @ coef, int(np.count_nonzero(coef)))
+    return residual_sigma(problem, problem.y - problem.X @ coef, int(np.count_nonzero(coef)))
 
 
-def _from_residual(problem: PlainLasso, residual: Floats, fitted: int) -> float:
+def residual_sigma(problem: PlainLasso, residual: Floats, fitted: int) -> float:
     freedom = problem.dimension - fitted
     if freedom < 1 or linalg.norm(residual) <= 1e-12 * linalg.norm(problem.y):
         raise InputError(

@@ -8,12 +8,10 @@ from scipy import linalg
 
 from bayes_posi import checks
 from bayes_posi.arrays import Floats
+from bayes_posi.data.collinear import COLLINEAR
 from bayes_posi.data.design import Design
 from bayes_posi.data.frames import by_name
 from bayes_posi.errors import InputError
-
-# A column lies in a span when less than this share of its length is left outside it.
-COLLINEAR = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +25,7 @@ class PlainLasso:
     X: Floats
     y: Floats
     nuisance: Floats
+    covariates: int = 0
 
     @property
     def dimension(self) -> int:
@@ -80,4 +79,5 @@ def reduce_to_plain(design: Design, weights: Floats) -> PlainLasso:
     X /= weights[~kept]
     y = design.y - basis @ (basis.T @ design.y)
     n = len(y)
-    return PlainLasso(X, y, np.hstack([np.full((n, int(design.intercept)), n**-0.5), basis]))
+    nuisance = np.hstack([np.full((n, int(design.intercept)), n**-0.5), basis])
+    return PlainLasso(X, y, nuisance, basis.shape[1])

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import linalg
 
 from bayes_posi.arrays import Floats, Ints
+from bayes_posi.data.collinear import COLLINEAR
 from bayes_posi.events.polyhedra import Procedure, Walls
-from bayes_posi.selection.problem import COLLINEAR
 from bayes_posi.selection.solver import polish
 
 

@@ -69,6 +69,14 @@ class Selection:
 
     def conditioned_on(self, event: Event) -> "Selection":
         """The same selection, whose inference conditions on `event` as well."""
+        if self._model.design.row_weights:
+            raise InputError(
+                "Your own event cannot be joined to a weighted selection. Multiply the rows of X, "
+                "y and a column of ones by the roots of the weights, and select on those."
+            )
+        return self._also_given(event)
+
+    def _also_given(self, event: Event) -> "Selection":
         require_observed(require_event(event), self._model.response)
         events = {given: self.event(given) & event for given in ("active_set", "signs")}
         return replace(self, selector="select", _events=events)

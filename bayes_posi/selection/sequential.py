@@ -13,14 +13,22 @@ from bayes_posi.selection.selection import Selection
 
 
 def stepwise(
-    X: Any, y: Any, *, steps: int, sigma: float | None = None, intercept: bool = True, seed: int = 0
+    X: Any,
+    y: Any,
+    *,
+    steps: int,
+    sigma: float | None = None,
+    intercept: bool = True,
+    sample_weight: Any = None,
+    missing: str = "error",
+    seed: int = 0,
 ) -> Selection:
     """Forward stepwise: each step adds the feature that most lowers the sum of squares.
 
     `steps` must be fixed before seeing y. The other arguments are those of `lasso`. Given "signs",
     inference also conditions on the order of entry, which is in `settings["order"]`.
     """
-    design = make_design(X, y, intercept=intercept, standardize=True)
+    design = make_design(X, y, intercept, True, sample_weight, missing)
     procedure = Forward(design.X, _size("steps", steps, design), least_angle=False)
     return _run(procedure, design, noise_of(design, sigma, seed), "stepwise", "steps")
 
@@ -33,6 +41,8 @@ def lar(
     sigma: float | None = None,
     intercept: bool = True,
     standardize: bool = True,
+    sample_weight: Any = None,
+    missing: str = "error",
     seed: int = 0,
 ) -> Selection:
     """Least angle regression for `steps` steps, fixed before seeing y.
@@ -40,7 +50,7 @@ def lar(
     The other arguments are those of `lasso`. Given "signs", inference also conditions on the order
     of entry, and on the signs of the other features' partial correlations at each step.
     """
-    design = make_design(X, y, intercept=intercept, standardize=standardize)
+    design = make_design(X, y, intercept, standardize, sample_weight, missing)
     procedure = Forward(design.X, _size("steps", steps, design), least_angle=True)
     return _run(procedure, design, noise_of(design, sigma, seed), "lar", "steps")
 
@@ -53,10 +63,12 @@ def marginal_screening(
     sigma: float | None = None,
     intercept: bool = True,
     standardize: bool = True,
+    sample_weight: Any = None,
+    missing: str = "error",
     seed: int = 0,
 ) -> Selection:
     """The `k` features most correlated with y. The other arguments are those of `lasso`."""
-    design = make_design(X, y, intercept=intercept, standardize=standardize)
+    design = make_design(X, y, intercept, standardize, sample_weight, missing)
     procedure = Screening(design.X, _size("k", k, design))
     return _run(procedure, design, noise_of(design, sigma, seed), "marginal_screening", "k")
 

@@ -8,8 +8,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import lasso_path
 
 from bayes_posi.arrays import Floats, Ints
+from bayes_posi.data.collinear import COLLINEAR
 from bayes_posi.errors import InputError
-from bayes_posi.selection.problem import COLLINEAR
 from bayes_posi.selection.support import Support
 
 _ROUNDING = 1e-13

@@ -9,7 +9,9 @@ from bayes_posi import checks
 from bayes_posi.arrays import Floats
 from bayes_posi.data.design import make_design
 from bayes_posi.errors import InputError
-from bayes_posi.selection.fit import finish_fit, notes_on
+from bayes_posi.selection.advice import lam_notes, useful_range
+from bayes_posi.selection.fit import finish_fit
+from bayes_posi.selection.noise import given_noise
 from bayes_posi.selection.problem import PlainLasso, penalty_weights_of, reduce_to_plain
 from bayes_posi.selection.pseudolikelihood import residual_law
 from bayes_posi.selection.selection import Selection
@@ -27,6 +29,8 @@ def sqrt_lasso(
     penalty_weights: Any = None,
     intercept: bool = True,
     standardize: bool = True,
+    sample_weight: Any = None,
+    missing: str = "error",
     seed: int = 0,
 ) -> Selection:
     """Select features by minimizing |y - X beta|_2 + lam * sum_j w_j |beta_j|.
@@ -39,37 +43,38 @@ def sqrt_lasso(
         kappa: The factor in that rule.
         sigma: The noise standard deviation; by default the regularized pseudolikelihood estimate.
     """
-    rule = (
-        checks.choice("lam, if not a number,", lam, ["theory"]) if isinstance(lam, str) else "given"
-    )
+    lam, rule = checks.lam_or_rule(lam, ["theory"])
     kappa = checks.positive("kappa", kappa)
     if sigma is not None:
-        sigma = checks.positive("sigma", sigma, "Leave it out to have it estimated.")
+        sigma = given_noise(sigma).sigma
     rng = np.random.default_rng(checks.count("seed", seed, 0))
-    design = make_design(X, y, intercept=intercept, standardize=standardize)
+    design = make_design(X, y, intercept, standardize, sample_weight, missing)
     weights = penalty_weights_of(penalty_weights, design.names)
     problem = reduce_to_plain(design, weights)
+    scale = np.sqrt(design.mean_weight)
     if rule == "theory":
-        lam = kappa * scale_free_lam(problem, rng)
-    lam = checks.positive("lam", lam, 'Or use "theory".')
+        lam = scale * kappa * scale_free_lam(problem, rng)
+    lam = float(lam)
 
-    coef, subgradient, event = finish_fit(design, weights, problem, *_solve(problem, lam), lam)
+    plain_coef, fixed_lam = _solve(problem, lam, scale)
+    coef, subgradient, event = finish_fit(
+        design, weights, problem, plain_coef, fixed_lam, lam, scale
+    )
     source = "given"
     if sigma is None:
         sigma = residual_law(event, coef, True).estimate(regularized=True)
         source = "regularized pseudolikelihood"
-    largest = len(design.y) * problem.largest_lam / linalg.norm(problem.y)
-    notes = notes_on(event, largest)
+    notes = (*design.notes, *lam_notes(problem, plain_coef, lam, scale))
     return Selection(coef, subgradient, lam, rule, sigma, source, notes, "sqrt_lasso", None, event)
 
 
-def _solve(problem: PlainLasso, lam: float) -> tuple[Floats, float]:
+def _solve(problem: PlainLasso, shown_lam: float, scale: float) -> tuple[Floats, float]:
     """The coefficients, and the `lam` of the lasso that has the same ones.
 
     That lasso's total penalty is lam times the length of its residual. The ratio of the two is
     monotone, and on any one active set and signs it has a closed-form root (their Lemma 2).
     """
-    X, y, n = problem.X, problem.y, len(problem.y)
+    X, y, n, lam = problem.X, problem.y, len(problem.y), shown_lam / scale
     low, high = 0.0, lam * linalg.norm(y)
     penalty, floor = high, 1e-7 * high
     for _ in range(200):
@@ -86,6 +91,7 @@ def _solve(problem: PlainLasso, lam: float) -> tuple[Floats, float]:
         root = lam * linalg.norm(y - basis @ (basis.T @ y)) / np.sqrt(room) if room > 0 else -1.0
         penalty = root if max(low, high / 4) <= root <= high * (1 + 1e-12) else (low + high) / 2
     raise InputError(
-        f"At lam={lam:g} the square-root lasso fits y exactly, which leaves no room for inference. "
-        "Raise lam or kappa, and check that the response is not among the features."
+        f"At lam={shown_lam:g} the square-root lasso fits y exactly, which leaves no room for "
+        "inference. Raise lam or kappa, and check that the response is not among the features. "
+        + useful_range(problem, scale)
     )

@@ -122,15 +122,17 @@ def check_coverage(
     known = inspect.signature(SELECTORS[selection.selector]).parameters
     options: dict[str, Any] = {
         "intercept": design.intercept,
-        "standardize": bool((design.scales != 1).any()),
+        "standardize": design.standardize,
     }
+    if design.row_weights:
+        options["sample_weight"] = design.row_weights.values
     options |= {"penalty_weights": model.weights, **selection.settings}
     options = {name: value for name, value in options.items() if name in known}
     lam = selection.lam_rule if by_rule else selection.lam
     cells = [
         Cell(
             Scenario(
-                design=design.X * design.scales + design.column_means,
+                design=design.original_X,
                 signal=truth,
                 noise=noise,
                 sigma=selection.sigma,

@@ -39,6 +39,7 @@ def figures(
     """For one method in one cell. A figure with no rows behind it is left out."""
     length, true = intervals["upper"] - intervals["lower"], intervals["true"]
     finite, sound = np.isfinite(length), runs[~runs["failed"]]
+    any_null = (intervals["target"] == 0).any()
     rejects = (intervals["lower"] > 0) | (intervals["upper"] < 0)
     for name, values in {
         "coverage": intervals["covered"],
@@ -63,7 +64,10 @@ def figures(
             if len(values):
                 means = values.astype(float).groupby(found["replication"]).mean()
                 yield f"{scope}_{shape}_{name}", pooled_mean(means, means.index.to_series())
+    wrong = intervals["replication"][rejects & (intervals["target"] == 0)]
     for name, values in {
+        # A projection's coefficient is hardly ever exactly 0, so this is about the full model.
+        "familywise_error": sound["replication"].isin(wrong)[: None if any_null else 0],
         "selected": sound["selected"],
         "unconverged": ~sound["converged"],
         "failed": runs["failed"],

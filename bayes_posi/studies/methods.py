@@ -3,22 +3,15 @@
 import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping
-from importlib import import_module
 from typing import Any, NamedTuple
 
 from bayes_posi import checks
 from bayes_posi.arrays import Floats
 from bayes_posi.errors import InputError
+from bayes_posi.methods.by_name import METHODS, method_named
 from bayes_posi.results.result import Result
 from bayes_posi.results.shapes import check_shape
-from bayes_posi.selection.selection import Selection
 
-_MODULE_OF = {
-    **{name: name for name in ("randomized", "calibrated", "conservative", "plug_in", "posterior")},
-    **{name: name for name in ("polyhedral", "stable", "truncated_t", "simultaneous")},
-    "naive": "simultaneous",
-    "oracle": "plug_in",
-}
 SCOPES = ("pairs", "all")
 
 
@@ -33,12 +26,26 @@ class Method(NamedTuple):
     def function(self) -> Callable[..., Result]:
         if not isinstance(self.source, str):
             return self.source
-        module = import_module(f"bayes_posi.methods.{_MODULE_OF[self.source]}")
-        return getattr(module, "plug_in" if self.source == "oracle" else self.source)
+        return method_named("plug_in" if self.source == "oracle" else self.source)
 
-    def run(self, selection: Selection, mean: Floats, alpha: float, seed: int) -> Result:
-        function, options = self.function, self.options | {"alpha": alpha}
+    @property
+    def takes_data(self) -> bool:
+        """Whether it works on X and y, and not on a selection."""
+        return list(inspect.signature(self.function).parameters)[:2] == ["X", "y"]
+
+    def run(
+        self,
+        inputs: tuple[Any, ...],
+        offered: dict[str, Any],
+        mean: Floats,
+        alpha: float,
+        seed: int,
+    ) -> Result:
+        """`offered` are the scenario's options, which go to a function that has such arguments."""
+        function = self.function
         known = inspect.signature(function).parameters
+        options = {name: value for name, value in offered.items() if name in known}
+        options |= self.options | {"alpha": alpha}
         # The PoSI constant depends on X alone, and with one seed it is computed once.
         if "seed" in known and self.source != "simultaneous":
             options.setdefault("seed", seed)
@@ -46,7 +53,7 @@ class Method(NamedTuple):
             options["mean"] = mean
         if "alpha" not in known:
             del options["alpha"]
-        result = function(selection, **options)
+        result = function(*inputs, **options)
         if not math.isclose(result.alpha, alpha):
             raise InputError(
                 f"The method gave alpha={result.alpha:g} where the study needs {alpha:g}. "
@@ -72,7 +79,7 @@ def _parse(entry: Any, label: str, regions: Any) -> Method:
     options = dict(entry) if isinstance(entry, Mapping) else {"method": entry}
     source, regions = options.pop("method", label), options.pop("regions", regions)
     if not callable(source):
-        checks.choice("A method", source, _MODULE_OF)
+        checks.choice("A method", source, (*METHODS, "oracle"))
     wanted = []
     several = isinstance(regions, Iterable) and not isinstance(regions, str)
     for region in regions if several else [regions] * (regions is not None):

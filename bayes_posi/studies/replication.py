@@ -6,8 +6,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
-from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +21,15 @@ from bayes_posi.studies.scenarios import Scenario, fingerprint
 Record = dict[str, Any]
 
 _MOST_PAIRS = 10
+
+
+class _Trial(NamedTuple):
+    X: Floats
+    y: Floats
+    coef: Floats
+    selection: Any
+    seed: int
+    subsets: dict[str, list[list[int]]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,42 +59,45 @@ class Cell:
         ):
             X, coef, y = self.scenario._draw(rng)
             seed = int(rng.integers(2**31))
-            try:
-                selection = self.scenario._select(X, y, seed)
-            except Exception as error:
-                return failure(error)
-            true = (coef != 0)[selection.active_set]
-            pairs = rng.permutation(list(combinations(range(len(true)), 2)))[:_MOST_PAIRS].tolist()
-            subsets = {"pairs": pairs, "all": [list(range(len(true)))]}
-            found = {}
-            for label, method in self.methods.items() if len(true) else ():
+            record: Record = {"selected": [], "true": [], "methods": {}}
+            selection = None
+            if not all(method.takes_data for method in self.methods.values()):
                 try:
-                    found[label] = self._measure(method, selection, X @ coef, true, subsets, seed)
+                    selection = self.scenario._select(X, y, seed)
+                    record["selected"] = selection.active_set.tolist()
+                    record["true"] = (coef != 0)[selection.active_set].tolist()
+                except Exception as error:
+                    record |= failure(error)
+            trial = _Trial(X, y, coef, selection, seed, _subsets(len(record["true"]), rng))
+            for label, method in self.methods.items():
+                try:
+                    if method.takes_data or record["selected"]:
+                        record["methods"][label] = self._measure(method, trial)
                 except Exception as error:  # it is counted and shown in the study's summary
-                    found[label] = failure(error)
-        return {"selected": selection.active_set.tolist(), "true": true.tolist(), "methods": found}
+                    record["methods"][label] = failure(error)
+        return record
 
-    def _measure(
-        self,
-        method: Method,
-        selection: Selection,
-        mean: Floats,
-        true: np.ndarray,
-        subsets: dict[str, list[list[int]]],
-        seed: int,
-    ) -> Record:
-        alpha = method.options.get("alpha", self.alpha)
-        at_level = cache(lambda tests: method.run(selection, mean, alpha / tests, seed))
+    def _measure(self, method: Method, trial: _Trial) -> Record:
+        alpha, mean = method.options.get("alpha", self.alpha), trial.X @ trial.coef
+        inputs: tuple[Any, ...] = (trial.X, trial.y) if method.takes_data else (trial.selection,)
+        offered = self.scenario._for_full_model() if method.takes_data else {}
+        at_level = cache(lambda tests: method.run(inputs, offered, mean, alpha / tests, trial.seed))
         result = at_level(1)
-        target, table = _target(result, selection, mean), result.summary()
+        table = result.summary()
         if table[["lower", "upper"]].isna().to_numpy().any():
             raise ValueError("an end of an interval is NaN")
-        ends = {end: table[end].tolist() for end in ("lower", "upper")}
-        record: Record = ends | {
-            "target": target.tolist(),
-            "converged": result.converged,
-            "regions": [],
-        }
+        record: Record = {end: table[end].tolist() for end in ("lower", "upper")}
+        if method.takes_data:
+            if not result._is_full_model:
+                raise ValueError("a method of X and y must return a result for the full model")
+            columns = [int(name.removeprefix("x")) for name in table.index]
+            target = trial.coef[columns]
+            true, subsets = target != 0, _subsets(len(columns), np.random.default_rng(trial.seed))
+            record |= {"selected": columns, "true": true.tolist()}
+        else:
+            target, subsets = _target(result, trial.selection, mean), trial.subsets
+            true = trial.coef[trial.selection.active_set] != 0
+        record |= {"target": target.tolist(), "converged": result.converged, "regions": []}
         try:
             record["regions"] = [
                 {"scope": scope, "shape": shape, "true": scope == "all" or bool(true[rows].all())}
@@ -100,6 +111,12 @@ class Cell:
         return record
 
 
+def _subsets(size: int, rng: np.random.Generator) -> dict[str, list[list[int]]]:
+    """The rows of a result that each scope measures regions on."""
+    pairs = rng.permutation(np.transpose(np.triu_indices(size, 1)))[:_MOST_PAIRS]
+    return {"pairs": pairs.tolist(), "all": [list(range(size))]}
+
+
 def failure(error: BaseException) -> Record:
     return {"error": f"{type(error).__name__}: {error}"}
 
@@ -107,7 +124,7 @@ def failure(error: BaseException) -> Record:
 def _target(result: Result, selection: Selection, mean: Floats) -> Floats:
     """What the result's intervals are meant to cover."""
     model = selection._model
-    design = model.design
+    design, mean = model.design, model.design.whitened(mean)
     if list(result._table.index) != selection.selected:
         raise ValueError("a study needs one interval for each selected feature")
     if result.given not in ("inclusion", "high_value"):
@@ -126,7 +143,8 @@ def _measure_region(
     if shape == "box":
         lower, upper = at_level(len(rows)).summary()[["lower", "upper"]].to_numpy()[rows].T
         inside = np.all((lower <= points) & (points <= upper), axis=1)
-        diameter, log_volume = np.linalg.norm(upper - lower), np.log(upper - lower).sum()
+        with np.errstate(divide="ignore"):
+            diameter, log_volume = np.linalg.norm(upper - lower), np.log(upper - lower).sum()
     else:
         region = at_level(1).region(at_level(1)._table.index[rows], shape=shape)
         inside = np.asarray(region.contains(points))

@@ -124,13 +124,14 @@ class Study:
 
 def _rows(record: Record, label: str) -> dict[str, list[tuple[Any, ...]]]:
     found = record.get("methods", {}).get(label, record)
-    size = len(record.get("selected", ()))
+    about = found if "selected" in found else record  # a method of the full model has its own rows
+    size = len(about.get("selected", ()))
     rows: dict[str, list[tuple[Any, ...]]] = {
         "runs": [(size, found.get("converged", True), "error" in found, found.get("error", ""))]
     }
     if "target" in found:
         ends = np.transpose([found[name] for name in ("lower", "upper", "target")]).tolist()
-        features = zip(record["selected"], record["true"], ends, strict=True)
+        features = zip(about["selected"], about["true"], ends, strict=True)
         rows["intervals"] = [(j, true, *values) for j, true, values in features]
         rows["regions"] = [tuple(r[name] for name in _COLUMNS["regions"]) for r in found["regions"]]
     return rows

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayes_posi import checks
 from bayes_posi.arrays import Floats
-from bayes_posi.data.frames import by_name, features_and_response
+from bayes_posi.data.frames import by_name, checked_data
 from bayes_posi.errors import InputError
 from bayes_posi.selection.problem import penalty_weights_of
 from bayes_posi.selection.selection import Selection, require_selection
@@ -76,7 +76,7 @@ class Scenario:
             n, p = checks.count("n", self.n, 3), checks.count("p", self.p, 1)
         else:
             rows = np.zeros(np.shape(self.design)[:1])
-            X, _, names = features_and_response(self.design, rows)
+            X, _, names, *_ = checked_data(self.design, rows)
             clean["design"], (n, p) = np.ascontiguousarray(X), X.shape
             # The names are not kept, so what refers to them is put in order now.
             clean["signal"] = by_name("signal", self.signal, names, 0.0)
@@ -179,7 +179,15 @@ class Scenario:
             "t": lambda: rng.standard_t(5, self.n) * np.sqrt(3 / 5),
             "skewed": lambda: rng.standard_exponential(self.n) - 1,
         }[self.noise]()
+        if self.options.get("sample_weight") is not None:
+            weights = checks.vector("sample_weight", self.options["sample_weight"], self.n)
+            noise /= np.sqrt(weights)
         return X, coef, X @ coef + self.sigma * noise
+
+    def _for_full_model(self) -> dict[str, Any]:
+        """What a method that makes its own first fit may know."""
+        shared = {k: self.options[k] for k in ("intercept", "sample_weight") if k in self.options}
+        return shared | ({"sigma": self.sigma} if self.known_sigma else {})
 
     def _select(self, X: Floats, y: Floats, seed: int) -> Selection:
         select, lam = self._function, self.lam

@@ -1,0 +1,39 @@
+"""Rows of unequal precision, turned into rows of equal precision."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_posi.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class RowWeights:
+    """Row i has the noise variance sigma^2 / values[i], so it is multiplied by that weight's root.
+
+    That turns the intercept's column into the roots. A reflection turns it back into a constant,
+    which the rest of the package relies on, and moves a centred row by only about 1 / sqrt(n).
+    """
+
+    values: Floats
+    intercept: bool
+
+    @property
+    def mean(self) -> float:
+        return float(self.values.mean())
+
+    def average(self, rows: Floats) -> Floats:
+        return self.values @ rows / self.values.sum()
+
+    def whiten(self, centred: Floats) -> Floats:
+        """A vector, or the columns of a matrix."""
+        return self._reflect((centred.T * np.sqrt(self.values)).T)
+
+    def restore(self, whitened: Floats) -> Floats:
+        return (self._reflect(whitened).T / np.sqrt(self.values)).T
+
+    def _reflect(self, rows: Floats) -> Floats:
+        if not self.intercept:
+            return rows
+        normal = np.sqrt(self.values / self.mean) + 1
+        return rows - np.multiply.outer(normal, 2 * (normal @ rows) / (normal @ normal))

@@ -1,0 +1,181 @@
+"""The debiased lasso (Zhang and Zhang, 2014; van de Geer et al., 2014)."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, special
+
+from bayes_posi import checks
+from bayes_posi.arrays import Floats, Ints
+from bayes_posi.data.collinear import describe
+from bayes_posi.data.frames import by_name, expand
+from bayes_posi.errors import InputError
+from bayes_posi.methods.assemble import assemble_full, enough_draws
+from bayes_posi.progress import progress_bar
+from bayes_posi.results.bootstrap import BootstrapSample, largest_z, share_reaching
+from bayes_posi.results.result import Result
+from bayes_posi.sampling.draws import order_statistic
+from bayes_posi.selection.full_model import FullModel, first_fit, full_model, scaled_lasso_level
+from bayes_posi.selection.many import solve_many
+from bayes_posi.selection.noise import given_noise, least_squares_noise
+
+_NODE_SHARE = 0.5  # less penalty than predicts best, since that leaves less bias
+_CAVEAT = (
+    "The coverage is asymptotic, and needs few true effects. In small samples it can fall short "
+    "for coefficients that are not 0."
+)
+
+
+def debiased(
+    X: Any,
+    y: Any,
+    *,
+    features: Any = None,
+    alpha: float = 0.05,
+    lam: float | str = "scaled",
+    node_lam: Any = "scaled",
+    sigma: float | None = None,
+    robust: bool = False,
+    simultaneous: bool = False,
+    draws: int = 2000,
+    intercept: bool = True,
+    sample_weight: Any = None,
+    missing: str = "error",
+    seed: int = 0,
+    progress: bool = False,
+) -> Result:
+    """Intervals for the coefficients of the model with every feature, selected or not.
+
+    The result's `group_test` and `region` use the multiplier bootstrap. The other arguments are
+    those of `lasso`; the columns are always standardized.
+
+    Args:
+        features: The names of the features to infer on, chosen without y; by default all.
+        alpha: One minus the coverage.
+        lam: The first fit's penalty: a number, "scaled" (the scaled lasso), "cv1se" or "cvmin".
+        node_lam: The penalty of the lasso of each feature on the others: "scaled", a number, or a
+            number for each feature. 0 gives least squares, and needs p < n.
+        sigma: The noise standard deviation; by default the scaled lasso's.
+        robust: Whether the standard errors allow each row its own noise variance.
+        simultaneous: Whether the intervals and p-values hold for all the features at once.
+        draws: How many multiplier draws to make.
+    """
+    alpha, robust = checks.error_rate(alpha), checks.flag("robust", robust)
+    simultaneous, draws = checks.flag("simultaneous", simultaneous), checks.count("draws", draws, 2)
+    if simultaneous:
+        enough_draws(draws, alpha)
+    fold_rng, rng = np.random.default_rng(checks.count("seed", seed, 0)).spawn(2)
+    model = full_model(X, y, intercept, sample_weight, missing)
+    problem, rows = model.problem, _rows(features, model.names)
+    node_lams = _node_lams(node_lam, model)
+    if least_squares := node_lams is not None and not node_lams.any():
+        basis, scores = _least_squares_scores(model, rows)
+        noise = least_squares_noise(problem) if sigma is None else given_noise(sigma)
+        fit = first_fit(model, lam, noise.sigma, fold_rng, progress)._replace(noise=noise)
+        residual: Floats
+        residual, fitted = problem.y - basis @ (basis.T @ problem.y), basis.shape[1]
+    else:
+        fit = first_fit(model, lam, sigma, fold_rng, progress)
+        scores = _node_scores(model, rows, node_lams, progress)
+        residual, fitted = fit.residual, int(np.count_nonzero(fit.coef))
+    scores /= model.units[rows, None]
+    estimate = fit.coef[rows] / model.units[rows] + scores @ fit.residual
+
+    if robust:
+        if fitted >= problem.dimension:
+            raise InputError("The first fit leaves no residual for robust errors. Raise lam.")
+        loadings: Floats = scores * residual
+        loadings -= loadings.mean(axis=1, keepdims=True)
+        loadings *= np.sqrt(len(residual) / (problem.dimension - fitted))
+    else:
+        loadings = fit.noise.sigma * scores
+    errors, freedom = linalg.norm(loadings, axis=1), fit.noise.freedom or np.inf
+    multipliers = rng.standard_normal((len(residual), draws))
+    if np.isfinite(freedom):
+        multipliers /= np.sqrt(rng.chisquare(freedom, draws) / freedom)
+    sample = BootstrapSample(loadings @ multipliers, alpha)
+
+    z = np.abs(estimate) / errors
+    constant, p_value = -special.stdtrit(freedom, alpha / 2), 2 * special.stdtr(freedom, -z)
+    if simultaneous:
+        largest = largest_z(sample.errors, errors)
+        constant = order_statistic(largest[None], np.array([[1 - alpha]])).item()
+        p_value = share_reaching(largest, z)
+    ends = {"lower": estimate - constant * errors, "upper": estimate + constant * errors}
+    table = pd.DataFrame(
+        {"estimate": estimate, **ends, "p_value": p_value, "standard_error": errors}
+    )
+    settings = fit.settings(model) | {"robust": robust, "simultaneous": simultaneous}
+    settings |= {"node_lam": node_lam if isinstance(node_lam, str) else "given"}
+    settings |= {"constant": float(constant), "draws": draws, "seed": int(seed)}
+    return assemble_full(
+        model,
+        table.set_axis(np.array(model.names, dtype=object)[rows]),
+        settings | {"sigma_freedom": fit.noise.freedom},
+        errors,
+        method="debiased",
+        title="The debiased lasso",
+        caveat="With no node-wise penalty, this is least squares." if least_squares else _CAVEAT,
+        alpha=alpha,
+        guarantee="exact" if least_squares and not robust else "asymptotic",
+        sample=sample,
+    )
+
+
+def _rows(features: Any, names: list[str]) -> Ints:
+    if features is None:
+        return np.arange(len(names))
+    rows = checks.positions("features", expand(features, names), names, "a feature that varies")
+    if not rows:
+        raise InputError("features is empty. Name at least one, or leave it out for all.")
+    return np.array(list(dict.fromkeys(rows)))
+
+
+def _node_lams(node_lam: Any, model: FullModel) -> Floats | None:
+    if isinstance(node_lam, str):
+        checks.choice("node_lam, if not a number,", node_lam, ["scaled"])
+        return None
+    names = model.design.names
+    values = checks.finite_array("node_lam", by_name("node_lam", node_lam, names))
+    if values.shape not in ((), (len(names),)) or (values.any() and values.min() <= 0):
+        raise InputError(
+            f"node_lam must be 0, a positive number, or {len(names)} positive numbers; "
+            f"got {node_lam!r}."
+        )
+    return np.broadcast_to(values, len(names))[model.columns]
+
+
+def _least_squares_scores(model: FullModel, rows: Ints) -> tuple[Floats, Floats]:
+    n, p = model.problem.X.shape
+    if p >= model.problem.dimension:
+        raise InputError(
+            f"node_lam=0 is least squares, which needs p < n; X is {n} x {p}. "
+            'Use node_lam="scaled".'
+        )
+    basis, triangle = linalg.qr(model.problem.X, mode="economic")
+    return basis, linalg.solve_triangular(triangle, basis.T)[rows]
+
+
+def _node_scores(model: FullModel, rows: Ints, lams: Floats | None, progress: bool) -> Floats:
+    """Each feature's residual from the others, scaled so that its product with the feature is 1."""
+    X = model.problem.X
+    n, p = X.shape
+    ratio = _NODE_SHARE * np.sqrt(n) * scaled_lasso_level(n, p) if lams is None else 0.0
+    penalties = np.zeros(len(rows)) if lams is None else n * lams[rows]
+    basis, compact = linalg.qr(X, mode="economic") if n > 2 * p else (None, X)
+    scores = np.empty((len(rows), len(compact)))
+    with progress_bar("Node-wise lassos", len(rows), progress) as bar:
+        for found in solve_many(compact, compact.T[rows], penalties, ratio, rows):
+            scores[found.rows] = found.residual
+            exact = found.penalty > (1 + 1e-6) * ratio * linalg.norm(found.residual, axis=1)
+            sparse = np.count_nonzero(found.coef, axis=1) < model.problem.dimension / 2
+            for k in np.flatnonzero(exact & sparse & (ratio > 0)):
+                group = sorted([rows[found.rows[k]], *np.flatnonzero(np.abs(found.coef[k]) > 1e-2)])
+                raise InputError(
+                    "The data cannot tell apart columns that are all but "
+                    + describe([tuple(group)], model.names)
+                )
+            bar.update(len(found.rows))
+    scores /= np.einsum("ij,ji->i", scores, compact[:, rows])[:, None]
+    return scores if basis is None else scores @ basis.T

@@ -1,0 +1,87 @@
+"""The lasso and its inference as a scikit-learn estimator."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from bayes_posi import checks
+from bayes_posi.arrays import Floats
+from bayes_posi.errors import InputError
+from bayes_posi.methods.by_name import AFTER_SELECTION, method_named
+from bayes_posi.results.result import Result
+from bayes_posi.selection.lasso import lasso
+from bayes_posi.selection.selection import Selection
+
+
+class SelectiveLasso(RegressorMixin, BaseEstimator):
+    """A lasso for pipelines and model selection, with `infer` for intervals after the fit.
+
+    The parameters are those of `bayes_posi.lasso`. `fit` only selects, so it is quick.
+
+    Attributes:
+        coef_: The lasso's coefficients, in the units of X.
+        intercept_: Its intercept.
+        lam_: The penalty that was used.
+    """
+
+    def __init__(
+        self,
+        lam: float | str = "cv1se",
+        *,
+        sigma: float | None = None,
+        penalty_weights: Any = None,
+        intercept: bool = True,
+        standardize: bool = True,
+        seed: int = 0,
+    ) -> None:
+        self.lam = lam
+        self.sigma = sigma
+        self.penalty_weights = penalty_weights
+        self.intercept = intercept
+        self.standardize = standardize
+        self.seed = seed
+
+    def fit(self, X: Any, y: Any) -> Self:
+        X, y = validate_data(self, X, y, accept_sparse="csc", y_numeric=True, ensure_min_samples=2)
+        if hasattr(self, "feature_names_in_"):
+            X = pd.DataFrame(X, columns=self.feature_names_in_)
+        self._fault: str | None = None
+        try:
+            self._selection = lasso(X, y, **self.get_params())
+        except InputError as error:
+            if self.sigma is not None or self.lam == "theory":
+                raise
+            # Prediction needs no sigma, so a failure to estimate it waits until inference.
+            self._selection, self._fault = (
+                lasso(X, y, **self.get_params() | {"sigma": 1}),
+                str(error),
+            )
+        self.coef_, self.intercept_ = self._selection.coef.copy(), self._selection.intercept
+        self.lam_ = self._selection.lam
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        check_is_fitted(self)
+        X = validate_data(self, X, accept_sparse="csr", reset=False)
+        return np.asarray(X @ self.coef_ + self.intercept_)
+
+    def selection(self) -> Selection:
+        """What the fit selected, for any of the inference functions."""
+        check_is_fitted(self)
+        if self._fault:
+            raise InputError(self._fault)
+        return self._selection
+
+    def infer(self, method: str = "calibrated", **options: Any) -> Result:
+        """Run the inference function of that name, with its `options`, on what was selected."""
+        function = method_named(checks.choice("method", method, AFTER_SELECTION))
+        checks.keywords(method, options, function, ["selection"])
+        return function(self.selection(), **options)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
