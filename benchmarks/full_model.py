@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from common import median_seconds, seconds, show, show_machine, show_study, simulate
-from sklearn.linear_model import Lasso
+from sklearn.linear_model import Lasso, LassoCV
 
 import bayes_posi as bp
 from bayes_posi.cores import usable_cores
@@ -49,7 +49,7 @@ def standardized(X: np.ndarray) -> np.ndarray:
 def peer(X: np.ndarray, y: np.ndarray, lam: float, node_lam: float, **options: float) -> object:
     from hidimstat import DesparsifiedLasso
 
-    lassos = {"estimator": Lasso(lam, **options), "model_x": Lasso(node_lam, **options)}
+    lassos = {"estimator": LassoCV(alphas=[lam], **options), "model_x": Lasso(node_lam, **options)}
     fit = DesparsifiedLasso(**lassos, n_jobs=usable_cores()).fit(X, y)
     fit.importance()
     return fit

@@ -11,11 +11,9 @@ from bayes_posi.arrays import Bools, Floats, Ints
 from bayes_posi.cores import one_blas_thread, usable_cores
 from bayes_posi.selection.solver import polish
 
-_BLOCK_ENTRIES = 2**17  # a block's arrays stay in the cache
-_FEWEST_IN_BLOCK = 32
-_MOST_IN_BLOCK = 128
+_BLOCK_ENTRIES = 2**14  # of the responses; each also needs a copy of its active columns
 _SPARE_SLOTS = 8
-_TIE = 1e-9  # a copy of an active column gains on the penalty no faster than this
+_TIE = 1e-9  # it keeps a copy of an active column from a knot of 0 / 0
 _SMALLEST_SHARE = 1e-4  # of the first knot: a scale-free penalty stops here if the fit is exact
 _KKT_TOLERANCE = 1e-7
 
@@ -38,7 +36,6 @@ class _Paths:
     floor: Floats
     penalty: Floats
     residual: Floats
-    correlation: Floats
     columns: Ints
     signs: Floats
     coef: Floats
@@ -67,7 +64,7 @@ def solve_many(
     features = np.zeros((X.shape[1] + 1, len(X)))
     features[:-1] = X.T
     barred = np.full(len(responses), X.shape[1]) if barred is None else barred
-    size = int(np.clip(_BLOCK_ENTRIES // len(features), _FEWEST_IN_BLOCK, _MOST_IN_BLOCK))
+    size = int(np.clip(_BLOCK_ENTRIES // len(X), 16, 128))
 
     def solve(rows: Ints) -> Solutions:
         found = _follow(features, responses[rows], penalties[rows], ratio, barred[rows])
@@ -88,7 +85,7 @@ def _follow(
     floor = np.maximum(floor, _SMALLEST_SHARE * largest * (ratio > 0))
     none = np.zeros((count, 0))
     paths = _Paths(
-        *(rows, barred, floor, np.maximum(largest, floor), responses.copy(), correlation),
+        *(rows, barred, floor, np.maximum(largest, floor), responses.copy()),
         *(none.astype(int), none, none, np.zeros((count, 0, 0))),
     )
     coef, penalty = np.zeros((count, blank + 1)), floor.copy()
@@ -112,34 +109,31 @@ def _step(paths: _Paths, features: Floats, ratio: float) -> Bools:
     active = features[paths.columns]
     rates = (paths.inverse @ paths.signs[..., None])[..., 0]
     direction = (rates[:, None] @ active)[:, 0]
-    drift = direction @ features.T
-
-    # The inverse of how far the penalty falls before each column's correlation meets it.
-    level = penalty[:, None] * (1 + 1e-14) + 1e-300
-    urgency = (1 - _TIE - drift) / np.abs(level - paths.correlation)
-    np.maximum(urgency, (1 - _TIE + drift) / np.abs(level + paths.correlation), out=urgency)
-    urgency[rows[:, None], paths.columns] = urgency[rows, paths.barred] = 0.0
-    entering = urgency.argmax(axis=1)
-    correlation, slope = paths.correlation[rows, entering], drift[rows, entering]
-    side = np.where(correlation >= penalty * slope, 1.0, -1.0)  # its sign once the penalty is 0
-    to_entry = np.maximum(penalty - side * correlation, 0.0) / (1 - side * slope)
-    to_entry[~(urgency[rows, entering] > 0) | (side * slope >= 1)] = np.inf
+    # Each correlation is settled + penalty * drift, where settled is with least squares' residual.
+    least = paths.residual - penalty[:, None] * direction
+    settled, drift = np.split(np.vstack([least, direction]) @ features.T, 2)
+    knots = np.copysign(1 + _TIE, settled)
+    knots -= drift
+    np.divide(settled, knots, out=knots)
+    knots[rows[:, None], paths.columns] = knots[rows, paths.barred] = 0.0
+    entering = knots.argmax(axis=1)
+    pull, slope = settled[rows, entering], drift[rows, entering]
+    knot = np.where(knots[rows, entering] > 0, np.abs(pull) / (1 - np.sign(pull) * slope), 0.0)
+    to_entry = np.where(knot > 0, np.maximum(penalty - knot, 0.0), np.inf)
     to_zero = np.where(rates * paths.signs < 0, np.abs(paths.coef / rates), np.inf)
     leaving = to_zero.argmin(axis=1)
 
     goal = paths.floor
     if ratio:
         # The squared residual is that of least squares, plus penalty^2 |direction|^2.
-        least = np.linalg.norm(paths.residual - penalty[:, None] * direction, axis=1)
         room = 1 - ratio**2 * np.sum(direction**2, axis=1)
-        goal = np.maximum(goal, np.where(room > 0, ratio * least / np.sqrt(room), 0.0))
+        root = ratio * np.linalg.norm(least, axis=1) / np.sqrt(room)
+        goal = np.maximum(goal, np.where(room > 0, root, 0.0))
     steps = np.array([penalty - goal, to_zero[rows, leaving], to_entry])
     event, step = steps.argmin(axis=0), steps.min(axis=0)[:, None]
     paths.penalty = penalty - step[:, 0]
     paths.coef = paths.coef + step * rates
     paths.residual -= step * direction
-    drift *= step
-    paths.correlation -= drift
 
     dropping, adding = event == 1, event == 2
     new = features[np.where(adding, entering, blank)]
@@ -151,7 +145,7 @@ def _step(paths: _Paths, features: Floats, ratio: float) -> Bools:
     vector[adding, free] = -1.0
     paths.inverse += np.where(event > 0, vector.T / pivot, 0.0).T[..., None] * vector[:, None]
     paths.columns[adding, free] = entering[adding]
-    paths.signs[adding, free] = side[adding]
+    paths.signs[adding, free] = np.sign(pull[adding])
     paths.columns[dropping, gone] = blank
     paths.signs[dropping, gone] = paths.coef[dropping, gone] = 0.0
     paths.inverse[dropping, gone] = paths.inverse[dropping, :, gone] = 0.0
