@@ -128,7 +128,7 @@ def test_a_useless_lam_gets_the_useful_range(select):
     note = select(X, y, lam=1e3).notes[0]
     high, low = map(float, pd.Series(note).str.extract(r"from (\S+), .* about (\S+),").iloc[0])
     counts = [len(select(X, y, lam=lam).selected) for lam in (1.01 * high, 0.99 * high, 1.01 * low)]
-    assert counts == [0, 1, 3]
+    assert counts == [0, 1, 4]
     assert select(X, y, lam=1e-4).notes[0].endswith(note.split(". ", 1)[1])
     with pytest.raises(bp.InputError, match="useful range"):
         select(*simulate(10, 30), lam=1e-6)

@@ -1,4 +1,6 @@
 import re
+import subprocess
+import sys
 
 import pytest
 from problems import ROOT
@@ -50,3 +52,11 @@ def test_the_manuals_examples_run(page, tmp_path, monkeypatch, capsys):
     for example in re.findall(r"```python\n(.*?)```", page.read_text(), flags=re.DOTALL):
         exec(example, namespace)
     assert capsys.readouterr().out
+
+
+def test_numpyro_still_works_when_arviz_was_imported_first():
+    code = (
+        "import arviz, numpyro.distributions, bayes_posi; bayes_posi.SelectiveLikelihood; "
+        "numpyro.handlers.trace(lambda: numpyro.factor('a', 1.0)).get_trace()"
+    )
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

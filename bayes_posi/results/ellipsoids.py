@@ -8,7 +8,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy.special import logsumexp
 
-from bayes_posi.arrays import Bools, Floats
+from bayes_posi.arrays import Bools, Floats, Ints
 from bayes_posi.cores import one_blas_thread
 from bayes_posi.results.deviations import Deviations
 from bayes_posi.results.regions import Region, log_unit_ball, unit_rays
@@ -56,7 +56,7 @@ class Ellipsoids(Region):
             longest = max(longest, float(np.linalg.norm(chords, axis=1).max()))
         return longest
 
-    def _holders(self, points: Floats) -> Floats:
+    def _holders(self, points: Floats) -> Ints:
         return (_squared_distances(points, self._centres, self._roots) <= 1).sum(axis=0)
 
     def _contains(self, points: Floats) -> Bools:

@@ -51,7 +51,8 @@ def forest_plot(
                 place = edge + side * 0.015 * (right - left)
                 ax.text(place, rows[row], f"{ends[row]:.3g}", style, color=color)
     ax.set_xlim(left - 0.1 * (right - left), right + 0.1 * (right - left))
-    options: dict[str, Any] = {"bbox_to_anchor": (0.5, 1.0), "ncols": min(count, 3)}
+    across = count if sum(len(label) + 8 for label in intervals) < 80 else min(count, 2)
+    options: dict[str, Any] = {"bbox_to_anchor": (0.5, 1.0), "ncols": across}
     _name(ax.legend(handles, ["?"] * count, loc="lower center", **options), intervals)
     return ax
 

@@ -30,7 +30,7 @@ def lam_notes(problem: PlainLasso, coef: Floats, lam: float, root_scale: float =
 def useful_range(problem: PlainLasso, root_scale: float = 0.0) -> str:
     """A sentence. With `root_scale` it is about the square-root lasso's lam, times that."""
     X, y, none = problem.X, problem.y, np.zeros(0)
-    most = min(-(-min(X.shape[1], problem.dimension) // 2), _MOST_FOLLOWED)
+    most = min(np.ceil(_NEARLY_ALL * X.shape[1]) - 1, problem.dimension / 2, _MOST_FOLLOWED)
     knots: list[float] = []
     for piece in SolvedLasso(X, 0 * y, np.ones(X.shape[1]), none.astype(int), none).follow(y):
         columns = piece.support.columns
@@ -38,7 +38,7 @@ def useful_range(problem: PlainLasso, root_scale: float = 0.0) -> str:
             penalty = 1 / min(piece.end, 2 * piece.start) if knots else 1 / piece.start
             length = np.linalg.norm(y - X[:, columns] @ (piece.coef @ [penalty, 1]))
             knots.append(penalty * (root_scale / length if root_scale else 1 / len(y)))
-        if len(columns) >= most:
+        if len(columns) >= max(most, 1):
             break
     if not knots:
         return ""

@@ -160,9 +160,8 @@ class _Case:
             direction *= self.selection.sigma / np.linalg.norm(direction)
             intervals = Ray(iter(self.event.along(self.mean, direction))).explore(4).intervals
             claimed = [any(near < t < far for near, far in intervals) for t in times]
-            wrong += np.sum(
-                claimed != self.event.contains_each(self.mean + np.outer(times, direction))
-            )
+            inside = self.event.contains_each(self.mean + np.outer(times, direction))
+            wrong += int(np.sum(claimed != inside))
         # A search may step over a very short stretch.
         return wrong <= 1, f"along and contains disagree at {wrong} of {_LINES * len(times)} points"
 
