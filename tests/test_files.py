@@ -28,6 +28,9 @@ SAME_TABLE = {
     "trailing commas": CLEAN.replace("\n", ",\n").encode(),
     "pandas index": "\n".join(f"{k or ''},{row}" for k, row in enumerate(ROWS)).encode(),
     "R row names": "\n".join([ROWS[0], *(f'"r",{row}' for row in ROWS[1:])]).encode(),
+    "a title with a comma": ("Study of doses, 2020\n" + CLEAN).encode(),
+    "a long title": ("A title of many words\n" + CLEAN.replace(",", " ")).encode(),
+    "commas after the rows": (ROWS[0] + "\n" + ",\n".join([*ROWS[1:], ""])).encode(),
     "capitals": CLEAN.replace("y", " Y").encode(),
 }
 
@@ -58,6 +61,10 @@ def test_every_form_gives_the_clean_table(tmp_path, content):
         (CLEAN + "1,2,3,4\n", "Line 5 .* has 4 fields"),
         ("x\ty\n1,234\t2\n5,678\t3\n", "decimals or thousands"),
         (gzip.compress(CLEAN.encode())[:-9], "Cannot read"),
+        ("x;y\n1.020;0,5\n987;2,25\n", "'1.020' could mark thousands"),
+        (CLEAN.replace("dose,", ""), "header names 2"),
+        (CLEAN + "-1.25,13,-0.25\n", "looks like totals"),
+        (",x,y\na,1,2\nb,2,5\nc,3,3\nMean,2,3.3\n", "looks like totals"),
         (bytes(range(256)), "not a text file"),
     ],
 )
@@ -84,13 +91,22 @@ CELLS = [list(FRAME), *FRAME.to_numpy().tolist()]
     "content",
     [
         workbook(CELLS),
+        workbook([["Read me"], ["a", "b"]], [["Trial", "of", 2020], *CELLS]),
         workbook([["Trial 3"], [], *([None, None, *row] for row in CELLS), []]),
         workbook([[k or None, *row] for k, row in enumerate(CELLS)]),
         FRAME.to_parquet(),
         gzip.compress(FRAME.set_axis(["a", "b", "c"]).to_parquet()),
         CLEAN.replace("dose", '"dose\n"').encode(),
     ],
-    ids=["xlsx", "xlsx with a title", "xlsx with row names", "Parquet", "indexed", "wrapped name"],
+    ids=[
+        "xlsx",
+        "xlsx with notes",
+        "xlsx with a title",
+        "xlsx with row names",
+        "Parquet",
+        "indexed",
+        "wrapped name",
+    ],
 )
 def test_workbooks_and_parquet_give_the_clean_table(tmp_path, content):
     test_every_form_gives_the_clean_table(tmp_path, content)
@@ -98,7 +114,7 @@ def test_workbooks_and_parquet_give_the_clean_table(tmp_path, content):
 
 def test_what_is_ambiguous_takes_an_option(tmp_path):
     path = tmp_path / "table"
-    path.write_bytes(workbook([["notes"]], CELLS))
+    path.write_bytes(workbook(CELLS[:2], CELLS))
     with pytest.raises(bp.InputError, match=r"'trial 0', 'trial 1'.*--sheet"):
         read_table(path, "y")
     assert read_table(path, "y", sheet="trial 1").X.shape == (3, 2)
@@ -132,3 +148,11 @@ def test_a_file_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(text, "_MOST_BYTES", 1000)
     with pytest.raises(bp.InputError, match="too large"):
         read(tmp_path, gzip.compress(CLEAN.encode() * 100))
+
+
+def test_text_in_cells_is_not_taken_for_delimiters_or_numbers(tmp_path):
+    path = tmp_path / "table.csv"
+    path.write_text('gene,tags,version,y\n0|1,"u;v",1.10,1\n1|1,"u;w",1.1,2\n0|1,"u;v",1.10,4\n')
+    X = read_table(path, "y", categorical=["version"]).X
+    assert X.iloc[0].tolist() == ["0|1", "u;v", "1.10"]
+    assert X["version"].nunique() == 2

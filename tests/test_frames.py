@@ -64,6 +64,8 @@ def test_categories_and_booleans_are_coded(hold):
     ("column", "message"),
     [
         (["1", "0", "0", "one"] * 10, "row 4 holds 'one'"),
+        (["TRUE", "FALSE", "TRUE", "?"] * 10, r"row 4 holds '\?'"),
+        (["2020-01-01", "2021-01-01"] * 20, "not numeric"),
         (["$5", "$7"] * 20, r"row 1 holds '\$5'"),
         ([f"2020-01-{k % 15 + 1}" for k in range(40)], "not numeric"),
         ([f"P{k}" for k in range(40)], "looks like an identifier"),
@@ -80,7 +82,12 @@ def test_identifiers_and_a_binary_response_get_a_note():
     rng = np.random.default_rng(0)
     frame = pd.DataFrame({"a": X[:, 0], "k": rng.permutation(40), "age": rng.integers(20, 70, 40)})
     frame["income"] = frame["patientID"] = rng.choice(10**6, 40, replace=False)
-    assert "'k', 'patientID' looks like a row number" in fit(frame, y, lam=9).notes[0]
+    frame["subject_id"], frame["k"] = np.arange(40) // 2, frame["k"].mask(frame["k"] == 7)
+    note = fit(frame, y, lam=9, missing="drop").notes[0]
+    assert "'k', 'patientID', 'subject_id' looks like a row number" in note
+    spelt = pd.DataFrame({"c": ["Bern", "bern.", "New\xa0York", "New York"] * 10})
+    assert fit(spelt, y).feature_names == ["c[New York]", "c[bern.]"]
+    assert "'Bern', 'bern.' differ only" in fit(spelt, y).notes[0]
     assert "linear with normal errors" in fit(X, y > 0).notes[0]
     assert fit(X, y, lam=0.5).notes == ()
 

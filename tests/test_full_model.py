@@ -233,3 +233,16 @@ def test_results_say_that_their_target_differs_and_stay_readable():
 def test_bad_input_names_the_cause(call, message):
     with pytest.raises(bp.InputError, match=message):
         call(*simulate(20, 30))
+
+
+@pytest.mark.parametrize("method", [bp.debiased, bp.ridge_projection])
+@pytest.mark.parametrize("noise", [1, 1e-4, 1e-9])
+def test_strong_effects_among_nearly_collinear_features_are_not_shrunk(method, noise):
+    rng = np.random.default_rng(0)
+    year = rng.uniform(1990, 2020, 100)
+    X = np.column_stack([year, year**2, rng.standard_normal(100)])
+    y = X @ [0.5, 0, 3] + noise * rng.standard_normal(100)
+    table = method(X, y).summary()
+    if noise == 1 or (noise > 1e-6 and method is bp.ridge_projection):
+        assert (np.abs(table["estimate"] - [0.5, 0, 3]) < 4 * table["standard_error"]).all()
+    assert table["standard_error"].iloc[2] < 5 * max(noise, 1e-6)

@@ -73,6 +73,16 @@ def test_a_loose_fit_is_polished_and_the_change_is_named():
         (lm.Lasso(positive=True).fit(X, y), (X, y), "positive"),
         (lm.Lasso().fit(X, np.c_[y, y]), (X, y), "several responses"),
         (lm.Lasso(0.1).fit(X, y), (X[:30], y[:30]), "not fitted on these data"),
+        (
+            make_pipeline(pre.StandardScaler(), lm.LassoLars(0.1)).fit(X, y),
+            (X, y[::-1]),
+            "these data",
+        ),
+        (
+            lm.Lasso(0.1, fit_intercept=False).fit(X, y),
+            (X[:30], y[:30]),
+            "not fitted on these data",
+        ),
         (lm.Lasso(0.1).fit(X, y), (X.iloc[:, ::-1], y), "another order"),
         (lm.Lasso(0.1).fit(X, y), (X.iloc[:, 1:], y), "8 features"),
         (make_pipeline(PCA(3), lm.Lasso()).fit(X, y), (X, y), "PCA is not a scaler"),
@@ -99,3 +109,5 @@ def test_the_estimator_infers_as_the_functions_do():
     pd.testing.assert_frame_equal(model.infer("polyhedral", alpha=0.1).summary(), expected)
     with pytest.raises(bp.InputError, match="sigma cannot be estimated"):
         model.fit(X, X["a"]).infer()
+    with pytest.raises(bp.InputError, match="different pandas indexes"):
+        model.fit(X, pd.Series(y)[::-1])

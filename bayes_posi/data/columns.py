@@ -1,6 +1,7 @@
 """What each column of a frame is: numbers, categories to be coded, or something to ask about."""
 
 import re
+import unicodedata
 from collections import Counter
 
 import numpy as np
@@ -13,7 +14,9 @@ from bayes_posi.errors import InputError
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 _DRESSED_NUMBER = r"[-+\u2212$\u20ac\u00a3<>(\s]*\d[\d.,'\s]*[%)$\u20ac\u00a3]?"
-_IDENTIFIER_NAME = re.compile(r"(?i:(^|[\W_])(id|no|nr|num|number|index|row|rows)\b)|[a-z]I[dD]$")
+_ID_NAME = re.compile(r"(?i:(^|[\W_])id$)|[a-z]I[dD]$")
+_NUMBER_NAME = re.compile(r"(?i)(^|[\W_])(no|nr|num|number|index|row)\b")
+_DATE = r"\d{1,4}[-/]\d{1,2}[-/]\d{1,4}.*"
 _FEW_LEVELS = 10
 _AS_CATEGORY = 'If it holds categories, say so with astype("category") or --categorical.'
 
@@ -43,13 +46,14 @@ def _understood(column: pd.Series, where: str, categories: bool) -> pd.Series:
     if categories and isinstance(column.dtype, pd.CategoricalDtype):
         return column
     present = column.notna().to_numpy()
-    text = column.astype(object).map(lambda cell: str(cell).strip()).astype(object)
+    text = column.astype(object).map(_tidy).astype(object)
     present = present & (text != "").to_numpy()
     text = text.where(present)
     truths = text.map(lambda cell: _TRUTH.get(str(cell).lower(), np.nan))
     if (truths.notna() == present).all():
         return truths.astype(float)
-    numbers = pd.to_numeric(text, errors="coerce").astype(float)
+    mostly_truths = truths.notna().sum() > present.sum() / 2
+    numbers = truths if mostly_truths else pd.to_numeric(text, errors="coerce").astype(float)
     words = present & numbers.isna().to_numpy()
     if not words.any():
         return numbers
@@ -63,10 +67,15 @@ def _understood(column: pd.Series, where: str, categories: bool) -> pd.Series:
     )
 
 
+def _tidy(cell: object) -> str:
+    """Forms that look alike on a screen are one value."""
+    return " ".join(unicodedata.normalize("NFC", str(cell)).split())
+
+
 def _are_measurements(text: pd.Series) -> bool:
-    """Such as "$5", "1,200" or "12%"; or, if there are many, dates and numbers with units."""
+    """Such as "$5", "1,200" or "12%", and dates; or, if there are many, numbers with units."""
     many = text.nunique() > _FEW_LEVELS
-    pattern = re.compile(_DRESSED_NUMBER + ".*" * many)
+    pattern = re.compile(f"{_DATE}|{_DRESSED_NUMBER}" + ".*" * many)
     return bool(np.mean([bool(pattern.fullmatch(cell)) for cell in text]) >= 0.5)
 
 
@@ -106,26 +115,36 @@ def _levels(column: pd.Series, notes: list[str]) -> pd.Series:
             f"such as {levels[0]!r}, so it looks like an identifier. Drop it (--drop, on the "
             "command line), or merge its values into a few categories."
         )
-    folded = Counter(level.strip().casefold() for level in levels)
-    if alike := [level for level in levels if folded[level.strip().casefold()] > 1]:
+    keys = [re.sub(r"[\s.,_]", "", unicodedata.normalize("NFKC", k).casefold()) for k in levels]
+    counts = Counter(keys)
+    if alike := [level for level, key in zip(levels, keys, strict=True) if counts[key] > 1]:
         notes.append(
-            f"In {column.name!r}, {listing(alike)} differ only in case or spacing, and count as "
-            "different levels."
+            f"In {column.name!r}, {listing(alike)} differ only in case, spacing or stops, and "
+            "count as different levels."
         )
     return column
 
 
 def identifiers(frame: pd.DataFrame) -> list[str]:
-    """Columns of different whole numbers that count the rows, or whose names say as much."""
+    """Columns of whole numbers that count the rows, or whose names say that they are labels."""
     if len(frame) <= _FEW_LEVELS:
         return []
     numeric = np.flatnonzero([dtype.kind in "iuf" for dtype in frame.dtypes])
     top = np.sort(as_matrix(frame.iloc[:_FEW_LEVELS, numeric]), axis=0)
+    whole, distinct = (
+        (np.isfinite(top) & (top == np.round(top)))[:2].all(axis=0),
+        (top[1:] != top[:-1]).all(axis=0),
+    )
     found = []
-    for j in numeric[(top == np.round(top)).all(axis=0) & (top[1:] != top[:-1]).all(axis=0)]:
-        name, values = frame.columns[j], as_matrix(frame.iloc[:, [j]])[:, 0]
-        if np.isfinite(values).all() and (np.diff(np.sort(np.round(values))) > 0).all():
-            counts = np.ptp(values) < 1.5 * len(values) or (j == 0 and (np.diff(values) > 0).all())
-            if (values == np.round(values)).all() and (counts or _IDENTIFIER_NAME.search(name)):
-                found.append(name)
+    for j, may_count in zip(numeric[whole], distinct[whole], strict=True):
+        name = frame.columns[j]
+        if not (may_count or _ID_NAME.search(name)):
+            continue
+        values = as_matrix(frame.iloc[:, [j]])[:, 0]
+        values = values[np.isfinite(values)]
+        rising = j == 0 and (np.diff(values) > 0).all()
+        counts = np.ptp(values) < 1.5 * len(values) or rising or _NUMBER_NAME.search(name)
+        different = len(np.unique(values)) == len(values)
+        if (values == np.round(values)).all() and (_ID_NAME.search(name) or (different and counts)):
+            found.append(name)
     return found

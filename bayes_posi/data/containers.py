@@ -40,7 +40,7 @@ def as_frame(value: Any, role: str) -> pd.DataFrame:
     if sparse.issparse(value):
         value = value.toarray()
     if isinstance(value, np.ma.MaskedArray):
-        value = np.ma.filled(value.astype(np.float64), np.nan)
+        value = np.ma.filled(value.astype(float if value.dtype.kind in "biuf" else object), np.nan)
     try:
         if isinstance(value, Mapping):
             return pd.DataFrame(dict(value))

@@ -43,6 +43,7 @@ class Design:
     row_weights: RowWeights | None
     collinear: list[Group]
     notes: tuple[str, ...]
+    kept: Bools  # which of the user's rows these are
 
     @property
     def mean_weight(self) -> float:
@@ -89,7 +90,7 @@ def make_design(
     intercept = checks.flag("intercept", intercept)
     if not isinstance(standardize, Scales):
         standardize = checks.flag("standardize", standardize)
-    X, y, names, weights, notes = checked_data(X, y, sample_weight, missing)
+    X, y, names, weights, notes, kept = checked_data(X, y, sample_weight, missing)
     highest, lowest = X.max(axis=0), X.min(axis=0)
     sizes = np.maximum(highest, -lowest)
     _refuse_extreme(np.append(sizes, np.abs(y).max()), (*names, "y"), _LARGEST_MAGNITUDE)
@@ -127,7 +128,7 @@ def make_design(
         notes.append(f"Constant columns are left out: {checks.listing(names[j] for j in blank)}.")
     if groups := collinear_groups(X, len(y) - intercept, two_valued):
         notes.append(f"These columns are {describe(groups, names)}")
-    facts = constant, standardize, None if weights is None else rows, groups, tuple(notes)
+    facts = constant, standardize, None if weights is None else rows, groups, tuple(notes), kept
     return Design(X, y, names, intercept, means, level, scales, *facts)
 
 

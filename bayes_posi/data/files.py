@@ -1,6 +1,5 @@
 """A file of any kind that people save, to features and a response."""
 
-import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -31,7 +30,7 @@ def read_table(
 ) -> Table:
     """Every column but the response, the weights and those in `drop` becomes a feature."""
     notes: list[str] = []
-    frame = _read_frame(path, sheet, encoding, notes)
+    frame = _read_frame(path, delimited.Wanted(response, categorical), sheet, encoding, notes)
     names = list(frame.columns)
 
     def column(name: str, flag: str) -> str:
@@ -46,7 +45,7 @@ def read_table(
     response = column(response, "--response")
     special = [response] if weights is None else [response, column(weights, "--weights")]
     for name in [column(name, "--categorical") for name in categorical]:
-        frame[name] = frame[name].convert_dtypes().astype("category")
+        frame[name] = _as_category(frame[name])
     X = frame.drop(columns=[*special, *(column(name, "--drop") for name in drop)])
     return Table(X, frame[response], None if weights is None else frame[special[1]], notes)
 
@@ -55,26 +54,36 @@ def find_column(name: str, names: Sequence[str], flag: str) -> str:
     """The column with this name, or the only one that differs from it in case or spacing."""
     if name in names:
         return name
-    near = [known for known in names if _folded(known) == _folded(name)]
+    near = [known for known in names if text.folded(known) == text.folded(name)]
     if len(near) != 1:
         raise InputError(f"{flag}: no column is named {name!r}. {checks.suggestion(name, names)}")
     return near[0]
 
 
-def _folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+def _as_category(column: pd.Series) -> pd.Series:
+    """Codes that are numbers go in the order of those."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column
+    labels = (
+        column.convert_dtypes().astype(object).map(lambda v: str(v).strip(), na_action="ignore")
+    )
+    levels = pd.Series(sorted(labels.dropna().unique()), dtype=object)
+    order = pd.to_numeric(levels, errors="coerce").sort_values(kind="stable").index
+    return labels.astype(pd.CategoricalDtype(levels[order]))
 
 
 def _read_frame(
-    path: Path, sheet: str | None, encoding: str | None, notes: list[str]
+    path: Path, wanted: delimited.Wanted, sheet: str | None, encoding: str | None, notes: list[str]
 ) -> pd.DataFrame:
     """By what the file holds, whatever its name ends in."""
     raw = text.read_bytes(path)
     if raw.startswith(b"PK\x03\x04"):
-        frame = delimited.parse(sheets.sheet_as_text(raw, path, sheet), path, notes, ",")
+        frame = delimited.parse(
+            sheets.sheet_as_text(raw, path, sheet, wanted), path, wanted, notes, ","
+        )
         return frame.rename_axis("sheet row")
     if sheet is not None:
         raise InputError(f"--sheet is for xlsx workbooks, and {path} is not one. Leave it out.")
     if raw.startswith(b"PAR1"):
         return sheets.read_parquet(raw, path, notes)
-    return delimited.parse(text.decode(raw, path, encoding, notes), path, notes)
+    return delimited.parse(text.decode(raw, path, encoding, notes), path, wanted, notes)

@@ -21,6 +21,7 @@ class Data(NamedTuple):
     names: tuple[str, ...]
     weights: Floats | None
     notes: list[str]
+    kept: Bools  # by row of the input
 
 
 def checked_data(X: Any, y: Any, sample_weight: Any = None, missing: str = "error") -> Data:
@@ -59,7 +60,7 @@ def checked_data(X: Any, y: Any, sample_weight: Any = None, missing: str = "erro
                 f"{row}. Drop those rows or correct them."
             )
     weights = None if sample_weight is None else vectors["sample_weight"][kept]
-    return Data(features, vectors["y"][kept], tuple(names), weights, notes)
+    return Data(features, vectors["y"][kept], tuple(names), weights, notes, kept)
 
 
 def by_name(role: str, value: Any, names: Sequence[str], default: float | None = None) -> Any:
@@ -91,7 +92,6 @@ def expand(wanted: Any, names: Sequence[str]) -> list[str]:
 
 
 def _refuse_misaligned(frames: dict[str, pd.DataFrame], given: dict[str, Any]) -> None:
-    indexed = [role for role in given if isinstance(given[role], pd.DataFrame | pd.Series)]
     for role, frame in list(frames.items())[1:]:
         if frame.shape[1] != 1:
             order = " Pass the features first and the response second." * (role == "y")
@@ -103,10 +103,22 @@ def _refuse_misaligned(frames: dict[str, pd.DataFrame], given: dict[str, Any]) -
                 f"X has {len(frames['X'])} rows but {role} has {len(frame)} values: their lengths "
                 "must match. Give X one row for each observation."
             )
-        if role in indexed and not frame.index.equals(frames[indexed[0]].index):
+    refuse_other_indexes(given)
+
+
+def refuse_other_indexes(given: dict[str, Any]) -> None:
+    indexes = [
+        (role, part.index)
+        for role, value in given.items()
+        for part in (value.values() if isinstance(value, Mapping) else [value])
+        if isinstance(part, pd.DataFrame | pd.Series)
+    ]
+    for role, index in indexes[1:]:
+        if not index.equals(indexes[0][1]):
+            first = indexes[0][0]
             raise InputError(
-                f"{indexed[0]} and {role} have different pandas indexes, so their rows may not "
-                f"correspond. Align them with {role}.loc[{indexed[0]}.index], or pass "
+                f"{first} and {role} have different pandas indexes, so their rows may not "
+                f"correspond. Align them with {role}.loc[{first}.index], or pass "
                 f"{role}.to_numpy() to match the rows by position."
             )
 

@@ -3,6 +3,7 @@
 import csv
 import io
 import warnings
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +11,11 @@ import pandas as pd
 
 from bayes_posi import checks
 from bayes_posi.data.containers import is_unlabelled, refuse_too_large
+from bayes_posi.data.delimited import Wanted
 from bayes_posi.errors import InputError
 
 
-def sheet_as_text(raw: bytes, path: Path, sheet: str | None) -> str:
+def sheet_as_text(raw: bytes, path: Path, sheet: str | None, wanted: Wanted) -> str:
     """One line a row, so that titles, blank rows and row names are treated as in a text file."""
     from openpyxl import load_workbook
 
@@ -21,7 +23,7 @@ def sheet_as_text(raw: bytes, path: Path, sheet: str | None) -> str:
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles
             book = load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            rows = [_cells(row) for row in _rows(_chosen(book.worksheets, path, sheet))]
+            rows = [_cells(row) for row in _rows(_chosen(book.worksheets, path, sheet, wanted))]
     except (InputError, MemoryError):
         raise
     except Exception as error:  # a zip can fail to be a workbook in many ways
@@ -46,12 +48,14 @@ def _cells(row: tuple[Any, ...]) -> list[str]:
     return ["" if cell is None else " ".join(str(cell).split()) for cell in row]
 
 
-def _chosen(sheets: list[Any], path: Path, wanted: str | None) -> Any:
+def _chosen(sheets: list[Any], path: Path, name: str | None, wanted: Wanted) -> Any:
     names = [sheet.title for sheet in sheets]
-    if wanted is not None:
-        return sheets[checks.positions("--sheet", wanted, names, "a sheet")[0]]
+    if name is not None:
+        return sheets[checks.positions("--sheet", name, names, "a sheet")[0]]
     filled = [sheet for sheet in sheets if any(any(_cells(row)) for row in _rows(sheet))]
     filled = [sheet for sheet in filled if sheet.sheet_state == "visible"] or filled or sheets[:1]
+    tables = [s for s in filled if any(wanted.is_in(_cells(row)) for row in islice(_rows(s), 50))]
+    filled = tables or filled
     if len(filled) > 1:
         raise InputError(
             f"{path} has several sheets: {checks.listing(sheet.title for sheet in filled)}. "

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import unicodedata
 import zlib
 from pathlib import Path
 
@@ -80,3 +81,8 @@ def _marked_encoding(raw: bytes) -> str:
         if zeros.count(0) > 0.8 * len(zeros) > 0:
             return encoding
     return "utf-8-sig"
+
+
+def folded(name: str) -> str:
+    """The same for names that differ only in case or spacing."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())

@@ -70,6 +70,7 @@ def assemble(
         "selector": selection.selector,
         "sigma_freedom": selection._sigma_freedom,
         "selected": len(selection.selected),
+        "penalty_weights": not np.isin(selection._model.weights, (0, 1)).all(),
         "unpenalized": int(np.sum(~selection._model.penalized)),
         **{k: v for k, v in selection.settings.items() if k in ("threshold", "l1_ratio")},
         **_data_facts(selection._model.design),
@@ -157,6 +158,7 @@ def _data_facts(design: Design) -> dict[str, Any]:
     weighted = design.row_weights is not None
     return {
         "n": n,
+        "dropped": len(design.kept) - n,
         "p": p,
         "intercept": design.intercept,
         "standardize": scaled,

@@ -25,6 +25,10 @@ _CAVEAT = (
     "The coverage is asymptotic, and needs few true effects. In small samples it can fall short "
     "for coefficients that are not 0."
 )
+_TALL = (
+    "With n > 2p, node_lam=0 (least squares) is exact and seldom much longer. It also avoids the "
+    "bias that nearly collinear features leave here."
+)
 
 
 def debiased(
@@ -79,8 +83,8 @@ def debiased(
         fit = first_fit(model, lam, sigma, fold_rng, progress)
         scores = _node_scores(model, rows, node_lams, progress)
         residual, fitted = fit.residual, int(np.count_nonzero(fit.coef))
-    scores /= model.units[rows, None]
-    estimate = fit.coef[rows] / model.units[rows] + scores @ fit.residual
+    units = model.units[rows]
+    estimate = (fit.coef[rows] + scores @ fit.residual) / units
 
     if robust:
         if fitted >= problem.dimension:
@@ -90,11 +94,11 @@ def debiased(
         loadings *= np.sqrt(len(residual) / (problem.dimension - fitted))
     else:
         loadings = fit.noise.sigma * scores
-    errors, freedom = linalg.norm(loadings, axis=1), fit.noise.freedom or np.inf
+    errors, freedom = linalg.norm(loadings, axis=1) / units, fit.noise.freedom or np.inf
     multipliers = rng.standard_normal((len(residual), draws))
     if np.isfinite(freedom):
         multipliers /= np.sqrt(rng.chisquare(freedom, draws) / freedom)
-    sample = BootstrapSample(loadings @ multipliers, alpha)
+    sample = BootstrapSample(loadings @ multipliers / units[:, None], alpha)
 
     z = np.abs(estimate) / errors
     constant, p_value = -special.stdtrit(freedom, alpha / 2), 2 * special.stdtr(freedom, -z)
@@ -107,7 +111,7 @@ def debiased(
         {"estimate": estimate, **ends, "p_value": p_value, "standard_error": errors}
     )
     settings = fit.settings(model) | {"robust": robust, "simultaneous": simultaneous}
-    settings |= {"node_lam": node_lam if isinstance(node_lam, str) else "given"}
+    settings |= {"node_lam": np.asarray(node_lam).item() if np.isscalar(node_lam) else "by feature"}
     settings |= {"constant": float(constant), "draws": draws, "seed": int(seed)}
     return assemble_full(
         model,
@@ -120,6 +124,7 @@ def debiased(
         alpha=alpha,
         guarantee="exact" if least_squares and not robust else "asymptotic",
         sample=sample,
+        notes=[_TALL] * (not least_squares and len(problem.y) > 2 * len(model.columns)),
     )
 
 

@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from bayes_posi import checks
 from bayes_posi.arrays import Floats
+from bayes_posi.data.frames import refuse_other_indexes
 from bayes_posi.errors import InputError
 from bayes_posi.methods.by_name import AFTER_SELECTION, method_named
 from bayes_posi.results.result import Result
@@ -45,6 +46,7 @@ class SelectiveLasso(RegressorMixin, BaseEstimator):
         self.seed = seed
 
     def fit(self, X: Any, y: Any) -> Self:
+        refuse_other_indexes({"X": X, "y": y})
         X, y = validate_data(self, X, y, accept_sparse="csc", y_numeric=True, ensure_min_samples=2)
         if hasattr(self, "feature_names_in_"):
             X = pd.DataFrame(X, columns=self.feature_names_in_)

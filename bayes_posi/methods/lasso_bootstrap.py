@@ -27,6 +27,7 @@ def lasso_bootstrap(
     alpha: float = 0.05,
     lam: float | str = "cvmin",
     threshold: float | None = None,
+    sigma: float | None = None,
     draws: int = 1000,
     intercept: bool = True,
     sample_weight: Any = None,
@@ -50,7 +51,7 @@ def lasso_bootstrap(
         threshold = checks.positive("threshold", threshold)
     fold_rng, rng = np.random.default_rng(checks.count("seed", seed, 0)).spawn(2)
     model = full_model(X, y, intercept, sample_weight, missing)
-    fit = first_fit(model, lam, None, fold_rng, progress)
+    fit = first_fit(model, lam, sigma, fold_rng, progress)
     X, y, n = model.problem.X, model.problem.y, len(model.problem.y)
     threshold = threshold or fit.noise.sigma / (4 * n**0.25 * model.lam_unit)
     centre = np.where(np.abs(fit.coef) >= threshold * model.lam_unit, fit.coef, 0.0)

@@ -107,7 +107,12 @@ def multi_split(
         pd.DataFrame(
             table, model.names, ["estimate", "lower", "upper", "p_value", "selected_share"]
         ),
-        settings | ({"held_out": found[0].held_out.tolist()} if splits == 1 else {}),
+        settings
+        | (
+            {"held_out": np.flatnonzero(model.design.kept)[found[0].held_out].tolist()}
+            if splits == 1
+            else {}
+        ),
         linalg.norm(model.problem.y) / (n * model.units),
         method="multi_split",
         title="Data splitting" if splits == 1 else f"Data splitting, {splits} times",

@@ -14,9 +14,10 @@ from bayes_posi.results.result import Result
 from bayes_posi.selection.full_model import first_fit, full_model
 
 _BLOCK_ENTRIES = 2**22
+_SHRINKAGE = 1e-8
 _CAVEAT = (
-    "The coverage is asymptotic. Each interval is widened by a bound on its bias, so it is usually "
-    "conservative."
+    "The coverage is asymptotic. Each interval is widened by a bound on its bias, so at p > n "
+    "it is usually conservative."
 )
 
 
@@ -41,7 +42,8 @@ def ridge_projection(
     supplies the rest. The other arguments are those of `debiased`.
 
     Args:
-        ridge: The penalty in RSS / n + ridge |beta|^2; by default 1 / n.
+        ridge: The penalty in RSS / n + ridge |beta|^2; its shrinkage is not corrected. The
+            default is 1e-8 of the least positive eigenvalue of X'X / n.
         xi: The first fit's total error is taken to be at most sigma (log p / n)^(1/2 - xi).
     """
     alpha = checks.error_rate(alpha)
@@ -50,11 +52,12 @@ def ridge_projection(
     rng = np.random.default_rng(checks.count("seed", seed, 0)).spawn(1)[0]
     model = full_model(X, y, intercept, sample_weight, missing)
     n, p = model.problem.X.shape
-    ridge = 1 / n if ridge is None else checks.positive("ridge", ridge)
+    ridge = None if ridge is None else checks.positive("ridge", ridge)
     fit = first_fit(model, lam, sigma, rng, progress)
 
     left, values, right = linalg.svd(model.problem.X, full_matrices=False)
     kept = values > 1e-10 * values[0]
+    ridge = ridge or _SHRINKAGE * float(values[kept][-1]) ** 2 / n
     basis = right[kept].T  # the projection is basis @ basis.T, which is never formed whole
     shrunk, diagonal = basis * (values / (values**2 + n * ridge))[kept], np.sum(basis**2, axis=1)
     ridge_coef = shrunk @ (model.problem.y @ left[:, kept])

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from bayes_posi.results.result import Result
 
 _UNLIKE_UNITS = 8  # standard errors this far apart cannot share an axis
+_LASSOS, _SEARCHED = ("lasso", "sqrt_lasso"), ("cv_lasso", "select")
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1b1b1b; background: #fff;
        max-width: 52rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
@@ -86,6 +87,9 @@ def _region(result: "Result") -> str:
     if shape is None or len(result._table) < 2:
         why = "takes two features" if shape else f"is not offered by this form of {result.method}"
         return markup.lines(f"A joint region {why}.")
+    selector, signs = result.settings["selector"], result.given == "signs"
+    if shape == "exact" and (selector in _SEARCHED or not (signs or selector in _LASSOS)):
+        return markup.lines('The joint region is slow to trace here. See region(shape="exact").')
     if result._is_full_model:
         shape = "ellipsoid" if result.method == "debiased" else "l2"
     pair = list(result._table.index[sorted(result._by_strength[:2])])

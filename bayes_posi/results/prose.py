@@ -110,7 +110,7 @@ _DETAILS = {
     "kind": 'the "{}" constant',
     "max_size": "models of up to {} features",
     "prior": "the {} prior",
-    "splits": "{} splits",
+    "splits": "{} split(s)",
     "plugins": "{:,} plug-in means",
     "chains": "{} chains",
     "draws": "{:,} draws",
@@ -121,13 +121,17 @@ _DETAILS = {
 def methods_paragraph(result: "Result") -> tuple[str, list[str]]:
     """The paragraph, and its references."""
     facts = result.settings
-    sentences = [_selection(facts), _noise(facts), _inference(result), _guarantee(result)]
+    sentences = [_selection(facts)]
+    if len(result._table):
+        sentences += [_noise(facts), _inference(result), _guarantee(result)]
     if facts.get("robust"):
         sentences.append("Standard errors allow for unequal variances (Dezeure et al., 2017).")
     if "adjustment" in facts:
         control = {"holm": "Holm's method", "bh": "the Benjamini-Hochberg method"}
         sentences.append(f"P-values were adjusted by {control[facts['adjustment']]}.")
     details = [text.format(facts[key]) for key, text in _DETAILS.items() if key in facts]
+    if result.method == "debiased" and not facts["simultaneous"]:
+        details = [text for text in details if "draws" not in text]
     if "plugins" in facts:
         details = [text.replace("draws", "draws for each") for text in details]
     used = (
@@ -145,16 +149,23 @@ def _selection(facts: dict[str, Any]) -> str:
         f"{facts['n']:,} {'weighted ' * facts['weighted']}observations of {facts['p']:,} features"
     )
     model = f"We fitted a linear model{' with an intercept' * facts['intercept']} to {data}."
+    if facts["dropped"]:
+        model += f" We left out {facts['dropped']:,} more, for missing values or a weight of 0."
+    if facts.get("node_lam") == 0:
+        return model
     columns = {True: "standardized", False: "unscaled"}.get(facts["standardize"], "rescaled")
     rule = _RULES[facts["lam_rule"].split(",")[0]]
     penalty = (
-        f" at λ = {facts['lam']:.4g}{rule}" if facts["lam"] else f", with λ{rule}" * bool(rule)
+        f" at λ = {facts['lam']:.4g}{rule}"
+        if facts["lam"]
+        else f", with λ {rule[2:-1]}" * bool(rule)
     )
     if facts["selector"] is None:
         return f"{model} The method began with {_LASSO} on the {columns} features{penalty}."
-    kept = f", {facts['unpenalized']} of which were kept by design" * bool(facts["unpenalized"])
+    kept = f", including {facts['unpenalized']} kept by design," * bool(facts["unpenalized"])
+    penalty += ", with unequal penalty weights" * facts["penalty_weights"]
     return (
-        f"{model} We selected {facts['selected']} of them{kept}, by "
+        f"{model} We selected {facts['selected']} of them{kept} by "
         f"{_SELECTORS[facts['selector']]} on the {columns} features{penalty}."
     )
 
@@ -166,10 +177,11 @@ def _noise(facts: dict[str, Any]) -> str:
 
 def _inference(result: "Result") -> str:
     kind = "credible" if result.guarantee == "bayesian" else "confidence"
+    how = "least squares" if result.settings.get("node_lam") == 0 else _METHODS[result.method]
     together = "simultaneous " * result.settings.get("simultaneous", False)
     return (
         f"We obtained {together}{100 * (1 - result.alpha):g}% {kind} intervals and two-sided "
-        f"p-values from {_METHODS[result.method]}{_CONDITIONS.get(result.given, '')}. They "
+        f"p-values from {how}{_CONDITIONS.get(result.given, '')}. They "
         f"refer to {result.target}."
     )
 
@@ -182,4 +194,6 @@ def _guarantee(result: "Result") -> str:
         if note.endswith(ending := ", so the coverage is approximate."):
             here = note.removesuffix(ending).replace("lam", "λ").replace("sigma", "the noise level")
             sentence += f"; here it is approximate, since {here}"
+        elif note.startswith("The response takes only two values"):
+            sentence += "; the response is binary, so normal errors are only an approximation"
     return sentence + "." + " The sampler had not converged." * (not result.converged)

@@ -81,11 +81,15 @@ class Result:
     def adjust(self, method: str = "holm") -> "Result":
         """A copy whose summary has `p_adjusted`, which allows for the number of its rows.
 
+        P-values that are family-wise already stay as they are.
+
         Args:
             method: "holm" controls the family-wise error. "bh" (Benjamini and Hochberg) controls
                 the false discovery rate of independent or positively dependent tests.
         """
         method = checks.choice("The adjustment", method, ADJUSTMENTS)
+        if self.settings.get("simultaneous"):  # they allow for their number already
+            return replace(self, _table=self._table.assign(p_adjusted=self._table["p_value"]))
         adjusted = adjusted_p_values(self._table["p_value"].to_numpy(), method)
         settings, table = (
             self.settings | {"adjustment": method},

@@ -71,25 +71,37 @@ def from_sklearn(
     if len(design.names) != size:
         raise InputError("X has categories, which the model did not see. Pass the X that it saw.")
     shifts = (design.column_means - offsets) / scales
-    if fit.fit_intercept:
-        terms = np.r_[
-            design.response_mean, -np.ravel(fit.intercept_), -shifts * np.ravel(fit.coef_)
-        ]
-        if abs(terms.sum()) > _SINGLE_PRECISION * (np.abs(terms).sum() + design.y.std()):
-            raise InputError(
-                "The model's intercept shows that it was not fitted on these data. Pass the X, y "
-                "and sample_weight that it was fitted on."
-            )
-    elif (
-        np.abs(shifts) > _SINGLE_PRECISION * design.mean_weight * design.X.std(axis=0) + 1e-12
-    ).any():
+    spreads = design.mean_weight * design.X.std(axis=0)
+    if not fit.fit_intercept and (np.abs(shifts) > _SINGLE_PRECISION * spreads + 1e-12).any():
         raise InputError(
             "The scaler shifts the columns without centring them, and the model has no intercept. "
             "Set fit_intercept=True, or pass the scaled X with the pipeline's last step."
         )
+    terms = np.r_[design.response_mean, -np.ravel(fit.intercept_), -shifts * np.ravel(fit.coef_)]
+    off_level = abs(terms.sum()) > _SINGLE_PRECISION * (np.abs(terms).sum() + design.y.std())
+    if (fit.fit_intercept and off_level) or _is_too_far(fit, coef, selection, l1_ratio):
+        raise InputError(
+            "The model was not fitted on these data: its coefficients or its intercept do not suit "
+            "them. Pass the X, y and sample_weight that it was fitted on."
+        )
     tuned = best is not model or hasattr(fit, "alpha_")
     rule = "information criterion" if hasattr(fit, "criterion_") else "cvmin" if tuned else "given"
     return replace(selection, lam_rule=rule, notes=selection.notes + _changes(selection, coef))
+
+
+def _is_too_far(fit: Any, coef: Floats, selection: Selection, l1_ratio: float) -> bool:
+    """However loose the fit, its duality gap bounds how far its objective is from the least."""
+    design = selection._model.design
+
+    def objective(coef: Floats) -> float:
+        size = np.abs(coef * design.scales) / design.mean_weight
+        loss = np.mean((design.y - design.X @ (coef * design.scales)) ** 2) / design.mean_weight
+        return loss / 2 + selection.lam * np.sum(l1_ratio * size + (1 - l1_ratio) * size**2 / 2)
+
+    stopped_early = np.max(fit.n_iter_) >= fit.max_iter
+    gap = np.max(getattr(fit, "dual_gap_", np.inf if stopped_early else 0.0))
+    excess = objective(coef) - objective(selection.coef)
+    return bool(excess > 2 * gap + _SINGLE_PRECISION * objective(0 * coef))
 
 
 def _refuse_other_models(fit: Any) -> None:

@@ -14,7 +14,7 @@ from bayes_posi.data.collinear import describe
 from bayes_posi.data.design import Design, make_design
 from bayes_posi.errors import InputError
 from bayes_posi.selection.many import solve_many
-from bayes_posi.selection.noise import Noise, given_noise, residual_sigma
+from bayes_posi.selection.noise import Noise, given_noise, least_squares_noise, residual_sigma
 from bayes_posi.selection.problem import PlainLasso
 from bayes_posi.selection.solver import solve_lasso
 from bayes_posi.selection.tuning import cross_validate
@@ -93,7 +93,10 @@ def first_fit(
     if sigma is None:
         residual = scaled.residual[0]
         exact = scaled.penalty[0] > (1 + 1e-6) * ratio * linalg.norm(residual)
-        noise = Noise(residual_sigma(problem, residual * (not exact), 0), "the scaled lasso")
+        if exact and p < problem.dimension:
+            noise = least_squares_noise(problem)._replace(freedom=None)
+        else:
+            noise = Noise(residual_sigma(problem, residual * (not exact), 0), "the scaled lasso")
     else:
         noise = given_noise(sigma)
     if rule == "scaled":

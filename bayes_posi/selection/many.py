@@ -14,7 +14,7 @@ from bayes_posi.selection.solver import polish
 _BLOCK_ENTRIES = 2**14  # of the responses; each also needs a copy of its active columns
 _SPARE_SLOTS = 8
 _TIE = 1e-9  # it keeps a copy of an active column from a knot of 0 / 0
-_SMALLEST_SHARE = 1e-4  # of the first knot: a scale-free penalty stops here if the fit is exact
+_SMALLEST_SHARE = 1e-6  # of the first knot: a scale-free penalty stops here if the fit is exact
 _KKT_TOLERANCE = 1e-7
 
 

@@ -119,6 +119,10 @@ def check_coverage(
             "Your own event cannot be rebuilt for a new response. Pass a function that does so to "
             "bayes_posi.study(design=X, selector=function)."
         )
+    if by_rule and (selection.selector == "elastic_net" or "criterion" in selection.lam_rule):
+        raise InputError(
+            "scikit-learn chose this lam in a way that is not rerun. Use retune=False."
+        )
     known = inspect.signature(SELECTORS[selection.selector]).parameters
     options: dict[str, Any] = {
         "intercept": design.intercept,
