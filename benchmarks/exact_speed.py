@@ -21,22 +21,20 @@ def against_parametric_si() -> None:
 
     vars(np)["Inf"] = np.inf  # it predates NumPy 2
 
-    X, y, _ = simulate(100, 200, 0)
-    lam = select_about(15, X, y).lam
-
-    def ours() -> bp.Result:
+    def ours(X: np.ndarray, y: np.ndarray, lam: float) -> bp.Result:
         return bp.polyhedral(bp.lasso(X, y, lam=lam, sigma=1, intercept=False, standardize=False))
 
-    theirs: list = []
-    times = median_seconds({"bayes_posi": ours})
-    times["parametric-si"] = seconds(lambda: theirs.append(parametric_lasso_si(X, y, lam)))
-    table = ours().summary()
-    row = times | {"ratio": times["parametric-si"] / times["bayes_posi"], "selected": len(table)}
-    same = len(theirs[0].A) == len(table)
-    gap = np.abs(table["p_value"] - theirs[0].p_values).max() if same else "other selections"
-    show(
-        "Seconds to select and infer given the active set, 100 x 200", [row | {"p-value gap": gap}]
-    )
+    rows = []
+    for seed in range(3):
+        X, y, _ = simulate(100, 200, seed)
+        problem = X, y, select_about(15, X, y).lam
+        jobs = {"bayes_posi": ours, "parametric-si": parametric_lasso_si}
+        times = median_seconds({name: partial(job, *problem) for name, job in jobs.items()})
+        table, theirs = ours(*problem).summary(), parametric_lasso_si(*problem)
+        gap = np.abs(table["p_value"] - theirs.p_values).max()
+        ratio = times["parametric-si"] / times["bayes_posi"]
+        rows.append(times | {"ratio": ratio, "selected": len(table), "p-value gap": gap})
+    show("Seconds to select and infer given the active set, 100 x 200", rows)
 
 
 def against_lasso_cv() -> None:

@@ -1,6 +1,6 @@
 """Time and peak memory on large problems, each in a process of its own.
 
-python benchmarks/scaling.py
+python benchmarks/scaling.py [largest]
 """
 
 import multiprocessing
@@ -29,14 +29,36 @@ def measure(n: int, p: int) -> dict[str, object]:
         start = time.perf_counter()
         converged = bp.randomized(fresh, given=given).converged
         row |= {given: time.perf_counter() - start, f"{given} converged": converged}
-    unit = 1 if sys.platform == "darwin" else 1024
-    row["peak GB"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
+    row["peak GB"] = peak_gigabytes()
     warnings.filterwarnings("ignore", module="sklearn")
     return row | {"LassoCV": seconds(lambda: LassoCV(cv=10).fit(X, y))}
 
 
+def peak_gigabytes() -> float:
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
+
+
+def largest() -> None:
+    """X alone is 1.6 GB."""
+    X, y, _ = simulate(10_000, 20_000, 0, "identity")
+    found: list[bp.Selection] = []
+    row = {"lasso": seconds(lambda: found.append(bp.lasso(X, y, lam=0.034, sigma=1)))}
+    row |= {
+        "selected": len(found[0].selected),
+        "calibrated": seconds(lambda: bp.calibrated(found[0])),
+    }
+    show(
+        "Seconds at 10,000 x 20,000, with lam and sigma given",
+        [row | {"peak GB": peak_gigabytes()}],
+    )
+
+
 if __name__ == "__main__":
     show_machine()
+    if sys.argv[1:] == ["largest"]:
+        largest()
+        sys.exit()
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
         show("Seconds, once compiled", list(pool.map(measure, *zip(*SHAPES, strict=True))))

@@ -8,6 +8,7 @@ from scipy import optimize, stats
 import bayes_posi as bp
 from bayes_posi.events.rays import Ray
 from bayes_posi.laws.normal import two_sided
+from bayes_posi.pivots import selected_span
 from bayes_posi.pivots.selected_span import SelectedSpan
 from bayes_posi.pivots.student import StudentPivot
 from bayes_posi.selection.homotopy import SolvedLasso
@@ -51,7 +52,7 @@ def test_refits_agree_with_the_truncation_set_on_both_sides_of_each_end(given):
     span, ends = SelectedSpan.of(selection), 0
     for direction in np.vstack([span.root, -span.root]):
         direction = direction / np.linalg.norm(direction)
-        intervals = Ray(span.holds_along(direction, given)).explore().intervals
+        intervals = Ray(span.holds_along(direction[None], given)[0]).explore().intervals
         for t in np.outer(
             [e for e in np.ravel(intervals) if 0 < e < np.inf], [1 - 1e-6, 1 + 1e-6]
         ).flat:
@@ -254,3 +255,16 @@ def test_liberties_are_noted_wherever_exactness_is_claimed():
     exact = bp.polyhedral(selection)
     for shown in (exact, bp.compare(exact), bp.naive(selection).region(shape="exact")):
         assert "lam was chosen with y" in str(shown)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_rays_followed_together_match_rays_followed_one_by_one(seed, monkeypatch):
+    X, y = simulate(30, 12 + 10 * seed, rho=0.8, seed=seed)
+    selection = bp.lasso(
+        X * np.arange(1, X.shape[1] + 1), y, lam=0.1, sigma=1, penalty_weights={"x7": 0}
+    )
+    with monkeypatch.context() as patch:
+        patch.setattr(selected_span, "where_solution", None)
+        together = bp.polyhedral(selection).summary()
+    monkeypatch.setattr(selected_span, "follow_all", lambda *_: None)
+    np.testing.assert_allclose(together, bp.polyhedral(selection).summary(), rtol=1e-7)

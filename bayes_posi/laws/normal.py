@@ -15,6 +15,7 @@ from bayes_posi.arrays import Floats
 NODES, WEIGHTS = (part / 2 for part in np.polynomial.legendre.leggauss(8))  # on (-1/2, 1/2)
 
 _FARTHEST = np.arcsinh(1e40)
+_GRID = np.r_[-_FARTHEST, -20, np.arange(-8, 9, 2), 20, _FARTHEST]
 
 
 class Sides(NamedTuple):
@@ -52,7 +53,12 @@ class Sides(NamedTuple):
             return np.arcsinh(np.clip(odds, -1e200, 1e200)) - np.arcsinh(goals)
 
         tolerances = {"xatol": 1e-11, "xrtol": 1e-11}
-        root = find_root(miss, (-_FARTHEST, _FARTHEST), args=(rows, goals), tolerances=tolerances)
+        # One call on a grid saves half of the search's steps, which cost far more than their sums.
+        grid = np.broadcast_arrays(_GRID[:, None, None], rows, goals)
+        above = np.clip((miss(*grid) < 0).sum(axis=0), 1, len(_GRID) - 1)
+        root = find_root(
+            miss, (_GRID[above - 1], _GRID[above]), args=(rows, goals), tolerances=tolerances
+        )
         return np.where(root.success, np.sinh(root.x), np.copysign(np.inf, -root.f_bracket[0]))
 
 

@@ -56,11 +56,13 @@ def polyhedral(
         normals, coordinates = matrix @ span.root, span.coordinates
     estimate, errors = normals @ coordinates, linalg.norm(normals, axis=1)
 
+    units = normals / errors[:, None]
+    rays = [] if given == "inclusion" else span.holds_along(np.vstack([-units, units]), given)
+
     def stretches(k: int, side: float) -> Stretches:
-        direction = side * normals[k] / errors[k]
         if given != "inclusion":
-            return span.holds_along(direction, given)
-        needed = set(lasso.active[matrix[k] != 0])
+            return rays[k + len(units) * (side > 0)]
+        needed, direction = set(lasso.active[matrix[k] != 0]), side * units[k]
         return where_solution(lasso, direction, lambda piece: needed <= set(piece.support.columns))
 
     target = _FULL_MODEL if given == "inclusion" else PROJECTION

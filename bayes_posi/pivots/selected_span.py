@@ -6,10 +6,13 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from bayes_posi.arrays import Floats
+from bayes_posi.arrays import Bools, Floats
 from bayes_posi.events.rays import Stretches, within_walls
+from bayes_posi.pivots.many_rays import follow_all
 from bayes_posi.selection.homotopy import Piece, SolvedLasso, where_solution
 from bayes_posi.selection.selection import Selection
+
+_RAYS_AT_ONCE = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,25 +49,42 @@ class SelectedSpan:
     @cached_property
     def root(self) -> Floats:
         """The estimate is `root @ coordinates`, and its covariance `root @ root.T`."""
-        return linalg.solve_triangular(self.triangle, np.eye(len(self.signs)))
+        return np.linalg.inv(self.triangle)
 
-    def holds_along(self, direction: Floats, given: str) -> Stretches:
+    def holds_along(self, directions: Floats, given: str) -> list[Stretches]:
+        """For each row of `directions`."""
         if given == "signs":
-            rates = (self.signs * (self.root @ direction))[self.penalties > 0]
-            return within_walls(self._slack / self._errors, rates / self._errors)
+            rates = (self.signs * (directions @ self.root.T))[:, self.penalties > 0]
+            return [within_walls(self._slack / self._errors, row / self._errors) for row in rates]
 
         # The lasso has this active set just when the lasso on these features alone uses them all,
-        # and the others stay out. So the ray is followed in q dimensions, whatever n and p are.
+        # and the others stay out. So a ray is followed in q dimensions, whatever n and p are.
         def selects_all(piece: Piece) -> bool:
-            support = piece.support
-            if len(support.columns) < len(self.signs):
-                return False
-            subgradient = self.subgradient + self.sign_loadings[:, support.columns] @ support.signs
-            return bool(np.all(np.abs(subgradient) <= 1 + 1e-9))
+            signs = np.zeros((1, len(self.signs)))
+            signs[0, piece.support.columns] = piece.support.signs
+            return self._selects_all(signs).item()
 
         everything = np.arange(len(self.signs))
         lasso = SolvedLasso(self.triangle, self.coordinates, self.penalties, everything, self.signs)
-        return where_solution(lasso, direction, selects_all)
+        found: list[Stretches] = []
+        for first in range(0, len(directions), _RAYS_AT_ONCE):
+            block = directions[first : first + _RAYS_AT_ONCE]
+            if (pieces := follow_all(lasso, block)) is None:
+                found += [where_solution(lasso, direction, selects_all) for direction in block]
+            else:
+                for ends, signs in zip(*pieces, strict=True):
+                    real = ends > np.r_[0.0, ends[:-1]]
+                    found.append(
+                        zip(ends[real].tolist(), self._selects_all(signs[real]), strict=True)
+                    )
+        return found
+
+    def _selects_all(self, signs: Floats) -> Bools:
+        """For rows of the signs of the lasso on these features alone."""
+        holds = np.asarray(signs.all(axis=1))
+        subgradients = self.subgradient + signs[holds] @ self.sign_loadings.T
+        holds[holds] = np.all(np.abs(subgradients) <= 1 + 1e-9, axis=1)
+        return holds
 
     @cached_property
     def _slack(self) -> Floats:

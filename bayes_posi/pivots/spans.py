@@ -23,9 +23,10 @@ class EventSpan:
         model = self.selection._model
         return model.design.y @ model.basis / self.selection.sigma
 
-    def holds_along(self, direction: Floats, given: str) -> Stretches:
+    def holds_along(self, directions: Floats, given: str) -> list[Stretches]:
         model, event = self.selection._model, self.selection.event(given)
-        return iter(event.along(model.response, self.selection.sigma * model.basis @ direction))
+        moves = self.selection.sigma * directions @ model.basis.T
+        return [iter(event.along(model.response, move)) for move in moves]
 
 
 Span = SelectedSpan | EventSpan

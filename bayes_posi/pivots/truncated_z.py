@@ -31,6 +31,7 @@ def truncated_z_table(
     rays = [Ray(stretches(k, side)) for k in range(len(estimate)) for side in (-1.0, 1.0)]
     null, critical = estimate / errors, np.log(2 / alpha - 1)
     wanted = _FIRST_REACH + np.maximum(null[:, None] * [1, -1], 0.0)
+    known = None
     while True:
         with one_blas_thread():
             reach = np.reshape(
@@ -38,7 +39,8 @@ def truncated_z_table(
                 (-1, 2),
             )
         sides = Sides(*(ends.reshape(len(estimate), 2, -1) for ends in padded(rays)))
-        excess = sides.excess_at([critical, -critical, 0.0])
+        if known is None or not np.array_equal(sides, known):
+            known, excess = sides, sides.excess_at([critical, -critical, 0.0])
         short = np.zeros(reach.shape, dtype=bool)
         for value in (*np.clip(excess[:2], -1e40, 1e40), null):
             edge = np.where(np.isfinite(reach), reach, 0.0)

@@ -76,7 +76,9 @@ class ExactRegion(Region):
     def _sets(self, directions: Floats) -> Floats:
         """Where the selection holds, over (outward or inward, near or far, direction, interval)."""
         moves = np.vstack([directions, -directions]) @ self._basis.T
-        rays = [Ray(self._span.holds_along(move, self._given)).explore() for move in moves]
+        rays = [
+            Ray(stretches).explore() for stretches in self._span.holds_along(moves, self._given)
+        ]
         return np.reshape(padded(rays), (2, 2, len(directions), -1)).swapaxes(0, 1)
 
     def _log_p(self, radii: Floats, sets: Floats) -> Floats:

@@ -57,7 +57,8 @@ def pooled_quantiles(values: Floats, levels: list[float]) -> Quantiles:
     found, errors = [], []
     for level in levels:
         quantile = order_statistic(ordered, np.full((len(values), 1), level))
-        shares = np.count_nonzero(values <= quantile[..., None], axis=2) / values.shape[2]
+        # NumPy's own sum is slow along so short an axis.
+        shares = np.einsum("ijk->ij", values <= quantile[..., None], dtype=int) / values.shape[2]
         spread = shares.std(axis=1, ddof=1) / np.sqrt(values.shape[1])
         nearby = order_statistic(ordered, level + spread[:, None] * _NORMAL_SCORES)
         found.append(quantile[:, 0])

@@ -128,13 +128,14 @@ def run_chains(
             thinning,
         )
         unsettled = disagreeing(estimates)
+        spacing = 2 if unsettled.any() else 1  # if only the signs lag, the draws were apart enough
         if sampler.slow_signs:
             halfway = _by_unit(tuple(block.halfway[..., None] for block in blocks), means * repeats)
             unsettled |= still_crossing(halfway[..., 0], flipped[..., -1])
         if not unsettled.any():
             break
         done += sweeps + length * thinning
-        sweeps, thinning = max(2 * found.warmup - done, done // 2), 2 * thinning
+        sweeps, thinning = max(2 * found.warmup - done, done // 2), spacing * thinning
     return found, unsettled, theta
 
 

@@ -11,7 +11,7 @@ from bayes_posi.errors import InputError
 from bayes_posi.events.rays import Stretches
 from bayes_posi.selection.support import Support
 
-_AT_REST = 1e-11  # a rate this small, relative to the response's own, is rounding
+AT_REST = 1e-11  # a rate this small, relative to the response's own, is rounding
 
 
 class Piece(NamedTuple):
@@ -58,7 +58,7 @@ class SolvedLasso:
         X, penalties = self.X, self.penalties
         support, line = Support(X, self.active, self.signs), np.column_stack([self.y, direction])
         lengths = np.sqrt(np.einsum("ij,ij->j", X, X))
-        rest = _AT_REST * np.linalg.norm(direction)
+        rest = AT_REST * np.linalg.norm(direction)
         start = 0.0
         for _ in range(1000 + 500 * min(X.shape)):
             columns, coordinates = support.columns, support.basis.T @ line

@@ -34,7 +34,8 @@ class Model:
     @cached_property
     def covariance_root(self) -> Floats:
         """Least squares on the active set is `covariance_root @ basis.T @ y`."""
-        return linalg.solve_triangular(self.triangle, np.eye(len(self.active)))
+        # On a triangle this is back substitution, and it does not wake SciPy's pool of threads.
+        return np.linalg.inv(self.triangle)
 
     @property
     def penalized(self) -> Bools:
