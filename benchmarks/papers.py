@@ -91,7 +91,7 @@ def review_3() -> None:
     signal = np.r_[rng.uniform(2, 3, 3), np.zeros(11)]
     noise = {"sigma": 2**0.5, "known_sigma": False, "lam": "theory"}
     found = study(
-        design=X, signal=signal, options=PLAIN, methods=methods, replications=1500, **noise
+        design=X, signal=signal, options=PLAIN, methods=methods, replications=2200, **noise
     )
     rows = found.intervals.assign(length=lambda t: t["upper"] - t["lower"])
     models = rows.groupby(["method", "replication"])["feature"].transform(lambda j: (2.0**j).sum())

@@ -27,20 +27,21 @@ def disagreeing(estimates: Floats) -> Bools:
     if half:
         by_time = np.concatenate([np.ones(half), np.zeros(length - 2 * half), -np.ones(half)])
         contrasts.append(np.tile(by_time, 2) / (2 * half))
-    weights = np.transpose(contrasts)
+    weights = np.array(contrasts)
     critical = -stdtrit(plug_ins - 1, _FALSE_ALARM_RATE / (16 * features))
     rank = int(_TAIL_SHARE * estimates[0].size)
 
     flagged = np.zeros(features, dtype=bool)
+    statistics = np.empty((4, plug_ins, 2 * length))
     for j, values in enumerate(estimates.reshape(features, plug_ins, -1)):
-        low, high = np.sort(values, axis=None)[[rank, -1 - rank]]
-        centred = values - values.mean()
-        for statistic in (centred, centred**2, 1.0 * (values <= low), 1.0 * (values >= high)):
-            differences = np.ascontiguousarray((statistic @ weights).T)
-            bias = np.abs(differences.mean(axis=1))
-            chance = critical * differences.std(axis=1, ddof=1) / np.sqrt(plug_ins)
-            if (bias > chance).any():
-                flagged[j] |= bias[bias > chance].max() > _SMALLEST_EFFECT * statistic.std()
+        low, high = np.partition(values, [rank, -1 - rank], axis=None)[[rank, -1 - rank]]
+        np.square(np.subtract(values, values.mean(), out=statistics[0]), out=statistics[1])
+        statistics[2], statistics[3] = values <= low, values >= high
+        differences = weights @ statistics.mT
+        bias = np.abs(differences.mean(axis=2))
+        beyond_chance = bias > critical * differences.std(axis=2, ddof=1) / np.sqrt(plug_ins)
+        for k in np.flatnonzero(beyond_chance.any(axis=1)):
+            flagged[j] |= bias[k, beyond_chance[k]].max() > _SMALLEST_EFFECT * statistics[k].std()
     return flagged
 
 

@@ -53,25 +53,29 @@ def pooled_quantiles(values: Floats, levels: list[float]) -> Quantiles:
     function, not through a density: between two sign patterns the density can be nil.
     """
     values = values.reshape(*values.shape[:2], -1)
-    ordered = np.sort(values.reshape(len(values), -1), axis=1)
+    pooled = values.reshape(len(values), -1).copy()
     found, errors = [], []
     for level in levels:
-        quantile = order_statistic(ordered, np.full((len(values), 1), level))
+        quantile = order_statistic(pooled, np.full((len(values), 1), level))
         # NumPy's own sum is slow along so short an axis.
         shares = np.einsum("ijk->ij", values <= quantile[..., None], dtype=int) / values.shape[2]
         spread = shares.std(axis=1, ddof=1) / np.sqrt(values.shape[1])
-        nearby = order_statistic(ordered, level + spread[:, None] * _NORMAL_SCORES)
+        nearby = order_statistic(pooled, level + spread[:, None] * _NORMAL_SCORES)
         found.append(quantile[:, 0])
         errors.append(nearby.std(axis=1, ddof=1))
     return Quantiles(np.array(found), np.array(errors))
 
 
-def order_statistic(ordered: Floats, levels: Floats) -> Floats:
-    """The k-th most extreme of N sorted draws, for the largest k with k / (N + 1) < the tail.
+def order_statistic(draws: Floats, levels: Floats) -> Floats:
+    """The k-th most extreme of N draws, for the largest k with k / (N + 1) < the tail.
 
-    This is the convention of a Monte Carlo test, so intervals and p-values agree exactly.
+    This is the convention of a Monte Carlo test, so intervals and p-values agree exactly. Each row
+    is reordered in place, and only as far as is needed: sorting would take much of a short run.
     """
-    total = ordered.shape[1]
+    total = draws.shape[1]
     rank = np.maximum(np.ceil(np.minimum(levels, 1 - levels) * (total + 1) - 1e-9) - 1, 1)
     index = np.where(levels < 0.5, rank - 1, total - rank).astype(int)
-    return np.take_along_axis(ordered, index, axis=1)
+    first, last = index.min(initial=total - 1), index.max(initial=0)
+    draws.partition([first, last], axis=1)
+    draws[:, first:last].sort(axis=1)
+    return np.take_along_axis(draws, index, axis=1)
