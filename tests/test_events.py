@@ -213,12 +213,12 @@ def test_thresholded_draws_match_rejection_sampling_with_either_sign():
 def test_flips_keep_the_law_with_several_members_and_a_covariate():
     X = simulate(9, 11, rho=0.6, seed=2)[0]
     scaled, rng = (X - X.mean(axis=0)) / X.std(axis=0), np.random.default_rng(0)
-    y, mean = scaled[:, [0, 1, 5]] @ [1.0, 0.9, 1], scaled[:, [0, 1, 5]] @ [0.4, -0.2, 1]
+    y, mean = scaled[:, [0, 7, 5]] @ [1.0, 0.9, 1], scaled[:, [0, 7, 5]] @ [1.0, 0.0, 1]
     weights = np.where(np.arange(11) == 5, 0, 1)
     selection = bp.thresholded_lasso(
         X, y, lam=0.15, threshold=0.3, sigma=1, penalty_weights=weights
     )
-    assert selection.selected == ["x0", "x1", "x5"]
+    assert selection.selected == ["x0", "x5", "x7"]
     responses, coef = mean + rng.standard_normal((30_000, 9)), np.zeros((11, 30_000))
     gram, scores = scaled.T @ scaled / 9, scaled.T @ responses.T / 9
     for j in list(range(11)) * 150:
@@ -226,6 +226,7 @@ def test_flips_keep_the_law_with_several_members_and_a_covariate():
         coef[j] = np.sign(pull) * np.maximum(np.abs(pull) - 0.15 * weights[j], 0)
     kept = ((np.abs(coef.T) > 0.3) == (selection.coef != 0))[:, weights > 0].all(axis=1)
     expected = selection._model.least_squares(responses[kept])
+    assert 0.2 < np.mean(expected[:, 2] < 0) < 0.8
     assert same_law(last_draws(bp.plug_in(selection, mean, plugins=1024, draws=2)), expected)
     stuck = bp.plug_in(selection, mean, given="signs", plugins=1024, draws=2)
     assert not same_law(last_draws(stuck), expected)

@@ -59,8 +59,10 @@ def test_means_outside_the_selected_span_get_the_exact_law(name, kind):
     means = np.asarray(law.sample(jax.random.key(0), (1000,)), dtype=float)
     result = bp.randomized(problem.selection, mean_set=law, plugins=2048, draws=2)
     assert result.settings["sampler"] == "mh"
-    for given, same in (("active_set", True), ("signs", False)):
-        expected = least_squares(problem, rejection_sample(problem, means, given, rng)[0])
+    # Signs seldom change under the Stein set here, so its control is a wrong mean instead.
+    control = ("active_set", 0.3 * means) if kind == "stein" else ("signs", means)
+    for (given, centres), same in ((("active_set", means), True), (control, False)):
+        expected = least_squares(problem, rejection_sample(problem, centres, given, rng)[0])
         assert same_law(last_draws(result), expected) == same
 
 
