@@ -9,12 +9,12 @@ y is reflected.
 It is in NumPy, where chains that have landed leave the batch and the active sets can grow freely.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from bayes_posi.arrays import Bools, Floats, Ints
+from bayes_posi.arrays import Batch, Bools, Floats, Ints
 from bayes_posi.kernels.response_moves import urgencies
 
 _MOST_CHANGES = 20_000
@@ -41,7 +41,7 @@ class Landing(NamedTuple):
 
 
 @dataclass
-class _Flights:
+class _Flights(Batch):
     """`path`, `coef` and `pull`, the correlations, have a constant, a cosine and a sine part."""
 
     chains: Ints
@@ -52,10 +52,6 @@ class _Flights:
     path: Floats
     coef: Floats
     pull: Floats
-
-    def keep(self, rows: Bools) -> None:
-        for field in fields(self):
-            setattr(self, field.name, getattr(self, field.name)[rows])
 
     def widen(self, blank: int) -> None:
         spare = [(0, 0), (0, _SPARE_SLOTS)]

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from bayes_posi.arrays import Bools, Floats, Ints
+from bayes_posi.arrays import Batch, Bools, Floats, Ints
 from bayes_posi.cores import one_blas_thread, usable_cores
 from bayes_posi.selection.solver import polish
 
@@ -28,7 +28,7 @@ class Solutions(NamedTuple):
 
 
 @dataclass
-class _Paths:
+class _Paths(Batch):
     """Unused slots of the active set hold the last column of X, which is blank."""
 
     rows: Ints
@@ -40,10 +40,6 @@ class _Paths:
     signs: Floats
     coef: Floats
     inverse: Floats  # of the active columns' Gram matrix
-
-    def keep(self, rows: Bools) -> None:
-        for field in fields(self):
-            setattr(self, field.name, getattr(self, field.name)[rows])
 
     def widen(self, blank: int) -> None:
         spare = [(0, 0), (0, _SPARE_SLOTS)]
