@@ -50,10 +50,8 @@ def _understood(column: pd.Series, where: str, categories: bool) -> pd.Series:
     present = present & (text != "").to_numpy()
     text = text.where(present)
     truths = text.map(lambda cell: _TRUTH.get(str(cell).lower(), np.nan))
-    if (truths.notna() == present).all():
-        return truths.astype(float)
     mostly_truths = truths.notna().sum() > present.sum() / 2
-    numbers = truths if mostly_truths else pd.to_numeric(text, errors="coerce").astype(float)
+    numbers = (truths if mostly_truths else pd.to_numeric(text, errors="coerce")).astype(float)
     words = present & numbers.isna().to_numpy()
     if not words.any():
         return numbers

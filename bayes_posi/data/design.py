@@ -38,7 +38,6 @@ class Design:
     column_means: Floats
     response_mean: float
     scales: Floats
-    constant: Bools
     standardize: bool | Scales
     row_weights: RowWeights | None
     collinear: list[Group]
@@ -128,7 +127,7 @@ def make_design(
         notes.append(f"Constant columns are left out: {checks.listing(names[j] for j in blank)}.")
     if groups := collinear_groups(X, len(y) - intercept, two_valued):
         notes.append(f"These columns are {describe(groups, names)}")
-    facts = constant, standardize, None if weights is None else rows, groups, tuple(notes), kept
+    facts = standardize, None if weights is None else rows, groups, tuple(notes), kept
     return Design(X, y, names, intercept, means, level, scales, *facts)
 
 

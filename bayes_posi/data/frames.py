@@ -1,7 +1,7 @@
 """Arrays and frames to finite float64 arrays with feature names."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,7 +73,8 @@ def by_name(role: str, value: Any, names: Sequence[str], default: float | None =
         or (isinstance(value, pd.Series) and not is_unlabelled(value.index))
     ):
         return value
-    given = {coded: item for name, item in value.items() for coded in expand([name], names)}
+    known = dict.fromkeys(names)
+    given = {coded: item for name, item in value.items() for coded in _columns_of(name, known)}
     checks.positions(role, given, names)
     if default is None and (missing := [name for name in names if name not in given]):
         raise InputError(f"{role} has no value for {listing(missing)}. Add it.")
@@ -82,13 +83,15 @@ def by_name(role: str, value: Any, names: Sequence[str], default: float | None =
 
 def expand(wanted: Any, names: Sequence[str]) -> list[str]:
     """The names in `wanted`, or the one, with each category replaced by its coded columns."""
-    known, found = set(names), []
-    for name in map(
-        str, wanted if np.iterable(wanted) and not isinstance(wanted, str) else [wanted]
-    ):
-        levels = [] if name in known else [n for n in names if n.startswith(f"{name}[")]
-        found += levels or [name]
-    return found
+    known, several = dict.fromkeys(names), np.iterable(wanted) and not isinstance(wanted, str)
+    items = wanted if several else [wanted]
+    return [coded for name in items for coded in _columns_of(name, known)]
+
+
+def _columns_of(label: object, known: Collection[str]) -> list[str]:
+    name = str(label)
+    levels = [] if name in known else [column for column in known if column.startswith(f"{name}[")]
+    return levels or [name]
 
 
 def _refuse_misaligned(frames: dict[str, pd.DataFrame], given: dict[str, Any]) -> None:

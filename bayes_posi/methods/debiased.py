@@ -173,9 +173,8 @@ def _node_scores(model: FullModel, rows: Ints, lams: Floats | None, progress: bo
     with progress_bar("Node-wise lassos", len(rows), progress) as bar:
         for found in solve_many(compact, compact.T[rows], penalties, ratio, rows):
             scores[found.rows] = found.residual
-            exact = found.penalty > (1 + 1e-6) * ratio * linalg.norm(found.residual, axis=1)
             sparse = np.count_nonzero(found.coef, axis=1) < model.problem.dimension / 2
-            for k in np.flatnonzero(exact & sparse & (ratio > 0)):
+            for k in np.flatnonzero(found.fits_exactly(ratio) & sparse & (ratio > 0)):
                 group = sorted([rows[found.rows[k]], *np.flatnonzero(np.abs(found.coef[k]) > 1e-2)])
                 raise InputError(
                     "The data cannot tell apart columns that are all but "

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_posi.arrays import Floats
-from bayes_posi.selection.homotopy import SolvedLasso
+from bayes_posi.selection.homotopy import penalty_pieces
 from bayes_posi.selection.problem import PlainLasso
 
 NOTHING = "Nothing was selected, so there is nothing to infer."
@@ -29,10 +29,10 @@ def lam_notes(problem: PlainLasso, coef: Floats, lam: float, root_scale: float =
 
 def useful_range(problem: PlainLasso, root_scale: float = 0.0) -> str:
     """A sentence. With `root_scale` it is about the square-root lasso's lam, times that."""
-    X, y, none = problem.X, problem.y, np.zeros(0)
+    X, y = problem.X, problem.y
     most = min(np.ceil(_NEARLY_ALL * X.shape[1]) - 1, problem.dimension / 2, _MOST_FOLLOWED)
     knots: list[float] = []
-    for piece in SolvedLasso(X, 0 * y, np.ones(X.shape[1]), none.astype(int), none).follow(y):
+    for piece in penalty_pieces(X, y):
         columns = piece.support.columns
         if len(columns):
             penalty = 1 / min(piece.end, 2 * piece.start) if knots else 1 / piece.start

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import optimize
 from scipy.special import ndtri
 
 from bayes_posi import checks
@@ -91,8 +91,7 @@ def first_fit(
         ratio = np.sqrt(n) * scaled_lasso_level(n, p)
         (scaled,) = solve_many(problem.X, problem.y[None], np.zeros(1), ratio)
     if sigma is None:
-        residual = scaled.residual[0]
-        exact = scaled.penalty[0] > (1 + 1e-6) * ratio * linalg.norm(residual)
+        residual, exact = scaled.residual[0], scaled.fits_exactly(ratio)[0]
         if exact and p < problem.dimension:
             noise = least_squares_noise(problem)._replace(freedom=None)
         else:
@@ -100,8 +99,10 @@ def first_fit(
     else:
         noise = given_noise(sigma)
     if rule == "scaled":
-        lam = scaled.penalty[0] / n
-    elif rule == "given":
+        return FirstFit(
+            scaled.coef[0], scaled.residual[0], float(scaled.penalty[0] / n), rule, noise
+        )
+    if rule == "given":
         lam *= model.lam_unit
     else:
         lam = getattr(cross_validate(problem, rng, progress), rule)

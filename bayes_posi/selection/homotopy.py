@@ -101,15 +101,20 @@ def where_solution(
         yield from answer if isinstance(answer, Iterable) else [(piece.end, bool(answer))]
 
 
-class PenaltyPath:
-    """The exact solutions of a plain lasso, worked out only as far as they are asked for.
+def penalty_pieces(X: Floats, y: Floats) -> Iterator[Piece]:
+    """The path of a plain lasso, on which distance t stands for the total penalty 1 / t.
 
     Lowering the penalty is the same as stretching y, so the path is a ray from y = 0.
     """
+    none = np.zeros(0)
+    return SolvedLasso(X, 0 * y, np.ones(X.shape[1]), none.astype(int), none).follow(y)
+
+
+class PenaltyPath:
+    """The exact solutions of a plain lasso, worked out only as far as they are asked for."""
 
     def __init__(self, X: Floats, y: Floats) -> None:
-        self._shape, none = X.shape, np.zeros(0)
-        self._pieces = SolvedLasso(X, 0 * y, np.ones(X.shape[1]), none.astype(int), none).follow(y)
+        self._shape, self._pieces = X.shape, penalty_pieces(X, y)
         self._piece = next(self._pieces)
 
     def at(self, lams: Floats) -> Floats:

@@ -26,6 +26,10 @@ class Solutions(NamedTuple):
     residual: Floats
     penalty: Floats
 
+    def fits_exactly(self, ratio: float) -> Bools:
+        """Where a scaled lasso's penalty reached its floor before it met the residual's length."""
+        return np.asarray(self.penalty > (1 + 1e-6) * ratio * np.linalg.norm(self.residual, axis=1))
+
 
 @dataclass
 class _Paths(Batch):

@@ -92,7 +92,8 @@ class Cell:
                 raise ValueError("a method of X and y must return a result for the full model")
             columns = [int(name.removeprefix("x")) for name in table.index]
             target = trial.coef[columns]
-            true, subsets = target != 0, _subsets(len(columns), np.random.default_rng(trial.seed))
+            true, rng = target != 0, np.random.default_rng(trial.seed)
+            subsets = _subsets(len(columns), rng) if method.regions else {}  # p^2 / 2 pairs
             record |= {"selected": columns, "true": true.tolist()}
         else:
             target, subsets = _target(result, trial.selection, mean), trial.subsets
