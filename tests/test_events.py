@@ -15,6 +15,7 @@ from sklearn.linear_model import ElasticNet, lars_path
 import bayes_posi as bp
 from bayes_posi.events.rays import Ray
 from bayes_posi.sampling.agreement import still_crossing
+from bayes_posi.sampling.event_kernels import Responses
 from bayes_posi.sampling.events import kernel_for
 
 slow = pytest.mark.slow
@@ -230,6 +231,29 @@ def test_flips_keep_the_law_with_several_members_and_a_covariate():
     assert same_law(last_draws(bp.plug_in(selection, mean, plugins=1024, draws=2)), expected)
     stuck = bp.plug_in(selection, mean, given="signs", plugins=1024, draws=2)
     assert not same_law(last_draws(stuck), expected)
+
+
+@pytest.mark.parametrize("lopsided", [False, True])
+def test_flips_alone_keep_exact_draws_exact_where_one_sign_is_favoured(lopsided):
+    """Flights would repair a wrong acceptance rule, and an even mean would hide it."""
+    X, rng = simulate(9, 11, rho=0.6, seed=2)[0], np.random.default_rng(0)
+    columns = ((X - X.mean(axis=0)) / X.std(axis=0))[:, [0, 7]]
+    selection = bp.thresholded_lasso(X, columns @ [1.0, 0.9], lam=0.15, threshold=0.3, sigma=1)
+    assert selection.selected == ["x0", "x7"]
+    event, mean = selection.event(), columns @ [1.0, -0.1]
+    kernel = kernel_for(event, selection._model)
+    if lopsided:  # Any proposal must keep the law; under this one its normalizer matters.
+        kernel._flip_chances = lambda coef, *_: np.where(coef < 0, 3.0, 0.3)
+    responses = mean + rng.standard_normal((40_000, 9))
+    state, inside = kernel.jump(kernel.start(40_000), responses, np.ones(40_000, dtype=bool))
+    state = Responses(*(part[inside] for part in state))
+    before, means = state.signs[:, 7] < 0, np.tile(mean, (inside.sum(), 1))
+    for _ in range(40):
+        state, _ = kernel.flip(state, means, None, np.ones((len(means), 1)), rng)
+    changes = 1.0 * (state.signs[:, 7] < 0) - before
+    assert np.abs(changes).mean() > 0.1
+    assert abs(changes.mean()) < 4 * stats.sem(changes)
+    assert event.contains_each(state.values[:300]).all()
 
 
 def test_a_net_flow_between_signs_is_noticed_and_a_balanced_one_is_not():
