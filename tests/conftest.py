@@ -6,6 +6,14 @@ from threadpoolctl import threadpool_limits
 mpl.use("Agg")
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Keep bytes out of test ids, which must be the same on every worker.
+
+    Gzip, xlsx and other archives hold the time at which they were made.
+    """
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.fixture(autouse=True, scope="session")
 def _one_blas_thread():
     """The workers take every core, and idle BLAS threads would spin on them."""
