@@ -243,7 +243,7 @@ def test_flips_alone_keep_exact_draws_exact_where_one_sign_is_favoured(lopsided)
     event, mean = selection.event(), columns @ [1.0, -0.1]
     kernel = kernel_for(event, selection._model)
     if lopsided:  # Any proposal must keep the law; under this one its normalizer matters.
-        kernel._flip_chances = lambda coef, *_: np.where(coef < 0, 3.0, 0.3)
+        kernel._flip_odds = lambda signs, *_: np.where(signs < 0, 3.0, 0.3)
     responses = mean + rng.standard_normal((40_000, 9))
     state, inside = kernel.jump(kernel.start(40_000), responses, np.ones(40_000, dtype=bool))
     state = Responses(*(part[inside] for part in state))
@@ -254,6 +254,36 @@ def test_flips_alone_keep_exact_draws_exact_where_one_sign_is_favoured(lopsided)
     assert np.abs(changes).mean() > 0.1
     assert abs(changes.mean()) < 4 * stats.sem(changes)
     assert event.contains_each(state.values[:300]).all()
+
+
+def test_a_flip_undoes_itself_and_its_ratio_is_the_density_times_the_jacobian():
+    X, rng = simulate(9, 11, rho=0.6, seed=2)[0], np.random.default_rng(0)
+    y = ((X - X.mean(axis=0)) / X.std(axis=0))[:, [0, 7, 5]] @ [1.0, 0.9, 1]
+    weights = np.where(np.arange(11) == 5, 0, 1)
+    selection = bp.thresholded_lasso(
+        X, y + 3, lam=0.15, threshold=0.3, sigma=0.7, penalty_weights=weights
+    )
+    kernel, checked = kernel_for(selection.event(), selection._model), 0
+
+    def turned(responses, member, mean):
+        count = len(responses)
+        state, inside = kernel.jump(kernel.start(count), responses, np.ones(count, dtype=bool))
+        options = np.full(count, member), np.tile(mean, (count, 1)), np.full((count, 1), 0.7)
+        proposal, log_ratio = kernel._turn(state, *options)
+        return proposal.values, np.where(inside, log_ratio, -np.inf)
+
+    for member in [0, 1] * 20:
+        mean, start = 3 + y / 2 + 0.3 * rng.standard_normal(9), 3 + y + rng.standard_normal(9) / 2
+        ends, log_ratios = turned(start + 1e-6 * np.eye(10, 9, -1), member, mean)
+        if np.isfinite(log_ratios).all():
+            log_density = stats.norm(mean, 0.7).logpdf([start, ends[0]]).sum(axis=1)
+            stretch = np.linalg.slogdet((ends[1:] - ends[0]) / 1e-6)[1]
+            assert log_ratios[0] == pytest.approx(np.diff(log_density)[0] + stretch, abs=1e-4)
+            np.testing.assert_allclose(turned(ends[:1], member, mean)[0][0], start, atol=1e-8)
+            assert selection.event().contains(ends[0])
+            assert not selection.event("signs").contains(ends[0])
+            checked += 1
+    assert checked >= 10
 
 
 def test_a_net_flow_between_signs_is_noticed_and_a_balanced_one_is_not():

@@ -19,6 +19,8 @@ from bayes_posi.kernels.response_moves import urgencies
 
 _MOST_CHANGES = 20_000
 _SPARE_SLOTS = 3
+_LONGEST_ARC = np.pi / 4  # that is searched for walls at once
+_IDLE_SHARE = 0.25  # of the batch: to take landed chains out of it costs a copy of the rest
 
 
 class Lasso(NamedTuple):
@@ -42,135 +44,181 @@ class Landing(NamedTuple):
 
 @dataclass
 class _Flights(Batch):
-    """`path`, `coef` and `pull`, the correlations, have a constant, a cosine and a sine part."""
+    """The quantities that are linear in y stand side by side, so that one product moves them all.
+
+    Attributes:
+        motion: Its columns are y, each feature's correlation with the residual, and each slot's
+            coefficient. Its rows are their constant, cosine and sine parts, and room for a kick.
+        walls: The lower and the upper limit of each column after y.
+    """
 
     chains: Ints
     time_left: Floats
     columns: Ints  # the active set, in slots
     signs: Floats
     inverse: Floats  # of the active features' Gram matrix, with zeros for unused slots
-    path: Floats
-    coef: Floats
-    pull: Floats
+    motion: Floats
+    walls: Floats
 
     def widen(self, blank: int) -> None:
         spare = [(0, 0), (0, _SPARE_SLOTS)]
         self.columns = np.pad(self.columns, spare, constant_values=blank)
-        self.signs, self.coef = np.pad(self.signs, spare), np.pad(self.coef, [(0, 0), *spare])
+        self.signs, self.motion = np.pad(self.signs, spare), np.pad(self.motion, [(0, 0), *spare])
         self.inverse = np.pad(self.inverse, [*spare, spare[1]])
+        self.walls = np.pad(self.walls, [(0, 0), *spare], constant_values=np.inf)
+        self.walls[:, 0, -_SPARE_SLOTS:] = -np.inf
 
 
 def fly(lasso: Lasso, signs: Floats, paths: Floats, times: Floats) -> Landing:
     """For each chain, follow centre + swing cos t + velocity sin t, the rows of its path."""
-    flights, blank = _take_off(lasso, signs, paths, times), len(lasso.penalties) - 1
-    response, (new_signs, coef) = paths[:, 0].copy(), np.zeros((2, len(times), blank + 1))
+    flights, (p, n) = _take_off(lasso, signs, paths, times), lasso.features.shape
+    response, (new_signs, coef) = paths[:, 0].copy(), np.zeros((2, len(times), p))
     arrived = np.zeros(len(times), dtype=bool)
     for _ in range(_MOST_CHANGES):
-        wall = _to_next_wall(flights, lasso)
+        if (flights.columns != p - 1).all(axis=1).any():
+            flights.widen(p - 1)
+        _fly_to_wall(flights, lasso)
         landed = ~(flights.time_left > 0)
-        if landed.any():
-            chains, columns = flights.chains[landed], flights.columns[landed]
-            response[chains] += flights.path[landed, 1]
-            new_signs[chains[:, None], columns] = flights.signs[landed]
-            coef[chains[:, None], columns] = flights.coef[landed, :2].sum(axis=1)
-            arrived[chains] = True
-            flights.keep(~landed)
+        if landed.mean() < _IDLE_SHARE:
+            continue
+        chains, columns = flights.chains[landed], flights.columns[landed]
+        response[chains] += flights.motion[landed, 1, :n]
+        new_signs[chains[:, None], columns] = flights.signs[landed]
+        coef[chains[:, None], columns] = flights.motion[landed, :2, n + p :].sum(axis=1)
+        arrived[chains] = True
         if landed.all():
             break
-        if (flights.columns != blank).all(axis=1).any():
-            slots = flights.columns.shape[1]
-            flights.widen(blank)
-            wall += _SPARE_SLOTS * np.minimum(wall // slots, 2)
-        _meet(flights, lasso, wall[~landed])
+        flights.keep(~landed)
     pull = (response - coef @ lasso.features) @ lasso.features.T
     subgradient = pull / np.where(lasso.penalties > 0, lasso.penalties, np.inf)
-    error = np.where(new_signs == 0, np.abs(subgradient) - 1, np.abs(subgradient - new_signs))
+    error = np.abs(subgradient - new_signs) - (new_signs == 0)
     sound = arrived & np.all((error < 1e-6) | (lasso.penalties == 0), axis=1)
     return Landing(response, new_signs[:, :-1], coef[:, :-1], subgradient[:, :-1], sound)
 
 
+def straight(start: Floats, end: Floats) -> tuple[Floats, Floats]:
+    """The paths and times of flights along straight lines."""
+    paths = np.stack([start, 0 * start, (end - start) / np.sin(_LONGEST_ARC)], axis=1)
+    return paths, np.full(len(paths), _LONGEST_ARC)
+
+
 def _take_off(lasso: Lasso, signs: Floats, paths: Floats, times: Floats) -> _Flights:
-    slots = np.count_nonzero(signs, axis=1).max() + _SPARE_SLOTS
-    signs = np.pad(signs, [(0, 0), (0, slots)])
+    sizes, chains = np.count_nonzero(signs, axis=1), np.arange(len(times))
+    slots = sizes.max() + _SPARE_SLOTS
+    signs = np.pad(signs, [(0, 0), (0, _SPARE_SLOTS)])
     columns = np.argsort(signs == 0, axis=1, kind="stable")[:, :slots]
     signs = np.take_along_axis(signs, columns, axis=1)
     columns[signs == 0] = len(lasso.penalties) - 1
-    rows, unused = lasso.features[columns], (signs == 0)[:, None] * np.eye(slots)
-    inverse = np.linalg.inv(rows @ rows.mT + unused) - unused
-    scores = paths @ rows.mT
-    scores[:, 0] -= lasso.penalties[columns] * signs
-    coef = scores @ inverse
-    pull = (paths - coef @ rows) @ lasso.features.T
-    chains = np.arange(len(times))
-    return _Flights(chains, times.copy(), columns, signs, inverse, paths.copy(), coef, pull)
+    inverse, coef = np.zeros((len(times), slots, slots)), np.zeros((len(times), 3, slots))
+    residual = paths.copy()
+    for size in np.unique(sizes):  # padded to one size, the inverses would cost several times more
+        alike = np.flatnonzero(sizes == size)
+        rows = lasso.features[columns[alike, :size]]
+        scores = paths[alike] @ rows.mT
+        scores[:, 0] -= lasso.penalties[columns[alike, :size]] * signs[alike, :size]
+        inverse[alike, :size, :size] = block = np.linalg.inv(rows @ rows.mT)
+        coef[alike, :, :size] = fit = scores @ block
+        residual[alike] -= fit @ rows
+    pull = residual.reshape(-1, paths.shape[2]) @ lasso.features.T
+    motion = np.zeros((len(paths), 4, sum(lasso.features.shape) + slots))
+    np.concatenate([paths, pull.reshape(len(paths), 3, -1), coef], axis=2, out=motion[:, :3])
+    limits = np.tile(_limits(lasso.penalties), (len(times), 1))
+    limits[chains[:, None], columns] = np.inf
+    walls = np.concatenate([[-limits, limits], _slot_walls(lasso, columns, signs)], axis=2)
+    return _Flights(chains, times.copy(), columns, signs, inverse, motion, walls.swapaxes(0, 1))
 
 
-def _to_next_wall(flights: _Flights, lasso: Lasso) -> Ints:
-    """Walls are numbered: each slot's floor, each slot's ceiling, then each feature's two sides."""
-    columns, penalties = flights.columns, lasso.penalties
-    size, pull = (flights.coef * flights.signs[:, None]).swapaxes(0, 1), flights.pull.swapaxes(0, 1)
-    signed, ceilings = penalties[columns] > 0, lasso.ceilings[columns]
-    limits = np.tile(np.where(penalties > 0, penalties, np.inf), (len(columns), 1))
-    np.put_along_axis(limits, columns, np.inf, axis=1)
-    above_floor = size[0] - np.maximum(lasso.floors[columns], 0)
-    urgency = np.hstack(
-        [
-            urgencies(-size[1], -size[2], np.where(signed, above_floor, np.inf)),
-            urgencies(size[1], size[2], np.where(signed, ceilings - size[0], np.inf)),
-            urgencies(pull[1], pull[2], limits - pull[0]),
-            urgencies(-pull[1], -pull[2], limits + pull[0]),
-        ]
-    )
-    time = np.minimum(2 * np.arctan2(1.0, np.maximum(urgency.max(axis=1), 0)), flights.time_left)
-    turn = np.array([[np.cos(time), np.sin(time)], [-np.sin(time), np.cos(time)]]).transpose(
-        2, 0, 1
-    )
-    for parts in (flights.path, flights.coef, flights.pull):
-        parts[:, 1:] = turn @ parts[:, 1:]
+def _limits(penalties: Floats) -> Floats:
+    return np.where(penalties > 0, penalties, np.inf)
+
+
+def _slot_walls(lasso: Lasso, columns: Ints, signs: Floats) -> Floats:
+    floors, ceilings = np.maximum(lasso.floors[columns], 0), lasso.ceilings[columns]
+    signed = lasso.penalties[columns] > 0
+    floors, ceilings = np.where(signed, floors, -np.inf), np.where(signed, ceilings, np.inf)
+    return np.where(signs < 0, [-ceilings, -floors], [floors, ceilings])
+
+
+def _first_wall(motion: Floats, walls: Floats, arc: Floats) -> tuple[Floats, Ints, Floats]:
+    """When each chain meets a wall, or `arc` if it does not; its column; and -1 for a lower one.
+
+    An arc lies in the triangle of its ends and the point where their tangents cross. The few walls
+    that cut this triangle are the only ones whose times need to be found.
+    """
+    one = np.ones_like(arc)
+    corners = np.array([[one, np.cos(arc), np.sin(arc)], [one, one, np.tan(arc / 2)]])
+    corners = corners.transpose(2, 0, 1).copy() @ motion[:, :3]
+    below, above = corners < walls[:, :1], corners > walls[:, 1:]
+    cut = np.stack([below[:, 0] | below[:, 1], above[:, 0] | above[:, 1]], axis=1)
+    place, column = np.divmod(np.flatnonzero(cut), cut.shape[2])
+    chain, upper = np.divmod(place, 2)
+    side = 2.0 * upper - 1
+    centre, swing, speed = side * motion[chain, :3, column].T
+    urgency = urgencies(swing, speed, side * walls[chain, upper, column] - centre)
+
+    most, columns, sides = np.zeros_like(arc), np.zeros(len(arc), dtype=int), np.ones_like(arc)
+    starts = np.flatnonzero(np.diff(chain, prepend=-1))
+    most[chain[starts]] = np.maximum.reduceat(urgency, starts)
+    first = urgency == most[chain]
+    columns[chain[first]], sides[chain[first]] = column[first], side[first]
+    return np.minimum(2 * np.arctan2(1.0, most), arc), columns, sides
+
+
+def _fly_to_wall(flights: _Flights, lasso: Lasso) -> None:
+    """Then add, drop, or bounce: all are changes of rank one along the wall's normal."""
+    (p, n), motion, columns = lasso.features.shape, flights.motion, flights.columns
+    chains, arc = np.arange(len(columns)), np.minimum(flights.time_left, _LONGEST_ARC)
+    time, wall, side = _first_wall(motion[..., n:], flights.walls, arc)
     flights.time_left -= time
-    return urgency.argmax(axis=1)
-
-
-def _meet(flights: _Flights, lasso: Lasso, wall: Ints) -> None:
-    """Add, drop, or bounce off a wall: all are changes of rank one along the wall's normal."""
-    columns, blank = flights.columns, len(lasso.penalties) - 1
-    chains, slots = np.arange(len(wall)), columns.shape[1]
-    outside, slot = wall >= 2 * slots, wall % slots
-    side, feature = np.divmod(wall - 2 * slots, blank + 1)
-    feature, sign = np.where(outside, feature, blank), 1.0 - 2 * side
+    outside, inside = (time < arc) & (wall < p), (time < arc) & (wall >= p)
+    feature, slot = np.where(outside, wall, p - 1), np.maximum(wall - p, 0)
     adding = outside & (lasso.ceilings[feature] > 0)
-    dropping = (wall < slots) & (lasso.floors[columns[chains, slot]] < 0)
+    dropping = inside & (side != flights.signs[chains, slot])
+    dropping &= lasso.floors[columns[chains, slot]] < 0
+    bouncing = (outside | inside) & ~(adding | dropping)
 
-    entering = lasso.features[feature]
-    overlaps = np.take_along_axis(entering @ lasso.features.T, columns, axis=1)
-    overlaps[chains, slot] += ~outside
+    entering, overlaps = lasso.features[feature], np.zeros(columns.shape)
+    overlaps[outside] = np.take_along_axis(
+        entering[outside] @ lasso.features.T, columns[outside], axis=1
+    )
+    overlaps[chains, slot] += inside
     vector = (flights.inverse @ overlaps[..., None])[..., 0]
-    spread = np.zeros((len(wall), blank + 1))
-    np.put_along_axis(spread, columns, vector, axis=1)
+    spread = np.zeros((len(chains), p))
+    spread[chains[:, None], columns] = vector
     normal = entering - spread @ lasso.features
     square = np.maximum(np.einsum("ij,ij->i", normal, normal), 1e-300)
+    slot[adding] = (columns[adding] == p - 1).argmax(axis=1)
+    vector[adding, slot[adding]] = -1.0
 
-    excess = flights.pull[chains, :, feature]
-    excess[:, 0] -= sign * lasso.penalties[feature]
-    transfer = adding[:, None] * excess + dropping[:, None] * flights.coef[chains, :, slot]
-    kick = 2 * ~(adding | dropping) * np.einsum("ij,ij->i", normal, flights.path[:, 2])
-    transfer[:, 2] += np.where(outside, kick, -kick)
-    transfer /= square[:, None]
-    free = (columns[adding] == blank).argmax(axis=1)
-    vector[adding, free] = -1.0
     # A bounce off a coefficient's wall keeps the residual; one off a subgradient's keeps the fit.
-    moves_residual, moves_coef = outside | dropping, ~outside | adding
-    flights.path[:, 2] -= (kick / square)[:, None] * normal
-    flights.coef -= (moves_coef[:, None] * transfer)[..., None] * vector[:, None]
-    flights.pull -= (moves_residual[:, None] * transfer)[..., None] * (normal @ lasso.features.T)[
-        :, None
-    ]
-    flights.inverse += (((1.0 * adding - dropping) / square)[:, None] * vector)[..., None] * vector[
-        :, None
-    ]
+    motion[:, 3] = 0.0
+    motion[bouncing, 3, :n] = np.where(outside, 1, -1)[bouncing, None] * normal[bouncing]
+    motion[outside | dropping, 3, n : n + p] = normal[outside | dropping] @ lasso.features.T
+    motion[:, 3, n + p :] = (inside | adding)[:, None] * vector
+    turn = np.zeros((len(chains), 4, 4))
+    turn[:, 0, 0], turn[:, 1, 1], turn[:, 1, 2] = 1.0, np.cos(time), np.sin(time)
+    turn[:, 2, 1], turn[:, 2, 2] = -turn[:, 1, 2], turn[:, 1, 1]
+    excess = np.einsum("ijk,ik->ij", turn[:, :3, :3], motion[chains, :3, n + wall])
+    excess[:, 0] -= side * lasso.penalties[feature]
+    share = (adding | dropping)[:, None] + bouncing[:, None] * np.array([0.0, 0.0, 2.0])
+    turn[:, :3, 3] = -share * excess / square[:, None]
+    flights.motion = turn @ motion
 
-    columns[adding, free], flights.signs[adding, free] = feature[adding], sign[adding]
-    gone = slot[dropping]
-    columns[dropping, gone], flights.signs[dropping, gone] = blank, 0.0
-    flights.inverse[dropping, gone] = flights.inverse[dropping, :, gone] = 0.0
-    flights.coef[dropping, :, gone] = 0.0
+    weight = (1.0 * adding - dropping) / square
+    flights.inverse += np.einsum("ij,ik->ijk", weight[:, None] * vector, vector)
+    _relabel(flights, lasso, np.flatnonzero(adding | dropping), slot, feature, side * adding)
+
+
+def _relabel(
+    flights: _Flights, lasso: Lasso, chains: Ints, slot: Ints, feature: Ints, sign: Floats
+) -> None:
+    """Put a feature in a slot of each of `chains`; the blank one empties it."""
+    (p, n), slot, feature, sign = lasso.features.shape, slot[chains], feature[chains], sign[chains]
+    leaving = flights.columns[chains, slot]
+    flights.walls[chains, :, leaving] = _limits(lasso.penalties[leaving, None]) * [-1, 1]
+    flights.walls[chains, :, feature] = [-np.inf, np.inf]
+    flights.walls[chains, :, p + slot] = _slot_walls(lasso, feature, sign).T
+    flights.columns[chains, slot], flights.signs[chains, slot] = feature, sign
+    chains, slot = chains[sign == 0], slot[sign == 0]
+    flights.inverse[chains, slot] = flights.inverse[chains, :, slot] = 0.0
+    flights.motion[chains, :, n + p + slot] = 0.0

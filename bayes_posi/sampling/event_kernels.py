@@ -8,7 +8,7 @@ import numpy as np
 from bayes_posi.arrays import Bools, Floats
 from bayes_posi.events.event import Event, Intersection
 from bayes_posi.events.polyhedra import Polyhedron
-from bayes_posi.kernels.lasso_flow import Lasso, fly
+from bayes_posi.kernels.lasso_flow import Lasso, fly, straight
 from bayes_posi.kernels.response_moves import billiard, elliptical_slice, mirror_images
 from bayes_posi.selection.model import Model
 from bayes_posi.selection.solution_events import LargeCoefficients, SolutionEvent
@@ -30,6 +30,7 @@ class EventKernel(ABC):
     warmup = 5
     sign_warmup = 16  # the signs settle more slowly than the rest
     thinning = 1
+    flips_per_sweep = 2
 
     def __init__(self, event: Event, model: Model) -> None:
         self._event, self._model = event, model
@@ -120,25 +121,26 @@ class FlowKernel(EventKernel):
     def move(
         self, state: Responses, means: Floats, sigma: Floats, rng: np.random.Generator
     ) -> tuple[Responses, Bools]:
-        path = means, state.values - means, sigma * rng.standard_normal(means.shape)
+        velocity = sigma * rng.standard_normal(means.shape)
+        paths = np.stack([means, state.values - means, velocity], axis=1)
         # Where a landing can be rejected, shorter flights mix in.
         shares = _SHORTEST_FLIGHT ** (self._may_reject * rng.random(len(means)))
-        return self._fly(self._walled, state, path, self.flight * shares)
+        return self._fly(self._walled, state, paths, self.flight * shares)
 
     def jump(self, state: Responses, images: Floats, wanted: Bools) -> tuple[Responses, Bools]:
-        """Half a turn with no velocity is the straight line to the image."""
-        path = (state.values + images) / 2, (state.values - images) / 2, 0 * images
-        return self._fly(self._free, state, path, np.pi * wanted)
+        paths, times = straight(state.values, images)
+        return self._fly(self._free, state, paths, times * wanted)
 
     def _fly(
-        self, lasso: Lasso, state: Responses, path: tuple[Floats, ...], times: Floats
+        self, lasso: Lasso, state: Responses, paths: Floats, times: Floats
     ) -> tuple[Responses, Bools]:
         level, chains = self._solution._design.response_mean, np.flatnonzero(times > 0)
         taken = np.zeros(len(times), dtype=bool)
         if not len(chains):
             return state, taken
-        paths = np.stack([path[0] - level, *path[1:]], axis=1)
-        landing = fly(lasso, state.signs[chains], paths[chains], times[chains])
+        paths = paths[chains]
+        paths[:, 0] -= level
+        landing = fly(lasso, state.signs[chains], paths, times[chains])
         responses, kept = landing.response + level, landing.sound.copy()
         kept[kept] = self._solution._holds(landing.coef[kept], landing.subgradient[kept])
         taken[chains] = kept = _also(kept, self._rest, responses)

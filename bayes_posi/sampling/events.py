@@ -24,7 +24,6 @@ from bayes_posi.selection.selection import Selection
 from bayes_posi.selection.solution_events import LargeCoefficients, SolutionEvent
 
 _HEAT = 2.0  # a dispersed chain starts from a sweep at this multiple of sigma
-_JUMPS_PER_SWEEP = 2
 _LARGEST_BLOCK = 512
 
 
@@ -104,7 +103,7 @@ class EventSampler:
         with self._turn:
             state, moved = self.kernel.move(block.state, block.means, sigma, rng)
             crossings = block.crossings
-            for _ in range(_JUMPS_PER_SWEEP * self.slow_signs):
+            for _ in range(self.kernel.flips_per_sweep * self.slow_signs):
                 state, flipped = self.kernel.flip(state, block.means, self._mirrors, sigma, rng)
                 crossings = crossings + flipped
         return _Block(state, block.means, 1.0 * moved, crossings)
