@@ -33,8 +33,8 @@ class SignLaw(NamedTuple):
     pair: Array
     table: Array
     code_weights: Array
-    groups: Array  # each row lists the members of a group first
-    group_sizes: Array
+    groups: Array  # each row marks the members of a group
+    group_lists: Array  # and each row here lists them first
     group_count: Array
 
 
@@ -74,7 +74,10 @@ def run_sweeps(
     def sweep(number: Array, state: OrthantState) -> OrthantState:
         done = number * sum(count for count, _ in moves)
         for count, move in moves:
-            state = lax.fori_loop(0, count, partial(step, move, done), state)
+            before, state = state, lax.fori_loop(0, count, partial(step, move, done), state)
+            if move is _free_sign:  # counted in each step, they would make XLA copy all the flips
+                crossings = jnp.ones(len(centres)) @ (1.0 * (state.flips != before.flips))
+                state = state._replace(crossings=state.crossings + crossings.astype(int))
             done += count
         return state
 
@@ -107,8 +110,7 @@ def _free_sign(
     lower_if_flipped = threshold + centres[j] + mean
     mass_if_kept, mass_if_flipped = tail(lower_if_kept), tail(lower_if_flipped)
 
-    was_flipped = state.flips[j] > 0
-    code_if_kept = state.code - was_flipped * law.code_weights[j]
+    code_if_kept = state.code - (state.flips[j] > 0) * law.code_weights[j]
     code_if_flipped = code_if_kept + law.code_weights[j]
     log_odds = (
         2 * threshold * mean
@@ -135,7 +137,7 @@ def _free_sign(
         state.deviation.at[j].set(draw),
         state.flips.at[j].set(flipped.astype(draw.dtype)),
         jnp.where(flipped, code_if_flipped, code_if_kept),
-        state.crossings + (flipped != was_flipped),
+        state.crossings,
     )
 
 
@@ -158,25 +160,27 @@ def _reflect_group(
     """Propose b -> -b on a group. The map undoes itself and keeps volume, so no Jacobian enters."""
     law = target.sign_law
     assert law is not None
+    members = law.groups[g]
 
-    def reflect(position: Array, carry: tuple[OrthantState, Array]) -> tuple[OrthantState, Array]:
-        moved, gain = carry
-        j = law.groups[g, position]
-        sign = 1 - 2 * moved.flips[j]
-        old = moved.deviation[j]
-        new = -old - 2 * centres[j]
-        gain += (new - old) * (_free_mean(j, moved, target) - 0.5 * (new + old))
-        gain += sign * (
-            target.thresholds[j] * (new + old) + law.single[j] + law.pair[j] @ moved.flips
-        )
-        code = moved.code + jnp.where(sign > 0, 1, -1) * law.code_weights[j]
-        deviation, flips = moved.deviation.at[j].set(new), moved.flips.at[j].set((1 + sign) / 2)
-        return moved._replace(deviation=deviation, flips=flips, code=code), gain
+    def add_member(position: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
+        """A quadratic changes by the step times its slope halfway, where the group's b is 0."""
+        j = law.group_lists[g, position]
+        sign, row, pair = 1 - 2 * state.flips[j], target.correlation[j], law.pair[j]
+        slope = (row * ~members) @ state.deviation - (row * members) @ centres
+        coupling = (pair * ~members) @ state.flips + 0.5 * pair @ members
+        gain = 2 * (state.deviation[j] + centres[j]) * slope
+        gain += sign * (law.single[j] + coupling - 2 * target.thresholds[j] * centres[j])
+        return sums[0] + gain, sums[1] + sign.astype(int) * law.code_weights[j]
 
-    start = (state._replace(crossings=state.crossings + 1), jnp.zeros_like(uniform))
-    moved, gain = lax.fori_loop(0, law.group_sizes[g], reflect, start)
-    accepted = jnp.log(uniform) < gain + _look_up(law, moved.code) - _look_up(law, state.code)
-    return jax.tree.map(partial(jnp.where, accepted), moved, state)
+    gain, code = lax.fori_loop(0, members.sum(), add_member, (0 * uniform, state.code))
+    accepted = jnp.log(uniform) < gain + _look_up(law, code) - _look_up(law, state.code)
+    turned = members[:, None] & accepted
+    return OrthantState(
+        jnp.where(turned, -state.deviation - 2 * centres, state.deviation),
+        jnp.where(turned, 1 - state.flips, state.flips),
+        jnp.where(accepted, code, state.code),
+        state.crossings + accepted,
+    )
 
 
 def _look_up(law: SignLaw, code: Array) -> Array:

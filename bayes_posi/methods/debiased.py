@@ -104,7 +104,7 @@ def debiased(
     constant, p_value = -special.stdtrit(freedom, alpha / 2), 2 * special.stdtr(freedom, -z)
     if simultaneous:
         largest = largest_z(sample.errors, errors)
-        constant = order_statistic(np.array([largest]), np.array([[1 - alpha]])).item()
+        constant = order_statistic(largest, 1 - alpha)
         p_value = share_reaching(largest, z)
     ends = {"lower": estimate - constant * errors, "upper": estimate + constant * errors}
     table = pd.DataFrame(

@@ -89,9 +89,9 @@ def judge(run: Run, plan: Plan, table: pd.DataFrame, tail: float, worst_case: bo
 def _judge_noise(run: Run, plan: Plan, table: pd.DataFrame, tail: float, found: Verdict) -> None:
     problems, notes = found
     units = len(run.draws.accept_prob)
-    length = (table["upper"] - table["lower"]).to_numpy()
-    errors = table[["mcse_lower", "mcse_upper"]].to_numpy()
-    noise = np.divide(errors.T, length, out=np.ones_like(errors.T), where=length > 0)
+    length = table["upper"].to_numpy() - table["lower"].to_numpy()
+    errors = np.array([table["mcse_lower"].to_numpy(), table["mcse_upper"].to_numpy()])
+    noise = np.divide(errors, length, out=np.ones_like(errors), where=length > 0)
     shortfall = max(
         (np.median(noise) / _NOISY_TYPICAL_END) ** 2,
         _FEWEST_TAIL_DRAWS / (tail * run.draws.accept_prob.size),

@@ -53,29 +53,33 @@ def pooled_quantiles(values: Floats, levels: list[float]) -> Quantiles:
     function, not through a density: between two sign patterns the density can be nil.
     """
     values = values.reshape(*values.shape[:2], -1)
-    pooled = values.reshape(len(values), -1).copy()
+    pooled, units = values.reshape(len(values), -1).copy(), values.shape[1]
     found, errors = [], []
     for level in levels:
-        quantile = order_statistic(pooled, np.full((len(values), 1), level))
+        # Shares lie in [0, 1], which bounds their spread. Only the draws that it can reach are
+        # sorted: to sort them all would take much of a short run.
+        reach = np.sqrt(level * (1 - level) / (units - 1)) * _NORMAL_SCORES[[0, -1]]
+        first, last = _position(level + reach, pooled.shape[1])
+        pooled.partition([first, last], axis=1)
+        pooled[:, first:last].sort(axis=1)
+        quantile = pooled[:, _position(level, pooled.shape[1])].copy()
         # NumPy's own sum is slow along so short an axis.
-        shares = np.einsum("ijk->ij", values <= quantile[..., None], dtype=int) / values.shape[2]
-        spread = shares.std(axis=1, ddof=1) / np.sqrt(values.shape[1])
-        nearby = order_statistic(pooled, level + spread[:, None] * _NORMAL_SCORES)
-        found.append(quantile[:, 0])
-        errors.append(nearby.std(axis=1, ddof=1))
+        shares = np.einsum("ijk->ij", values <= quantile[:, None, None], dtype=int)
+        spread = shares.std(axis=1, ddof=1) / values.shape[2] / np.sqrt(units)
+        nearby = _position(level + spread[:, None] * _NORMAL_SCORES, pooled.shape[1])
+        found.append(quantile)
+        errors.append(np.take_along_axis(pooled, nearby.clip(first, last), 1).std(axis=1, ddof=1))
     return Quantiles(np.array(found), np.array(errors))
 
 
-def order_statistic(draws: Floats, levels: Floats) -> Floats:
-    """The k-th most extreme of N draws, for the largest k with k / (N + 1) < the tail.
+def order_statistic(draws: Floats, level: float) -> float:
+    return float(np.sort(draws)[_position(level, len(draws))])
 
-    This is the convention of a Monte Carlo test, so intervals and p-values agree exactly. Each row
-    is reordered in place, and only as far as is needed: sorting would take much of a short run.
+
+def _position(levels: Floats | float, total: int) -> Ints:
+    """That of the k-th most extreme of N draws, for the largest k with k / (N + 1) < the tail.
+
+    This is the convention of a Monte Carlo test, so intervals and p-values agree exactly.
     """
-    total = draws.shape[1]
     rank = np.maximum(np.ceil(np.minimum(levels, 1 - levels) * (total + 1) - 1e-9) - 1, 1)
-    index = np.where(levels < 0.5, rank - 1, total - rank).astype(int)
-    first, last = index.min(initial=total - 1), index.max(initial=0)
-    draws.partition([first, last], axis=1)
-    draws[:, first:last].sort(axis=1)
-    return np.take_along_axis(draws, index, axis=1)
+    return np.where(levels < 0.5, rank - 1, total - rank).astype(int)

@@ -158,17 +158,15 @@ class FactorizedSampler:
 
     def _use(self, weights: SignWeights, groups: Bools) -> None:
         single, pair = self._orthants.sign_terms()
-        members = np.zeros((MOST_GROUPS, self._padding), dtype=np.int64)
-        members[: len(groups), : len(single)] = np.argsort(~groups, axis=1, kind="stable")
-        sizes = np.zeros(MOST_GROUPS, dtype=np.int64)
-        sizes[: len(groups)] = groups.sum(axis=1)
+        members = np.zeros((MOST_GROUPS, self._padding), dtype=bool)
+        members[: len(groups), : len(single)] = groups
         law = (
             self._pad(single + weights.single, 1),
             self._pad(pair + weights.pair, 2),
             weights.table.copy(),
             code_weights(self._padding),
             members,
-            sizes,
+            np.argsort(~members, axis=1, kind="stable"),
             len(groups),
         )
         self._target = self._target._replace(sign_law=SignLaw(*jax.device_put(law)))
