@@ -7,9 +7,12 @@ The replications are kept in studies.db, so a run that is stopped resumes.
 
 import sys
 from functools import partial
+from itertools import product
 
 import numpy as np
 from common import show, show_machine, show_study
+from joblib import Parallel, delayed
+from scipy.special import comb
 
 import bayes_posi as bp
 
@@ -30,7 +33,22 @@ def min_zhou_1() -> None:
         methods[f"3{letter}"] = options | {"method": "randomized"}
         methods[f"4{letter}"] = options | {"method": "conservative", "plugins": 20, "draws": 500}
     scenarios = [bp.Scenario(design=DESIGNS[k], name=k) for k in ("I", "T", "ED")]
-    show_study(study(scenarios, n=50, p=100, options=PLAIN, methods=methods), INTERVALS)
+    found = study(scenarios, n=50, p=100, options=PLAIN, methods=methods)
+    show_study(found, INTERVALS)
+    rows = []
+    for k, part in found.intervals.query("method == '3A'").groupby("cell"):
+        sizes = part.groupby("replication")["true"].transform("size")
+        real = part[part["true"]]
+        sums = real.groupby("replication")["covered"].agg(["sum", "size"])
+        sums = sums.reindex(range(200), fill_value=0).to_numpy()
+        hits, counts = np.random.default_rng(0).choice(sums, (10_000, 20)).sum(axis=1).T
+        low, high = np.quantile(hits / counts, [0.025, 0.975])
+        few = real["covered"].groupby(sizes <= 5).mean()
+        rows.append(
+            {"design": scenarios[k].name, "up to 5 selected": few[True], "more": few[False]}
+            | {"20 data sets, 2.5%": low, "97.5%": high}
+        )
+    show("Coverage of real effects by 3A, and its range over resamples of the paper's size", rows)
 
 
 def min_zhou_2_to_4() -> bp.Study:
@@ -52,6 +70,27 @@ def min_zhou_regions(scope: str) -> None:
     for shape in ("l2", "linf", "box"):
         metrics = [f"{scope}_{shape}_{m}" for m in ("coverage", "power", "diameter", "volume")]
         show_study(found, metrics)
+
+
+def lee_sides(scenario: bp.Scenario, seed: int) -> list[float]:
+    """Pairs of real effects whose sides both leave out 0, all such pairs, and so for all sides."""
+    X, coef, y = scenario._draw(np.random.default_rng(seed))
+    selection = scenario._select(X, y, seed)
+    p_values = bp.polyhedral(selection, given="signs").summary()["p_value"].to_numpy()
+    real, size = p_values[coef[selection.active_set] != 0], len(p_values)
+    every = size > 0 and np.all(p_values * size < 0.05)
+    return [comb(np.sum(real < 0.025), 2), comb(len(real), 2), every, size > 0]
+
+
+def min_zhou_lee_power() -> None:
+    """A box leaves out the origin if any side leaves out 0. This counts those where all do."""
+    rows = []
+    for n, k in product((100, 200), ("T", "ED", "EC")):
+        scenario = bp.Scenario(design=DESIGNS[k], n=n, p=2 * n, options=PLAIN)
+        counts = Parallel(-1)(delayed(lee_sides)(scenario, seed) for seed in range(200))
+        both, pairs, every, boxes = np.sum(counts, axis=0)
+        rows.append({"n": n, "design": k, "pairs": both / pairs, "all": every / boxes})
+    show("The share of Lee's boxes in which every side leaves out 0", rows)
 
 
 def min_zhou_figure_5() -> None:
@@ -79,7 +118,7 @@ def liu(p: int, cells: list[tuple[float, float]], methods: dict[str, object]) ->
 
 
 def review_3() -> None:
-    """One fixed X, and figures given that just the three true features are selected."""
+    """One fixed X, and figures given the three true features, alone or with one more."""
     rng = np.random.default_rng(0)
     X = np.sqrt(0.2) * rng.standard_normal((40, 14)) + np.sqrt(0.8) * rng.standard_normal((40, 1))
     methods = {
@@ -94,15 +133,17 @@ def review_3() -> None:
         design=X, signal=signal, options=PLAIN, methods=methods, replications=2200, **noise
     )
     rows = found.intervals.assign(length=lambda t: t["upper"] - t["lower"])
-    models = rows.groupby(["method", "replication"])["feature"].transform(lambda j: (2.0**j).sum())
+    runs = rows.groupby(["method", "replication"])["true"]
+    rows = rows.assign(extra=runs.transform("size") - 3)[runs.transform("sum") == 3]
     table = []
-    for (method, feature), part in rows[models == 7].groupby(["method", "feature"], sort=False):
+    parts = rows.query("true and extra <= 1").groupby(["extra", "method", "feature"])
+    for (extra, method, feature), part in parts:
         table.append(
-            {"method": method, "feature": feature + 1, "data sets": len(part)}
+            {"extra": extra, "method": method, "feature": feature + 1, "data sets": len(part)}
             | {"coverage": part["covered"].mean(), "error": part["covered"].sem()}
             | {"mean length": part["length"].mean(), "median length": part["length"].median()}
         )
-    show(f"Given the model (1, 2, 3); {found.runs['failed'].sum()} runs failed", table)
+    show(f"Given (1, 2, 3) and so many extra; {found.runs['failed'].sum()} runs failed", table)
 
 
 def tian_1a() -> None:
@@ -122,6 +163,7 @@ PARTS = {
     "min-zhou-table-2": lambda: show_study(min_zhou_2_to_4(), [*INTERVALS, "infinite"]),
     "min-zhou-table-3": partial(min_zhou_regions, "pairs"),
     "min-zhou-table-4": partial(min_zhou_regions, "all"),
+    "min-zhou-lee-power": min_zhou_lee_power,
     "min-zhou-figure-5": min_zhou_figure_5,
     "liu-figure-3": partial(
         liu,

@@ -7,6 +7,7 @@ Zhou's Theorem 2, so their joint density is kept with no acceptance step. At the
 y is reflected.
 
 It is in NumPy, where chains that have landed leave the batch and the active sets can grow freely.
+JAX 0.10 runs these loops no faster, and compiles them anew for each shape of problem.
 """
 
 from dataclasses import dataclass
