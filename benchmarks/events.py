@@ -40,5 +40,6 @@ def on_design(design: str, seed: int) -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bp.ConvergenceWarning)  # the table says whether each passed
     show_machine()
-    for case in [*(("toeplitz", seed) for seed in range(4)), ("equicorrelated", 1)]:
-        on_design(*case)
+    for design, count in {"toeplitz": 4, "identity": 1, "equicorrelated": 3}.items():
+        for seed in range(count):
+            on_design(design, seed)

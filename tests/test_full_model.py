@@ -98,6 +98,22 @@ def test_the_multiplier_bootstrap_matches_sidak_on_orthogonal_features(tmp_path)
     assert ((table["p_value"] < 0.05) == (table["lower"] * table["upper"] > 0)).all()
 
 
+def test_robust_errors_with_weights_are_the_sandwich_of_weighted_least_squares():
+    X, y = simulate(40, 4)
+    weights = np.random.default_rng(0).uniform(0.2, 5, 40)
+    columns = np.column_stack([np.ones(40), X])
+    influence = np.linalg.solve(columns.T * weights @ columns, columns.T * weights)
+    residual = y - columns @ influence @ y
+    sandwich = np.linalg.norm(influence * residual, axis=1)[1:] * np.sqrt(40 / 35)
+    expected = (influence @ y)[1:] + stats.t(35).ppf(0.975) * sandwich
+    robust, plain = (
+        bp.debiased(X, y, node_lam=0, sample_weight=weights, robust=r).summary()["upper"]
+        for r in (True, False)
+    )
+    np.testing.assert_allclose(robust, expected, rtol=1e-8)
+    assert not np.allclose(plain, expected, rtol=1e-3)
+
+
 def test_robust_group_tests_are_uniform_where_plain_ones_are_not():
     rng, p_values = np.random.default_rng(0), []
     X = rng.standard_normal((300, 6))
