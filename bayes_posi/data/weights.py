@@ -27,12 +27,13 @@ class RowWeights:
 
     def whiten(self, centred: Floats) -> Floats:
         """A vector, or the columns of a matrix."""
-        return self._reflect((centred.T * np.sqrt(self.values)).T)
+        return self.reflect((centred.T * np.sqrt(self.values)).T)
 
     def restore(self, whitened: Floats) -> Floats:
-        return (self._reflect(whitened).T / np.sqrt(self.values)).T
+        return (self.reflect(whitened).T / np.sqrt(self.values)).T
 
-    def _reflect(self, rows: Floats) -> Floats:
+    def reflect(self, rows: Floats) -> Floats:
+        """It undoes itself."""
         if not self.intercept:
             return rows
         normal = np.sqrt(self.values / self.mean) + 1

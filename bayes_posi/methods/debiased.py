@@ -89,6 +89,8 @@ def debiased(
     if robust:
         if fitted >= problem.dimension:
             raise InputError("The first fit leaves no residual for robust errors. Raise lam.")
+        if weights := model.design.row_weights:  # only the user's own rows have independent noise
+            scores, residual = weights.reflect(scores.T).T, weights.reflect(residual)
         loadings: Floats = scores * residual
         loadings -= loadings.mean(axis=1, keepdims=True)
         loadings *= np.sqrt(len(residual) / (problem.dimension - fitted))
