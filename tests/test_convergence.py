@@ -101,3 +101,21 @@ def test_the_papers_sampler_sticks_and_fails_although_its_chains_agree():
     assert diagnosis.table["r_hat"].max() < 1.01
     assert not diagnosis.passed
     assert "stuck in too few sign patterns" in diagnosis.verdict
+
+
+@pytest.mark.parametrize("digits", [0, 12])
+@pytest.mark.parametrize("level", [1e-4, 0.0125, 0.3, 0.9875])
+def test_quantiles_and_their_errors_are_those_of_a_full_sort(level, digits):
+    rng = np.random.default_rng(0)
+    values = (rng.standard_normal((50, 4)) + 2 * rng.standard_normal((50, 1))).round(digits)
+    ordered = np.sort(values, axis=None)
+
+    def quantile(share):
+        rank = max(int(np.ceil(min(share, 1 - share) * 201)) - 1, 1)
+        return ordered[rank - 1 if share < 0.5 else -rank]
+
+    spread = stats.sem(np.mean(values <= quantile(level), axis=1))
+    nearby = [quantile(level + spread * z) for z in stats.norm.ppf((np.arange(40) + 0.5) / 40)]
+    value, mcse = pooled_quantiles(values[None], [level])
+    assert value.item() == quantile(level)
+    assert mcse.item() == pytest.approx(np.std(nearby, ddof=1))

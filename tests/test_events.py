@@ -1,6 +1,7 @@
 """The event interface, the selections built on it, and their samplers."""
 
 import time
+import warnings
 from collections import Counter
 from functools import partial
 from itertools import product
@@ -284,6 +285,40 @@ def test_a_flip_undoes_itself_and_its_ratio_is_the_density_times_the_jacobian():
             assert not selection.event("signs").contains(ends[0])
             checked += 1
     assert checked >= 10
+
+
+def correlated_problem():
+    rng = np.random.default_rng(0)
+    X = (rng.standard_normal((20, 6)) + rng.standard_normal((20, 1))) / np.sqrt(2)
+    return X, X[:, :2] @ [0.9, -0.8] + rng.standard_normal(20)
+
+
+@pytest.mark.parametrize(("features", "factor"), [(6, -3), (1, -30)])
+def test_a_mean_far_on_the_other_side_turns_the_sign(features, factor):
+    X, y = correlated_problem()
+    selection = bp.thresholded_lasso(X[:, :features], y, lam=0.1, threshold=0.1, sigma=1)
+    with warnings.catch_warnings(action="ignore", category=bp.ConvergenceWarning):
+        drawn = last_draws(bp.plug_in(selection, factor * y, plugins=128, draws=2))
+    assert selection.estimate[0] > 0
+    assert np.mean(drawn[:, 0] < 0) > 0.95
+
+
+def test_a_copy_of_a_feature_below_the_threshold_leads_no_flight_astray():
+    X, y = correlated_problem()
+    selection = bp.thresholded_lasso(np.c_[X, 1 - 3 * X[:, 2]], y, lam=0.1, threshold=0.1, sigma=1)
+    assert "x2" not in selection.selected
+    diagnosis = bp.randomized(selection, given="signs").diagnose()
+    assert diagnosis.acceptance == 1
+    assert diagnosis.divergences == 0
+
+
+def test_flights_that_near_copies_lead_astray_give_the_packages_own_warning():
+    X, y = correlated_problem()
+    X[:, 5] = X[:, 0] + 1e-6 * np.random.default_rng(3).standard_normal(20)
+    selection = bp.thresholded_lasso(X, y, lam=0.1, threshold=0.1, sigma=1)
+    with pytest.warns(bp.ConvergenceWarning):
+        result = bp.randomized(selection, plugins=64, draws=4, warmup=10)
+    assert np.isfinite(result.summary()).all(axis=None)
 
 
 def test_a_net_flow_between_signs_is_noticed_and_a_balanced_one_is_not():

@@ -20,6 +20,7 @@ from bayes_posi.kernels.response_moves import urgencies
 
 _MOST_CHANGES = 20_000
 _SPARE_SLOTS = 3
+_TIE = 1e-9  # it keeps a copy of an active feature, which lies on its wall, from entering
 _LONGEST_ARC = np.pi / 4  # that is searched for walls at once
 _IDLE_SHARE = 0.25  # of the batch: to take landed chains out of it costs a copy of the rest
 
@@ -70,6 +71,7 @@ class _Flights(Batch):
         self.walls[:, 0, -_SPARE_SLOTS:] = -np.inf
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a chain that goes astray can blow up
 def fly(lasso: Lasso, signs: Floats, paths: Floats, times: Floats) -> Landing:
     """For each chain, follow centre + swing cos t + velocity sin t, the rows of its path."""
     flights, (p, n) = _take_off(lasso, signs, paths, times), lasso.features.shape
@@ -94,6 +96,7 @@ def fly(lasso: Lasso, signs: Floats, paths: Floats, times: Floats) -> Landing:
     subgradient = pull / np.where(lasso.penalties > 0, lasso.penalties, np.inf)
     error = np.abs(subgradient - new_signs) - (new_signs == 0)
     sound = arrived & np.all((error < 1e-6) | (lasso.penalties == 0), axis=1)
+    response[~sound], coef[~sound], subgradient[~sound] = 0.0, 0.0, 0.0
     return Landing(response, new_signs[:, :-1], coef[:, :-1], subgradient[:, :-1], sound)
 
 
@@ -130,7 +133,7 @@ def _take_off(lasso: Lasso, signs: Floats, paths: Floats, times: Floats) -> _Fli
 
 
 def _limits(penalties: Floats) -> Floats:
-    return np.where(penalties > 0, penalties, np.inf)
+    return np.where(penalties > 0, (1 + _TIE) * penalties, np.inf)
 
 
 def _slot_walls(lasso: Lasso, columns: Ints, signs: Floats) -> Floats:

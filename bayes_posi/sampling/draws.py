@@ -56,8 +56,8 @@ def pooled_quantiles(values: Floats, levels: list[float]) -> Quantiles:
     pooled, units = values.reshape(len(values), -1).copy(), values.shape[1]
     found, errors = [], []
     for level in levels:
-        # Shares lie in [0, 1], which bounds their spread. Only the draws that it can reach are
-        # sorted: to sort them all would take much of a short run.
+        # To sort all the draws would take much of a short run. Shares lie in [0, 1], which bounds
+        # their spread, and so the draws that are needed, unless they tie or are very few.
         reach = np.sqrt(level * (1 - level) / (units - 1)) * _NORMAL_SCORES[[0, -1]]
         first, last = _position(level + reach, pooled.shape[1])
         pooled.partition([first, last], axis=1)
@@ -67,8 +67,10 @@ def pooled_quantiles(values: Floats, levels: list[float]) -> Quantiles:
         shares = np.einsum("ijk->ij", values <= quantile[:, None, None], dtype=int)
         spread = shares.std(axis=1, ddof=1) / values.shape[2] / np.sqrt(units)
         nearby = _position(level + spread[:, None] * _NORMAL_SCORES, pooled.shape[1])
+        if nearby.min() < first or nearby.max() > last:
+            pooled.sort(axis=1)
         found.append(quantile)
-        errors.append(np.take_along_axis(pooled, nearby.clip(first, last), 1).std(axis=1, ddof=1))
+        errors.append(np.take_along_axis(pooled, nearby, axis=1).std(axis=1, ddof=1))
     return Quantiles(np.array(found), np.array(errors))
 
 

@@ -19,6 +19,7 @@ from bayes_posi.selection.solution_events import LargeCoefficients
 
 _GIBBS_SWEEPS = 4
 _EAGERNESS = 3  # the odds of trying a flip that looks certain, against trying none
+_LEAST_ODDS = 1e-3  # a flip is refused if its reverse would never be tried, however much it gains
 _FAR = 50  # standard errors and penalties: no member changes its sign from so far out
 
 
@@ -158,7 +159,7 @@ class ThresholdKernel(FlowKernel):
         turned = -kept - 2 * self._penalties * variances
         log_masses = log_ndtr((np.array([kept, turned]) - self._floors) / spread)
         chances = np.exp(np.minimum(log_masses[1] - log_masses[0], 0.0))
-        return _EAGERNESS * chances * (self._penalties > 0)
+        return np.maximum(_EAGERNESS * chances, _LEAST_ODDS) * (self._penalties > 0)
 
     def _redraw(
         self, state: Responses, means: Floats, sigma: Floats, rng: np.random.Generator
