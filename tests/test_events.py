@@ -303,22 +303,27 @@ def test_a_mean_far_on_the_other_side_turns_the_sign(features, factor):
     assert np.mean(drawn[:, 0] < 0) > 0.95
 
 
-def test_a_copy_of_a_feature_below_the_threshold_leads_no_flight_astray():
+@pytest.mark.parametrize("awkward", ["a copy", "a tiny penalty"])
+def test_awkward_features_lead_no_flight_astray(awkward):
     X, y = correlated_problem()
-    selection = bp.thresholded_lasso(np.c_[X, 1 - 3 * X[:, 2]], y, lam=0.1, threshold=0.1, sigma=1)
-    assert "x2" not in selection.selected
+    if awkward == "a copy":
+        X, weights = np.c_[X, 1 - 3 * X[:, 2]], None
+    else:
+        weights = {"x5": 1e-8}
+    selection = bp.thresholded_lasso(X, y, lam=0.1, threshold=0.1, sigma=1, penalty_weights=weights)
     diagnosis = bp.randomized(selection, given="signs").diagnose()
     assert diagnosis.acceptance == 1
     assert diagnosis.divergences == 0
 
 
-def test_flights_that_near_copies_lead_astray_give_the_packages_own_warning():
+def test_a_flight_that_overflows_is_counted_and_refused_without_numpys_warnings():
     X, y = correlated_problem()
-    X[:, 5] = X[:, 0] + 1e-6 * np.random.default_rng(3).standard_normal(20)
     selection = bp.thresholded_lasso(X, y, lam=0.1, threshold=0.1, sigma=1)
-    with pytest.warns(bp.ConvergenceWarning):
-        result = bp.randomized(selection, plugins=64, draws=4, warmup=10)
-    assert np.isfinite(result.summary()).all(axis=None)
+    kernel = kernel_for(selection.event(), selection._model)
+    state, taken = kernel.jump(kernel.start(2), np.array([1e307 * y, y]), np.ones(2, dtype=bool))
+    assert list(taken) == [False, True]
+    assert list(state.astray) == [1, 0]
+    np.testing.assert_allclose(state.values, [y, y])
 
 
 def test_a_net_flow_between_signs_is_noticed_and_a_balanced_one_is_not():

@@ -94,8 +94,11 @@ def fly(lasso: Lasso, signs: Floats, paths: Floats, times: Floats) -> Landing:
         flights.keep(~landed)
     pull = (response - coef @ lasso.features) @ lasso.features.T
     subgradient = pull / np.where(lasso.penalties > 0, lasso.penalties, np.inf)
-    error = np.abs(subgradient - new_signs) - (new_signs == 0)
-    sound = arrived & np.all((error < 1e-6) | (lasso.penalties == 0), axis=1)
+    error = np.abs(pull - lasso.penalties * new_signs) - lasso.penalties * (new_signs == 0)
+    # A penalty that is tiny beside its feature's correlations cannot be met to a share of itself.
+    scales = np.outer(np.linalg.norm(paths, axis=(1, 2)), np.linalg.norm(lasso.features, axis=1))
+    met = (error < 1e-6 * lasso.penalties + 1e-12 * scales) | (lasso.penalties == 0)
+    sound = arrived & met.all(axis=1)
     response[~sound], coef[~sound], subgradient[~sound] = 0.0, 0.0, 0.0
     return Landing(response, new_signs[:, :-1], coef[:, :-1], subgradient[:, :-1], sound)
 
