@@ -7,7 +7,7 @@ from bayes_posi.arrays import Bools, Floats
 
 _FALSE_ALARM_RATE = 1e-3
 _TAIL_SHARE = 0.02
-_CUTOFF_DRAWS = 5000  # at most this many set where the tails begin
+_CUTOFF_DRAWS = 5000  # about this many set where the tails begin
 # A difference of fewer standard deviations of one draw moves an end point by about 1% or less.
 _SMALLEST_EFFECT = 0.03
 
@@ -30,13 +30,13 @@ def disagreeing(estimates: Floats) -> Bools:
         contrasts.append(np.tile(by_time, 2) / (2 * half))
     weights = np.array(contrasts)
     critical = -stdtrit(plug_ins - 1, _FALSE_ALARM_RATE / (16 * features))
-    stride = 1 + estimates[0].size // _CUTOFF_DRAWS
-    rank = int(_TAIL_SHARE * estimates[0, ::stride].size)
+    units = -(-_CUTOFF_DRAWS // (2 * length))
+    rank = int(_TAIL_SHARE * estimates[0, :units].size)
 
     flagged = np.zeros(features, dtype=bool)
     statistics = np.empty((4, plug_ins, 2 * length))
     for j, values in enumerate(estimates.reshape(features, plug_ins, -1)):
-        low, high = np.partition(values[::stride], [rank, -1 - rank], axis=None)[[rank, -1 - rank]]
+        low, high = np.partition(values[:units], [rank, -1 - rank], axis=None)[[rank, -1 - rank]]
         np.square(np.subtract(values, values.mean(), out=statistics[0]), out=statistics[1])
         statistics[2], statistics[3] = values <= low, values >= high
         differences = weights @ statistics.mT
