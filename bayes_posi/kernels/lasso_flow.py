@@ -198,7 +198,6 @@ def _fly_to_wall(flights: _Flights, lasso: Lasso) -> None:
     vector[adding, slot[adding]] = -1.0
 
     # A bounce off a coefficient's wall keeps the residual; one off a subgradient's keeps the fit.
-    motion[:, 3] = 0.0
     motion[bouncing, 3, :n] = np.where(outside, 1, -1)[bouncing, None] * normal[bouncing]
     motion[outside | dropping, 3, n : n + p] = normal[outside | dropping] @ lasso.features.T
     motion[:, 3, n + p :] = (inside | adding)[:, None] * vector
@@ -209,7 +208,7 @@ def _fly_to_wall(flights: _Flights, lasso: Lasso) -> None:
     excess[:, 0] -= side * lasso.penalties[feature]
     share = (adding | dropping)[:, None] + bouncing[:, None] * np.array([0.0, 0.0, 2.0])
     turn[:, :3, 3] = -share * excess / square[:, None]
-    flights.motion = turn @ motion
+    flights.motion = turn @ motion  # which also clears the kick's row
 
     weight = (1.0 * adding - dropping) / square
     flights.inverse += np.einsum("ij,ik->ijk", weight[:, None] * vector, vector)

@@ -67,8 +67,7 @@ class ThresholdKernel(FlowKernel):
         proposal, log_ratio = self._turn(chosen, pick, means, sigma)
         signs, rows = proposal.signs[:, self._members], np.arange(len(chains))
         back = self._flip_odds(signs, self._centres(proposal, means), sigma)
-        with np.errstate(divide="ignore"):
-            log_ratio += np.log(back[rows, pick]) - np.log(forth[rows, pick])
+        log_ratio += np.log(back[rows, pick]) - np.log(forth[rows, pick])
         log_ratio += np.log1p(forth.sum(axis=1)) - np.log1p(back.sum(axis=1))
         taken[chains] = kept = -rng.standard_exponential(len(chains)) < log_ratio
         state = Responses(*map(np.copy, state))
@@ -141,7 +140,7 @@ class ThresholdKernel(FlowKernel):
         self, coef: Floats, signs: Floats, centres: Floats, sigma: Floats
     ) -> tuple[Floats, Floats]:
         """Carry `coef` from the first `signs` and `centres` to the second; give the log ratio."""
-        coef, centres, log_ratio = coef.copy(), centres.copy(), np.zeros(len(coef))
+        centres, log_ratio = centres.copy(), np.zeros(len(coef))
         for j, column in enumerate(self._root.T):
             spread, sign, centre = sigma[:, 0] * column[j], signs[..., j], centres[..., j]
             log_masses = log_ndtr((sign * centre - self._floors[j]) / spread)
