@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from bayes_posi.arrays import Floats
-from bayes_posi.checks import listing
 from bayes_posi.core.conditioning import Conditioning
 from bayes_posi.core.problem import Problem
 from bayes_posi.core.provenance import Provenance, Selector
@@ -21,6 +20,7 @@ from bayes_posi.families.sandwich import left_out_changes
 from bayes_posi.families.score_noise import ScoreNoise
 from bayes_posi.literature import Cited, Work, cite
 from bayes_posi.selectors.advice import model_notes
+from bayes_posi.selectors.likelihood_checks import model_fit_notes, unmet_assumptions
 from bayes_posi.selectors.likelihood_model import LikelihoodModel
 from bayes_posi.solvers.likelihood_conditioning import LikelihoodConditioning
 from bayes_posi.solvers.maximum_likelihood import Maximum
@@ -39,13 +39,10 @@ ESTIMATORS = {
     ),
     "one_step": cite("Estimates are one Newton step from the lasso's {}.", _TAYLOR_2018),
 }
-_FEWEST_EVENTS_EACH = 5
-_LARGEST_ERROR = 1.5  # of a log ratio: the ends of even a naive interval are 350 times apart
 _IF_SEPARATED = (
     "Raise lam so that fewer features are selected, or merge a rare level with another. "
     'estimator="one_step" (--estimator one_step) stays finite, but understates such an effect.'
 )
-_ROBUST = 'Use errors="robust" (--errors robust).'
 _ONE_STEP = (
     "One step does not undo the shrinkage of strong effects, whose intervals then cover too "
     'seldom. estimator="refit" does.'
@@ -92,7 +89,7 @@ def likelihood_selection(
         Target(model.names, np.eye(size), np.eye(size), model.penalized, meaning),
         holdback,
     )
-    doubts = _doubts(model, point)
+    doubts = unmet_assumptions(model, point)
     settings = {"family": regression.family, "estimator": estimator, **(settings or {})}
     settings |= {name: getattr(likelihood, name) for name in likelihood.options}
     settings |= {"positive": True} if positive else {}
@@ -110,7 +107,8 @@ def likelihood_selection(
         problem, provenance = with_sandwich(problem, provenance, factor)
     provenance = _described(provenance, regression, ESTIMATORS[estimator])
     notes = [*model.design.notes, *filter(None, [regression.meaning]), *notes, *doubts.values()]
-    notes += [_ONE_STEP] * (estimator == "one_step") + _vague(model, problem) + model_notes(model)
+    notes += [_ONE_STEP] * (estimator == "one_step")
+    notes += model_fit_notes(model, problem) + model_notes(model)
     return Selection(
         *(coef, subgradient, fit.lam, rule, 1.0, "the likelihood", tuple(notes)),
         *(problem, provenance, settings),
@@ -134,36 +132,3 @@ def _one_step(model: LikelihoodModel, fit: Fit) -> Maximum:
     here = model.regression.likelihood.expand(fit.eta)  # the fit's own may have noise on it
     step = np.linalg.solve(here.information(model.columns), here.gradient @ model.columns)
     return Maximum(model.fitted - step, fit.eta, here)
-
-
-def _doubts(model: LikelihoodModel, point: Maximum) -> dict[str, str]:
-    """What weakens the guarantee, each as a clause and as a note with its mend."""
-    regression, size, found = model.regression, len(model.active), {}
-    likelihood = regression.likelihood
-    if regression.events < _FEWEST_EVENTS_EACH * size:
-        found[f"there are few {likelihood.words.events} for each coefficient"] = (
-            f"{regression.events:g} {likelihood.words.events} are few for {size} coefficient(s): "
-            "the estimates may be too large, and far from normal. Raise lam, or see what "
-            "bayes_posi.check_coverage finds."
-        )
-    if model.design.robust or not size:
-        return found
-    if misfit := likelihood.misfit(model.columns @ point.coef, len(point.coef)):
-        found["the model's variance does not fit the data"] = f"{misfit} {_ROBUST}"
-    if (likelihood.weights % 1).any():
-        found["the weights are taken to count rows"] = (
-            "A row of weight w is taken as w rows, but these weights are not whole numbers. If "
-            f"they are sampling weights, the intervals are wrong. {_ROBUST}"
-        )
-    return found
-
-
-def _vague(model: LikelihoodModel, problem: Problem) -> list[str]:
-    errors = zip(model.increments.items(), problem.standard_errors, strict=True)
-    if names := [name for (name, step), error in errors if step * error > _LARGEST_ERROR]:
-        return [
-            f"The data say almost nothing about {listing(names)}, so the interval is huge. Too few "
-            "events go with it, or the selected features nearly separate the data, or are nearly "
-            "collinear. Raise lam, or merge a rare level with another."
-        ]
-    return []
