@@ -176,11 +176,6 @@ class Likelihood(ABC):
         """Its options, each to follow "with" in a methods paragraph."""
         return ()
 
-    @property
-    def tally(self) -> str:
-        """How much was observed, for a heading."""
-        return f"{self.rate * self.total_weight:,.10g} events"
-
     def traits(self, eta: Floats, coefficients: int) -> dict[str, Any]:
         """What else `population` needs, to draw responses like this one."""
         return {}

@@ -47,10 +47,19 @@ class Regression:
         return self.design.scales / self.design.mean_weight
 
     @cached_property
-    def events(self) -> float:
+    def _observed(self) -> Likelihood:
         """With robust errors a weight does not count rows."""
         unweighted = replace(self.likelihood, weights=np.ones(len(self.likelihood.y)))
-        return (unweighted if self.design.robust else self.likelihood).events
+        return unweighted if self.design.robust else self.likelihood
+
+    @property
+    def events(self) -> float:
+        return self._observed.events
+
+    @property
+    def tally(self) -> str:
+        """How much was observed, for a heading."""
+        return f"{self._observed.rate * self._observed.total_weight:,.10g} events"
 
     @property
     def excess_noise(self) -> float:

@@ -118,8 +118,8 @@ def likelihood_selection(
 def _described(provenance: Provenance, regression: Regression, estimator: Cited) -> Provenance:
     """With the model and its estimator put before any words on robust errors."""
     likelihood, errors = regression.likelihood, provenance.noise_credit or Cited("")
-    title = [likelihood.words.model, likelihood.tally, provenance.noise_title]
-    text = [f"There were {likelihood.tally}.", regression.meaning, estimator.text, errors.text]
+    title = [likelihood.words.model, regression.tally, provenance.noise_title]
+    text = [f"There were {regression.tally}.", regression.meaning, estimator.text, errors.text]
     return replace(
         provenance,
         noise_title=", ".join(filter(None, title)),
