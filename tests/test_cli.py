@@ -84,7 +84,7 @@ def test_progress_and_warnings_go_to_standard_error(table, capsys, monkeypatch):
 def test_demo(capsys):
     assert main(["demo"]) == 0
     out = capsys.readouterr().out
-    for expected in ("bmi", "442 rows", "Guarantee: simulation", ", converged.", "l2 region"):
+    for expected in ("bmi", "442 rows", "Guarantee: simulation", "l2 region"):
         assert expected in out
 
 

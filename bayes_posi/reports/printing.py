@@ -8,13 +8,17 @@ import pandas as pd
 from bayes_posi.checks import listing
 from bayes_posi.reports import markup
 from bayes_posi.reports.groups import group_sentence, group_table
-from bayes_posi.reports.ratios import ratio_cells
+from bayes_posi.reports.ratios import exponentiated, ratio_cells
+from bayes_posi.reports.reading import null_of
 from bayes_posi.reports.view import ADJUSTMENTS, GUARANTEES, View
 
 _AT_FLOOR = (
     "The p-value of {} is a bound: no draw was as extreme as the data, so the true one may be far "
     "below {:.2g}."
 )
+_ERRORS = ["mcse_lower", "mcse_upper"]
+_LARGE_ERROR = 0.05  # as a share of the interval's length
+_ERRORS_LINE = "mcse is an end's Monte Carlo standard error, which a longer run would lower."
 
 
 def floor_notes(table: pd.DataFrame, settings: dict[str, Any]) -> list[str]:
@@ -23,16 +27,34 @@ def floor_notes(table: pd.DataFrame, settings: dict[str, Any]) -> list[str]:
     return [_AT_FLOOR.format(listing(bounded), floor)] * bool(len(bounded))
 
 
+def _monte_carlo_lines(view: View) -> list[str]:
+    """Why the Monte Carlo errors are printed; empty if they do not bear on the reading."""
+    if _ERRORS[0] not in view.table:
+        return []
+    names, ends = view.table.index[view.shown], view.ends[:, view.shown]
+    errors = view.table[_ERRORS].to_numpy(float).T[:, view.shown]
+    doubts = {
+        "It is large for {}.": errors > _LARGE_ERROR * (ends[1] - ends[0]),
+        f"Another seed could move an end for {{}} across {null_of(view)}.": abs(ends) < 2 * errors,
+    }
+    lines = [text.format(listing(names[at.any(axis=0)])) for text, at in doubts.items() if at.any()]
+    return [" ".join([_ERRORS_LINE, *lines])] if lines or view.problems else []
+
+
 def cells(view: View) -> pd.DataFrame:
     """The table as text. A p-value at the floor that the draws set is only a bound."""
-    text = markup.as_text(view.table)
+    text = markup.as_text(exponentiated(view.table) if view.ratio else view.table)
     at_floor = view.table["p_value"].to_numpy() <= view.settings.get("p_value_floor", -np.inf)
     for column in text.columns.intersection(["p_value", "p_adjusted"]):
         text[column] = text[column].mask(at_floor, "<" + text[column].astype(str))
     if view.ratio and len(text):
         text = text.assign(**ratio_cells(view.table)).rename(columns={"estimate": view.ratio})
-        return text.drop(columns=["mcse_lower", "mcse_upper"], errors="ignore")
     return text
+
+
+def _printed_cells(view: View) -> pd.DataFrame:
+    text = cells(view).iloc[view.shown]
+    return text if _monte_carlo_lines(view) else text.drop(columns=_ERRORS, errors="ignore")
 
 
 def ratio_line(ratio: str) -> str:
@@ -45,7 +67,11 @@ def ratio_line(ratio: str) -> str:
 def closing_lines(view: View) -> list[str]:
     if not len(view.table):
         return []
-    lines = [f"Target: {view.target}.", guarantee_line(view), view.footer]
+    footer, doubts = view.footer.split("\n"), _monte_carlo_lines(view)
+    # The stored footer keeps the sampler's line for the formats that print every detail.
+    if not doubts and footer[-1].endswith(" draws, converged."):
+        footer.pop()
+    lines = [f"Target: {view.target}.", guarantee_line(view), *footer, *doubts]
     if view.ratio:
         lines.insert(0, ratio_line(view.ratio))
     if sentence := group_sentence(view).text:
@@ -69,7 +95,7 @@ def as_text(view: View) -> str:
     """Without the notes."""
     if not len(view.table):
         return view.heading
-    table = cells(view).iloc[view.shown].rename_axis(None).to_string()
+    table = _printed_cells(view).rename_axis(None).to_string()
     if len(groups := group_table(view)):
         table += (
             "\n\n"
@@ -81,7 +107,7 @@ def as_text(view: View) -> str:
 def as_html(view: View) -> str:
     return markup.fragment(
         markup.lines(view.heading),
-        markup.table(cells(view).iloc[view.shown]),
+        markup.table(_printed_cells(view)),
         markup.table(group_table(view)),
         markup.lines("\n".join(closing_lines(view))),
         markup.notes(view.notes),
