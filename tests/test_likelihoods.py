@@ -133,7 +133,7 @@ def test_every_form_of_a_survival_response_is_read_alike():
         ("poisson", ["1", "many", "2"], "holds 'many'"),
         ("poisson", [0, 0, 0], "Every count is 0"),
         ("cox", [1, 2, 3], "two columns"),
-        ("cox", [[1, 1], [0, 1], [2, 0]], "positive, but data row 2 holds 0"),
+        ("cox", [[1, 1], [-1, 1], [2, 0]], "negative, but data row 2 holds -1"),
         ("cox", [[1, 1], [3, 2], [2, 2]], "coded 1/2"),
         ("cox", [[1, 0], [3, 1], [2, 2]], "data row 3 holds 2. Say which"),
         ("cox", [[1, 5], [0, 7], [1, 2]], "Put the time first"),

@@ -66,8 +66,9 @@ class Cox(Likelihood):
         rule = "The event column must be 1 for an event and 0 for a censored row"
         other = event.notna() & ~event.isin([0, 1])
         reading.refuse_rows(other, event, rule, _SAY_WHICH.format("VALUE"))
-        mend = "Correct or drop those rows; an event on the day of entry can be given half a day."
-        reading.refuse_rows(time <= 0, time, "Times must be positive", mend)
+        reading.refuse_rows(
+            time < 0, time, "Times cannot be negative", "Correct or drop those rows."
+        )
         meaning = (
             f"The time is {reading.label(times, 'the first column of y')}, and "
             f"{reading.label(events, 'the second')} is 1 for an event and 0 for a censored row."
@@ -236,7 +237,8 @@ def _two_columns(y: Any) -> tuple[pd.Series, pd.Series]:
         y = {name: y[name] for name in sorted(y.dtype.names, key=lambda k: y.dtype[k].kind == "b")}
     if isinstance(y, tuple | list) and len(y) == 2 and np.ndim(y[0]) == 1 and len(y[0]) > 2:
         refuse_other_indexes({"time": y[0], "event": y[1]})
-        y = {getattr(part, "name", None) or k: part for k, part in enumerate(y)}
+        names = [getattr(part, "name", None) or k for k, part in enumerate(y)]
+        y = dict(zip(range(2) if names[0] == names[1] else names, y, strict=True))
     frame = as_frame(y, "y")
     if frame.shape[1] != 2:
         raise InputError(

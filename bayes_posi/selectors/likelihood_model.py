@@ -43,12 +43,24 @@ class LikelihoodModel(SelectedModel):
         """From coefficients on `columns` to those of the selected features."""
         return coef[self.regression.lead :] / self.scales
 
+    @cached_property
+    def refit(self) -> Maximum | None:
+        """The fit with no penalty, unless the data are separated."""
+        try:
+            return maximize(self.columns, self.regression.likelihood, self.fitted)
+        except NoMaximum:
+            return None
+
     def maximum(self, mend: str, loss: Loss | None = None) -> Maximum:
         """The fit with no penalty. `mend` is for the user, if there is none."""
         likelihood, lead = self.regression.likelihood, self.regression.lead
+        if loss is None and self.refit is not None:
+            return self.refit
         try:
             return maximize(self.columns, loss or likelihood, self.fitted)
         except NoMaximum as failure:
+            if loss is None and (fault := self._baseline_fault()):
+                raise InputError(f"The data are separated: {fault}") from None
             names = [
                 self.names[j - lead] for j in self._culprits(failure.columns, loss or likelihood)
             ]
@@ -57,6 +69,24 @@ class LikelihoodModel(SelectedModel):
                 f"{likelihood.words.separation}, so the estimated {likelihood.words.ratio} is 0 or "
                 f"infinite. {mend}"
             ) from None
+
+    def _baseline_fault(self) -> str:
+        """A baseline that separates the data. It has no column, so `_culprits` cannot name it."""
+        likelihood, features = self.regression.likelihood, self.columns[:, self.regression.lead :]
+        for category in self.design.categories:
+            levels = features[:, np.isin(self.active, category.positions)]
+            rows = np.flatnonzero((levels < levels.mean(axis=0)).all(axis=1))
+            if levels.size and len(rows) and not likelihood.rows(rows).events:
+                pooled = " with the levels that were not selected," * (
+                    levels.shape[1] < len(category.positions)
+                )
+                return (
+                    f"{category.baseline!r}, the baseline of {category.name!r},{pooled} has "
+                    f"{'only' if likelihood.observed[rows].any() else 'no'} events in its "
+                    f"{len(rows)} row(s), so every {likelihood.words.ratio} against it is 0 or "
+                    f"infinite. Merge {category.baseline!r} with another level, or drop its rows."
+                )
+        return ""
 
     def _culprits(self, suspects: Ints, loss: Loss) -> Ints:
         """The first few columns that separate the data without the rest."""
