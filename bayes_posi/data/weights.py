@@ -6,6 +6,14 @@ import numpy as np
 
 from bayes_posi.arrays import Floats
 
+_LARGEST_COUNT = 2.0**53
+
+
+def are_counts(weights: Floats) -> bool:
+    """Whether they are whole numbers, but for rounding, and not all 1."""
+    whole = np.abs(weights - weights.round()).max() < 1e-6 and weights.min() > 0.5
+    return bool(whole and 1.5 < weights.max() < _LARGEST_COUNT)
+
 
 @dataclass(frozen=True, eq=False)
 class RowWeights:

@@ -92,13 +92,15 @@ class Likelihood(ABC):
     """A family, bound to a response `y`.
 
     A row of weight w counts as w rows. `shift` is added to the gradient, so the loss gains the
-    linear term `shift @ eta`: that is how noise is put on the score.
+    linear term `shift @ eta`: that is how noise is put on the score. If `counted`, the weights are
+    frequencies, so a row stands for so many independent observations.
     """
 
     y: Floats
     weights: Floats
     offset: Floats
     shift: Floats | None = None
+    counted: bool = False
 
     words: ClassVar[Words]
     has_intercept: ClassVar[bool] = True

@@ -10,6 +10,7 @@ import pandas as pd
 from bayes_posi import checks
 from bayes_posi.arrays import Floats, Ints
 from bayes_posi.data.design import Design, make_design
+from bayes_posi.data.weights import are_counts
 from bayes_posi.errors import InputError
 from bayes_posi.families import reading
 from bayes_posi.families.by_name import FAMILIES
@@ -97,7 +98,8 @@ def make_regression(
     design = make_design(X, first, centred, **rest, beside=beside, linear=False)
     offset = None if offset is None else np.asarray(offset)[design.kept]
     weights = None if design.row_weights is None else design.row_weights.values
-    likelihood = kind.of(values[design.kept], weights, offset, **options)
+    counted = weights is not None and not design.robust and are_counts(weights)
+    likelihood = kind.of(values[design.kept], weights, offset, counted=counted, **options)
     likelihood.require_variation()
     if np.ptp(likelihood.offset) > _WIDEST_OFFSET:
         raise InputError(

@@ -1,7 +1,8 @@
 """Rules that choose the penalty of a likelihood: chiefly, the held-out deviance."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,14 @@ _GRID_POINTS = 100
 _STRETCH = 10
 _DENSE = 100
 _NOISE_DRAWS = 200
+_MOST_DEALT = 10**6  # counted rows that go to the folds one by one
+
+
+class CountedSplit(NamedTuple):
+    """How much of each row's count, and of any shift, a fold holds out."""
+
+    counts: Floats
+    shift: Floats | None
 
 
 def tuned_lam(*arguments: Any) -> float:
@@ -46,8 +55,12 @@ def tuned_penalty(
         )
     if rule == "theory":
         return _theory_lam(X, likelihood, penalty, start, rng), None
-    splits = stratified_splits(likelihood.strata, rng, clusters)
-    grid = penalty_grid(start.lam, len(X), int(np.sum(~penalty.free)))
+    splits: Sequence[Split | CountedSplit]
+    if likelihood.counted:
+        splits, n = counted_splits(likelihood, rng), round(likelihood.total_weight)
+    else:
+        splits, n = stratified_splits(likelihood.strata, rng, clusters), len(X)
+    grid = penalty_grid(start.lam, n, int(np.sum(~penalty.free)))
     errors = held_out_deviances(X, likelihood, penalty, start, splits, grid, progress)
     chosen = choose_penalties(errors, grid)
     return getattr(chosen, rule), chosen.curve("deviance")
@@ -76,6 +89,24 @@ def stratified_splits(
     return [(np.flatnonzero(folds != k), np.flatnonzero(folds == k)) for k in np.unique(folds)]
 
 
+def counted_splits(likelihood: Likelihood, rng: np.random.Generator) -> list[CountedSplit]:
+    """The folds of the table in which each row is repeated as often as its weight says."""
+    counts, n = likelihood.weights.round().astype(np.int64), len(likelihood.weights)
+    dealt = counts
+    if likelihood.total_weight > _MOST_DEALT:  # large counts spread evenly enough by chance
+        dealt = np.minimum(counts, max(_MOST_DEALT // n, 1))
+    rows = np.repeat(np.arange(n), dealt)
+    splits = stratified_splits(likelihood.rows(rows).strata, rng)
+    held = np.array([np.bincount(rows[test], minlength=n) for _, test in splits], dtype=float)
+    held += rng.multinomial(counts - dealt, np.full(len(held), 1 / len(held))).T
+    if likelihood.shift is None:
+        return [CountedSplit(part, None) for part in held]
+    # Each fold gets noise of its own, with the row's total. Shared noise would pass for signal.
+    shares = held / counts
+    own = likelihood.shift * np.sqrt(shares) * rng.standard_normal(held.shape)
+    return list(map(CountedSplit, held, own + shares * (likelihood.shift - own.sum(axis=0))))
+
+
 def penalty_grid(largest: float, n: int, p: int) -> Floats:
     """glmnet's."""
     return largest * np.geomspace(1, 1e-4 if n > p else 1e-2, _GRID_POINTS)
@@ -86,7 +117,7 @@ def held_out_deviances(
     likelihood: Likelihood,
     penalty: Penalty,
     start: Fit,
-    splits: Sequence[Split],
+    splits: Sequence[Split | CountedSplit],
     grid: Floats,
     progress: bool = False,
     whole_grid: bool = False,
@@ -96,7 +127,7 @@ def held_out_deviances(
     `start` is the fit of the free columns on all rows. The far end of the path costs the most, so
     it is left out once the deviance has clearly turned up, or has stopped moving.
     """
-    folds = [_Fold(X, likelihood, penalty, start, *split) for split in splits]
+    folds = [_Fold(X, likelihood, penalty, start, split) for split in splits]
     errors = np.empty((len(folds), 0))
     with progress_bar("Cross-validating", len(grid) * len(folds), progress) as bar:
         for first in range(0, len(grid), _STRETCH):
@@ -131,11 +162,20 @@ class _Fold:
         likelihood: Likelihood,
         penalty: Penalty,
         start: Fit,
-        train: Ints,
-        test: Ints,
+        split: Split | CountedSplit,
     ) -> None:
-        self._X, self._likelihood, self._penalty, self._train = X, likelihood, penalty, train
-        self._training, self._weight = likelihood.rows(train), likelihood.weights[test].sum()
+        self._X, self._likelihood, self._penalty = X, likelihood, penalty
+        if isinstance(split, CountedSplit):
+            shift = None if split.shift is None else likelihood.shift - split.shift
+            rest = replace(likelihood, weights=likelihood.weights - split.counts, shift=shift)
+            self._train, self._weight = np.flatnonzero(rest.weights > 0.5), split.counts.sum()
+        else:
+            rest, self._train, self._weight = (
+                likelihood,
+                split[0],
+                likelihood.weights[split[1]].sum(),
+            )
+        self._training = rest.rows(self._train)
         if not self._training.events:
             raise _too_few_events(likelihood)
         self.fit = self._problem().start(start.coef)
