@@ -1,5 +1,8 @@
 """The checks of a fit that a report draws, against statsmodels and refits."""
 
+import html
+import re
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -43,7 +46,7 @@ def test_pooled_counts_are_the_refits_and_show_a_curve():
         selection = bp.lasso(X, y, family="poisson", offset=offset, lam=1e-3)
         pooled, influence = checks_of(selection).panels
         fit = sm.GLM(y, sm.add_constant(X), sm.families.Poisson(), offset=offset).fit()
-        tenths = np.argsort(fit.mu).reshape(10, -1)
+        tenths = np.argsort(fit.mu / WEIGHTS).reshape(10, -1)
         assert_allclose(pooled.x, fit.mu[tenths].sum(axis=1), rtol=1e-6)
         assert_allclose(pooled.y, y[tenths].sum(axis=1))
         assert np.sum(np.abs(pooled.x - pooled.y) > pooled.margins) in misses
@@ -93,3 +96,57 @@ def test_it_says_why_there_is_nothing_to_draw():
         checks = checks_of(selection)
         assert not checks.panels
         assert reason in checks.findings[0]
+
+
+def troubled(trouble, present):
+    """A selection, with or without one fault in its model."""
+    rng, n = np.random.default_rng(5), 600
+    x = rng.standard_normal((n, 2))
+    eta, noise = x[:, 0], rng.standard_normal(n)
+    if trouble.startswith("hazards"):
+        time = rng.exponential(np.exp(-eta))
+        time = np.where(present & (time > 0.5), 0.5 + rng.exponential(size=n), time)
+        options = {"hazards, robust": {"errors": "robust"}}.get(trouble, {})
+        if trouble == "hazards, clustered":  # copies, which the model's own test would count
+            rows = np.repeat(np.arange(n), 8)
+            x, time, options = x[rows], time[rows], {"cluster": rows}
+        return bp.lasso(x, np.c_[time, np.ones(len(x))], family="cox", lam=1e-3, **options)
+    if trouble == "risk":
+        y = rng.logistic(size=n) < eta + present * (eta**2 - 1)
+        return bp.lasso(x, y, family="logistic", lam=1e-3)
+    if trouble in ("dispersion", "row"):
+        y = rng.poisson(np.exp(eta / 2) * (rng.gamma(1, 1, n) if present else 1))
+        if trouble == "row":
+            y = rng.poisson(np.exp(eta / 2))
+            y[x[:, 1].argmax()] += 25 * present
+        return bp.lasso(x, y, family="poisson", lam=1e-4)
+    if trouble == "curve":
+        return bp.lasso(x, eta + noise + present * 0.3 * eta**2, lam=0.01)
+    return bp.lasso(x, 3 * eta + (rng.gamma(0.7, 1, n) if present else noise), lam=0.01)
+
+
+@pytest.mark.parametrize(
+    ("trouble", "words"),
+    [
+        ("hazards", "may not be proportional"),
+        ("hazards, robust", "may not be proportional"),
+        ("hazards, clustered", "may not be proportional"),
+        ("risk", "observed events differ"),
+        ("dispersion", "overdispersed"),
+        ("row", "may drive the fit"),
+        ("curve", "residuals curve"),
+        ("skew", "far from normal"),
+    ],
+)
+def test_every_finding_of_the_report_is_a_note(trouble, words):
+    selection, clean = troubled(trouble, True), troubled(trouble, False)
+    assert sum(words in note for note in bp.naive(selection).notes) == 1
+    assert set(checks_of(selection).findings) <= set(selection.notes)
+    assert not checks_of(clean).findings
+    assert not [note for note in clean.notes if not note.startswith(("The event", "The time"))]
+
+
+def test_a_finding_is_on_the_page_once(tmp_path):
+    bp.naive(troubled("dispersion", True)).report(tmp_path / "page.html")
+    page = html.unescape((tmp_path / "page.html").read_text(encoding="utf-8"))
+    assert len(re.findall("The counts are overdispersed", page)) == 1

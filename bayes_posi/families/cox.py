@@ -12,9 +12,11 @@ from scipy.special import chdtrc, expit, log_ndtr, logit, xlogy
 from bayes_posi import checks
 from bayes_posi.arrays import Floats, Ints
 from bayes_posi.data.containers import as_frame
+from bayes_posi.data.design import Design
 from bayes_posi.data.frames import refuse_other_indexes
 from bayes_posi.errors import InputError
 from bayes_posi.families import reading
+from bayes_posi.families.follow_up import AS_RATES, entry_notes, flag_notes
 from bayes_posi.families.likelihood import Drift, Expansion, Likelihood, Population, Response, Words
 from bayes_posi.families.risk_sets import ExpectedRiskSets, NestedRiskSets, PartialLikelihood
 from bayes_posi.literature import Work
@@ -74,7 +76,7 @@ class Cox(Likelihood):
             f"{reading.label(events, 'the second')} is 1 for an event and 0 for a censored row."
         )
         values = pd.DataFrame({"time": time.to_numpy(), "event": event.to_numpy()}, time.index)
-        return Response(values, meaning)
+        return Response(values, meaning, flag_notes(events.name))
 
     def require_variation(self) -> None:
         time, event = self.y.T
@@ -105,10 +107,14 @@ class Cox(Likelihood):
 
     def scores(self, eta: Floats, X: Floats) -> Floats:
         """The score residuals of Lin and Wei (1989)."""
-        fit, sets = self._at(eta + self.offset), self._sets
-        means = sets.mean_of_ties(fit.means(X))
-        scores = self.observed[:, None] * X - fit.hessian_times(X)
-        scores[sets.subjects] -= self.weights[sets.subjects, None] * means
+        return self._scores(self._at(eta + self.offset), X, np.ones(len(self._sets.subjects)))
+
+    def _scores(self, fit: PartialLikelihood, X: Floats, shares: Floats) -> Floats:
+        """Each event's part in them is multiplied by its own of `shares`."""
+        sets = self._sets
+        residuals = X[sets.subjects] - sets.mean_of_ties(fit.means(X))
+        scores = -fit.hessian_times(X, shares)
+        scores[sets.subjects] += (shares * self.weights[sets.subjects])[:, None] * residuals
         return scores
 
     def gradient_noise(self, eta: Floats, rng: np.random.Generator) -> Floats:
@@ -119,7 +125,10 @@ class Cox(Likelihood):
         noise[sets.subjects] -= multiples
         return noise
 
-    def drift(self, eta: Floats, X: Floats) -> Drift | None:
+    def layout_notes(self, design: Design) -> list[str]:
+        return entry_notes(design, *self.y.T)
+
+    def drift(self, eta: Floats, X: Floats, units: Any = None) -> Drift | None:
         """The score test of Grambsch and Therneau (1994), for a trend in the events' ranks."""
         fit, sets = self._at(eta + self.offset), self._sets
         times, weights = self.y[sets.subjects, 0], self.weights[sets.subjects]
@@ -130,7 +139,13 @@ class Cox(Likelihood):
         spreads = np.sqrt(np.diag(whole))
         if np.linalg.eigvalsh(variance / np.outer(spreads, spreads))[0] < _LEAST_TREND:
             return None  # too few distinct times
-        p_value = float(chdtrc(len(score), score @ np.linalg.solve(variance, score)))
+        if units is not None:
+            level = self._scores(fit, X, np.ones(len(trend))) @ np.linalg.solve(whole, cross)
+            parts = units.T @ (self._scores(fit, X, trend) - level)
+            variance = parts.T @ parts
+        # With fewer units than coefficients the variance is singular.
+        solved = np.linalg.lstsq(variance / np.outer(spreads, spreads), score / spreads)[0]
+        p_value = float(chdtrc(len(score), score / spreads @ solved))
         periods = np.floor(_PERIODS * trend)
         members = 1.0 * (periods == np.unique(periods)[:, None])
         return Drift(
@@ -244,6 +259,8 @@ def _two_columns(y: Any) -> tuple[pd.Series, pd.Series]:
         raise InputError(
             "For the Cox model y must have two columns, the time and then the event (1, or 0 if "
             f"censored); got shape {frame.shape}. On the command line, name the second with "
-            "--event. Late entry and covariates that change in time are not supported."
+            "--event."
+            + f" Late entry and covariates that change in time are not supported. {AS_RATES}"
+            * (frame.shape[1] > 2)
         )
     return frame.iloc[:, 0], frame.iloc[:, 1]

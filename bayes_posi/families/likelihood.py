@@ -4,7 +4,7 @@ Throughout, `eta` is the linear predictor without the offset: one number a row.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_posi.arrays import Floats, Ints
+from bayes_posi.data.design import Design
 from bayes_posi.literature import Work
 
 
@@ -30,6 +31,7 @@ class Response(NamedTuple):
 
     values: pd.DataFrame
     meaning: str = ""  # a sentence on how it was read, such as which level is the event
+    notes: Sequence[str] = ()  # doubts about that reading
 
 
 class Expansion(NamedTuple):
@@ -186,8 +188,19 @@ class Likelihood(ABC):
         """A sentence, if the fit shows that the model's own standard errors are too small."""
         return ""
 
-    def drift(self, eta: Floats, X: Floats) -> Drift | None:
-        """At the maximum on the columns X, if the model has a time in which they could change."""
+    def underdispersion(self, eta: Floats, coefficients: int) -> str:
+        """A note, if the fit shows that they are too large."""
+        return ""
+
+    def layout_notes(self, design: Design) -> list[str]:
+        """Signs that the rows hold another kind of data than this family models."""
+        return []
+
+    def drift(self, eta: Floats, X: Floats, units: Any = None) -> Drift | None:
+        """At the maximum on the columns X, if the model has a time in which they could change.
+
+        With `units`, which has a column for each independent set of rows, the test is robust.
+        """
         return None
 
     @property

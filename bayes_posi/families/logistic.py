@@ -42,7 +42,8 @@ class Logistic(Canonical):
             raise InputError(
                 f"A logistic response takes two values, but y has {len(levels)}: {listing(shown)}. "
                 "Say which is the event, as in y == value (--event VALUE). For proportions, give "
-                "one row to the events and one to the rest, with their counts as sample_weight."
+                "one row to the events and one to the rest, with their counts as sample_weight "
+                "(--weights)."
             )
         if len(levels) < 2:
             raise _one_class(f" ({listing(shown)})" if shown else "")

@@ -1,13 +1,16 @@
 """Poisson regression with a log link, for counts."""
 
+import re
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp, ndtr, xlogy
+from scipy.special import chdtr, logsumexp, ndtr, pdtrc, xlogy
 
 from bayes_posi import checks
 from bayes_posi.arrays import Floats, Ints
+from bayes_posi.data.design import Design
+from bayes_posi.data.responses import AS_TRIALS, class_notes, trials_notes
 from bayes_posi.errors import InputError
 from bayes_posi.families import reading
 from bayes_posi.families.canonical import Canonical
@@ -16,7 +19,12 @@ from bayes_posi.literature import Work
 
 _FALSE_ALARM_RATE = 0.01
 _HARMLESS_DISPERSION = 1.1  # a 95% interval still covers 94%
+_LOW_DISPERSION = 0.8
 _STRATA = 4
+_EXPOSURE = re.compile(
+    r"exposure|p(erson)?[\W_]?(years?|yrs|months|days|time)|.*(follow[\W_]?up|at[\W_]?risk).*",
+    re.IGNORECASE,
+)
 
 
 class Poisson(Canonical):
@@ -118,3 +126,59 @@ class Poisson(Canonical):
             f"The counts are overdispersed: their variance is {found['dispersion']:.2f} times what "
             "a Poisson law allows, so its intervals are too short."
         )
+
+    def underdispersion(self, eta: Floats, coefficients: int) -> str:
+        """By Pearson's statistic, on the rows whose mean is large enough to tell."""
+        mean = np.exp(eta + self.offset)
+        weights = self.weights * (mean > 1)
+        freedom = (weights.sum() if self.counted else np.count_nonzero(weights)) - coefficients
+        if freedom < 1 or self.y.max() < 2:
+            return ""
+        squares = weights @ ((self.y - mean) ** 2 / np.maximum(mean, 1)) / weights.sum()
+        dispersion = squares * (freedom + coefficients) / freedom
+        if (
+            dispersion > _LOW_DISPERSION
+            or chdtr(freedom, freedom * dispersion) > _FALSE_ALARM_RATE / 2
+        ):
+            return ""
+        return (
+            f"The counts vary less than a Poisson law implies ({dispersion:.2f} times as much), so "
+            "its intervals are too long. Counts with an upper limit do that. "
+            f'{AS_TRIALS} Otherwise pass errors="robust" (--errors robust).'
+        )
+
+    def layout_notes(self, design: Design) -> list[str]:
+        if self.y.max() < 2:  # events in intervals of time, or a model of risk ratios
+            return []
+        notes = trials_notes(design, self.y) or self._offset_trials_notes()
+        if not notes and self.y.min() == 1:  # small counts would include zeros
+            notes = class_notes(self.y)
+        return notes if self.offset.any() else notes + _exposure_notes(design)
+
+    def _offset_trials_notes(self) -> list[str]:
+        """If the counts never exceed the exposure, though Poisson counts often would."""
+        trials = np.exp(self.offset.clip(max=20))
+        if (
+            np.abs(trials / trials.round().clip(1) - 1).max() > 1e-3
+            or (self.y > trials.round()).any()
+        ):
+            return []
+        if pdtrc(trials.round(), trials * self.y.sum() / trials.sum()).sum() < 4:
+            return []
+        return [
+            "The counts never exceed exp(offset), so they may be successes out of that many "
+            f"trials, a limit that this model ignores. {AS_TRIALS}"
+        ]
+
+
+def _exposure_notes(design: Design) -> list[str]:
+    """For a positive feature that is named like a length of observation."""
+    for j in (j for j, name in enumerate(design.names) if _EXPOSURE.fullmatch(name)):
+        values = np.unique(design.original_X[:, j].round(9))
+        if len(values) > 2 and values[0] > 0:
+            return [
+                f"{design.names[j]!r} may say how long each row was observed, and is used as a "
+                "feature. If so, pass its logarithm as offset (--offset) instead, so that the "
+                "ratios compare rates."
+            ]
+    return []

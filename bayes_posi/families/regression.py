@@ -86,7 +86,7 @@ def make_regression(
     options = {name: value for name, value in options.items() if value is not None}
     for name in options.keys() - kind.options:
         raise InputError(f"{name} does not apply to {kind.words.model}. Leave it out.")
-    values, meaning = kind.read(y)
+    values, meaning, notes = kind.read(y)
     first, *others = (_like(y, column) for _, column in values.items())
     if offset is not None:
         offset = _like(
@@ -107,7 +107,9 @@ def make_regression(
             "too far for a term of the linear predictor. For an exposure, such as years of "
             "follow-up, pass its logarithm."
         )
-    design = replace(design, intercept=intercept and kind.has_intercept)
+    design = replace(
+        design, intercept=intercept and kind.has_intercept, notes=(*design.notes, *notes)
+    )
     return Regression(family, design, likelihood, meaning)
 
 

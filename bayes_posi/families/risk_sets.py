@@ -108,6 +108,9 @@ class PartialLikelihood:
         means = self.means(X) * np.sqrt(mass)[:, None]
         return rows.T @ rows - means.T @ means
 
-    def hessian_times(self, X: Floats) -> Floats:
-        shared = self._sets.spread(self.hazard[:, None] * self.means(X))
-        return self.expected[:, None] * X - self.risk[:, None] * shared
+    def hessian_times(self, X: Floats, shares: Floats | None = None) -> Floats:
+        expected, hazard = self.expected, self.hazard
+        if shares is not None:
+            expected, hazard = self.risk * self._sets.spread(hazard * shares), hazard * shares
+        shared = self._sets.spread(hazard[:, None] * self.means(X))
+        return expected[:, None] * X - self.risk[:, None] * shared

@@ -12,6 +12,7 @@ from bayes_posi.core.provenance import Selector
 from bayes_posi.core.search import Search
 from bayes_posi.core.selection import Selection, with_search
 from bayes_posi.data.collinear import COLLINEAR
+from bayes_posi.data.repeats import robust_advice
 from bayes_posi.errors import InputError
 from bayes_posi.families.regression import Regression
 from bayes_posi.selectors.advice import NOTHING, positive_notes
@@ -99,7 +100,7 @@ def _require_room(model: LikelihoodModel, lam: float, largest: float) -> None:
     if size >= min(events, model.design.dimension):
         mend = "Raise lam, or gather more data."
         if model.design.mean_weight < 1 and not model.design.robust:
-            mend = 'A weight counts rows here; for sampling weights, pass errors="robust".'
+            mend = f"A weight counts rows here, and these may not. {robust_advice(model.design)}"
         raise InputError(
             f"At lam={lam:g} the lasso selects {size} feature(s), more than {events:g} "
             f"{model.regression.likelihood.words.events} in {len(model.columns)} rows can support. "

@@ -9,15 +9,25 @@ from scipy import special
 
 from bayes_posi.arrays import Floats, Ints
 from bayes_posi.core.linear_model import LinearModel
-from bayes_posi.core.sandwich import on_own_rows
+from bayes_posi.core.sandwich import by_unit, on_own_rows
+from bayes_posi.data.repeats import repeat_notes, robust_advice
+from bayes_posi.data.responses import linear_response_notes
 
 _VARIANCE_LEVEL, _ORDER_LEVEL, _ROW_LEVEL = 0.03, 0.005, 0.005
-_LEAST_CORRELATION = 0.07
+_WEIGHT_LEVEL, _CURVE_LEVEL = 0.005, 0.001
+_LEAST_CORRELATION, _LEAST_CURVE = 0.07, 0.2
+_MOST_SKEW, _MOST_KURTOSIS = 1.0, 3.0
 _FEWEST_SPARE_ROWS = 10
 _STRONG = 5.0  # a z statistic
 
 
 def residual_notes(model: LinearModel) -> list[str]:
+    """The findings, after any signs that the response or the rows were misunderstood."""
+    design = model.design
+    return [*linear_response_notes(design), *repeat_notes(design), *residual_findings(model)]
+
+
+def residual_findings(model: LinearModel) -> list[str]:
     """Only of what the design's errors do not already allow for."""
     design = model.design
     if design.summarized or not len(model.active):
@@ -30,12 +40,64 @@ def residual_notes(model: LinearModel) -> list[str]:
     residual = residual / np.linalg.norm(residual)
     leverage = np.einsum("ij,ij->i", basis, basis)
     studentized = residual / np.sqrt(np.maximum(1 - leverage, 1e-8))
+    sizes = np.abs(studentized)
     notes = [
-        "" if design.robust else _unequal_variances(model, np.abs(studentized)),
+        "" if design.robust else _wrong_weights(model, sizes) or _unequal_variances(model, sizes),
         "" if design.clusters else _correlated_in_order(basis, residual),
-        _driving_rows(model, basis, residual, np.abs(studentized), leverage),
+        _driving_rows(model, basis, residual, sizes, leverage),
+        _curve(model, basis, studentized),
     ]
+    if not any(notes) and not design.robust:  # each of those also bends the residuals' law
+        notes.append(_far_from_normal(studentized))
     return [note for note in notes if note]
+
+
+def _wrong_weights(model: LinearModel, sizes: Floats) -> str:
+    """If weights are precisions, the weighted residuals' sizes do not grow with them."""
+    if (weights := model.design.row_weights) is None:
+        return ""
+    correlation = np.mean(_standardized(sizes) * _standardized(np.log(weights.values)).clip(-3, 3))
+    if correlation <= max(-special.ndtri(_WEIGHT_LEVEL) / len(sizes) ** 0.5, _LEAST_CORRELATION):
+        return ""
+    return (
+        "The weights were read as precisions, but rows of more weight are not that much less "
+        "noisy. If they count identical rows, repeat each row as often as its weight says. If they "
+        "are survey or sampling weights, the intervals can be too short. "
+        + robust_advice(model.design)
+    )
+
+
+def _curve(model: LinearModel, basis: Floats, residual: Floats) -> str:
+    """Do the residuals follow the fitted value's square? The test allows unequal variances."""
+    design, fitted = model.design, model.design.y - model.residual
+    weights = design.row_weights
+    square = _standardized(weights.restore(fitted) if weights else fitted) ** 2
+    square *= np.sqrt(weights.values / weights.mean) if weights else 1.0
+    square -= basis @ (square @ basis)
+    if (length := np.linalg.norm(square)) < 1e-6:  # as with one binary feature
+        return ""
+    parts = by_unit(design, residual).T @ square
+    needed = -special.ndtri(_CURVE_LEVEL / 2) * np.linalg.norm(parts)
+    if abs(parts.sum()) <= max(needed, _LEAST_CURVE * length * np.linalg.norm(residual)):
+        return ""
+    return (
+        "The residuals curve with the fitted value, so a straight line does not suit some feature. "
+        "Read each coefficient as an average slope, or try the logarithm of y, or add a square or "
+        "a product of features to X."
+    )
+
+
+def _far_from_normal(residual: Floats) -> str:
+    """Each limit is a size that matters, plus three standard errors."""
+    scores, error = _standardized(residual), np.sqrt(6 / len(residual))
+    skewed = abs(np.mean(scores**3)) > _MOST_SKEW + 3 * error
+    if not skewed and np.mean(scores**4) - 3 <= _MOST_KURTOSIS + 6 * error:
+        return ""
+    return (
+        f"The residuals are far from normal: they {'are skewed' if skewed else 'have heavy tails'}."
+        " That matters most with few rows, and for very small p-values. Check the largest for "
+        "recording errors, or transform y, as by its logarithm."
+    )
 
 
 def _unequal_variances(model: LinearModel, sizes: Floats) -> str:
@@ -64,7 +126,7 @@ def _unequal_variances(model: LinearModel, sizes: Floats) -> str:
     return (
         "The noise seems to have unequal variances: the size of the residuals changes with "
         f"{culprit}. Intervals that assume "
-        'one variance can then be too short. Pass errors="robust" (--errors robust).'
+        f"one variance can then be too short. {robust_advice(design)}"
     )
 
 

@@ -7,19 +7,25 @@ from scipy import special
 
 from bayes_posi.arrays import Floats
 from bayes_posi.core.linear_model import LinearModel
-from bayes_posi.core.sandwich import by_unit, on_own_rows
+from bayes_posi.core.sandwich import on_own_rows
 from bayes_posi.core.selected_model import SelectedModel
 from bayes_posi.errors import InputError
 from bayes_posi.families.likelihood import Drift
 from bayes_posi.reports.exhibits import Checks, Panel
+from bayes_posi.selectors.likelihood_checks import (
+    RiskGroups,
+    drift_of,
+    findings,
+    p_text,
+    risk_groups,
+    row_changes,
+)
 from bayes_posi.selectors.likelihood_model import LikelihoodModel
-from bayes_posi.selectors.model_checks import residual_notes
+from bayes_posi.selectors.model_checks import residual_findings
 from bayes_posi.solvers.maximum_likelihood import Maximum
 
 _Z = 1.96
-_MOST_GROUPS, _EVENTS_EACH = 10, 5
 _LEAST_SHARE = 0.01  # of the information, for a period to be drawn
-_DRIFT_LEVEL = 0.05
 
 
 @singledispatch
@@ -59,7 +65,7 @@ def _linear(model: LinearModel, errors: Floats) -> Checks:
         np.sort(sizes),
         None,
     )
-    return Checks([spread, tails, _influence(model, changes / errors)], residual_notes(model))
+    return Checks([spread, tails, _influence(model, changes / errors)], residual_findings(model))
 
 
 @residual_checks.register
@@ -68,22 +74,11 @@ def _likelihood(model: LikelihoodModel, errors: Floats) -> Checks:
         point = model.maximum("So there is no fit whose residuals could be checked.")
     except InputError as error:
         return Checks([], [str(error)])
-    likelihood, lead = model.regression.likelihood, model.regression.lead
-    scores = likelihood.scores(point.eta, model.columns)
-    changes = np.linalg.solve(point.expansion.information(model.columns), scores.T)[lead:].T
-    panels = [_agreement(model, point), _influence(model, changes / (model.scales * errors))]
-    findings = []
-    if not model.design.robust and (misfit := likelihood.misfit(point.eta, len(point.coef))):
-        findings.append(misfit)
-    if drift := likelihood.drift(point.eta, model.columns):
+    changes = row_changes(model, point) / errors
+    panels = [_agreement(risk_groups(model, point)), _influence(model, changes)]
+    if drift := drift_of(model, point):
         panels.append(_steadiness(model, point, errors, drift))
-        if not model.design.robust and drift.p_value < _DRIFT_LEVEL:
-            findings.append(
-                f"The hazards may not be proportional (P {_p(drift.p_value)}), chiefly for "
-                f"{model.names[drift.statistics.argmax()]!r}. Read each hazard ratio as an average "
-                "over the follow-up."
-            )
-    return Checks(panels, findings)
+    return Checks(panels, findings(model, point, errors))
 
 
 def _influence(model: SelectedModel, changes: Floats) -> Panel:
@@ -92,7 +87,8 @@ def _influence(model: SelectedModel, changes: Floats) -> Panel:
     worst = sizes.argmax()
     return Panel(
         "Influence of single rows",
-        "How far an estimate would move without each row; more than 1 deserves a look. The most is "
+        "How far an estimate would move without each row. Look for one that is above 1 and stands "
+        "apart from the rest. The most is "
         f"about {sizes[worst]:.2g}, for row {rows[worst]} and "
         f"{model.names[np.abs(changes[worst]).argmax()]!r}.",
         ("Data row", "Shift, in standard errors"),
@@ -101,22 +97,13 @@ def _influence(model: SelectedModel, changes: Floats) -> Panel:
     )
 
 
-def _agreement(model: LikelihoodModel, point: Maximum) -> Panel:
-    """Single residuals of events say little, so rows of like risk are pooled."""
-    likelihood, excess = model.regression.likelihood, point.expansion.gradient
-    risk = (point.eta + likelihood.offset).round(9)
-    count = int(np.clip(model.regression.events // _EVENTS_EACH, 2, _MOST_GROUPS))
-    groups = np.searchsorted(np.quantile(risk, np.arange(1, count) / count), risk)
-    members = 1.0 * (groups == np.unique(groups)[:, None])
-    observed, variances = members @ likelihood.observed, members @ point.expansion.curvature
-    if model.design.robust:
-        variances = np.sum((members @ by_unit(model.design, excess)) ** 2, axis=1)
-    gaps, margins = members @ excess, _Z * np.sqrt(variances)
+def _agreement(groups: RiskGroups) -> Panel:
+    observed, gaps, margins = groups.observed, groups.gaps, _Z * np.sqrt(groups.variances)
     return Panel(
         "Observed and expected events",
-        f"The rows are pooled in {len(members)} groups by their fitted risk. If the model suits "
+        f"The rows are pooled in {len(gaps)} groups by their fitted risk. If the model suits "
         "them, nearly every 95% bar meets the line. Here "
-        f"{np.sum(np.abs(gaps) <= margins + 1e-9)} of {len(members)} do.",
+        f"{np.sum(np.abs(gaps) <= margins + 1e-9)} of {len(gaps)} do.",
         ("Events expected", "Events observed"),
         observed + gaps,
         observed,
@@ -133,19 +120,15 @@ def _steadiness(model: LikelihoodModel, point: Maximum, errors: Floats, drift: D
     told = information > _LEAST_SHARE * information.sum()
     own = np.linalg.inv(point.expansion.information(model.columns))[worst, worst] ** 0.5
     widening = errors[worst] * model.scales[worst] / own if model.design.robust else 1.0
-    test = f" The Schoenfeld test of all the features gives P {_p(drift.p_value)}."
     return Panel(
         "Proportional hazards",
         "The model takes each hazard ratio to be the same at all times. This is the one that "
         f"drifts most, that of {name!r}{f' per {step:g}' * (step != 1)}, in {told.sum()} periods "
-        "with rough 95% bars. The line is its overall value." + test * (not model.design.robust),
+        "with rough 95% bars. The line is its overall value. The Schoenfeld test of all the "
+        f"features gives {p_text(drift.p_value)}.",
         ("Time", "Log hazard ratio"),
         drift.times[told],
         unit * (point.coef[worst] + drift.scores[told, worst] / information[told]),
         unit * point.coef[worst],
         unit * _Z * widening / np.sqrt(information[told]),
     )
-
-
-def _p(value: float) -> str:
-    return "< 0.001" if value < 0.001 else f"= {value:.2g}"

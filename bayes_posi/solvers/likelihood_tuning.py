@@ -166,16 +166,14 @@ class _Fold:
     ) -> None:
         self._X, self._likelihood, self._penalty = X, likelihood, penalty
         if isinstance(split, CountedSplit):
-            shift = None if split.shift is None else likelihood.shift - split.shift
+            shift = None if likelihood.shift is None else likelihood.shift - np.asarray(split.shift)
             rest = replace(likelihood, weights=likelihood.weights - split.counts, shift=shift)
-            self._train, self._weight = np.flatnonzero(rest.weights > 0.5), split.counts.sum()
+            train: Ints = np.flatnonzero(rest.weights > 0.5)
+            self._weight = split.counts.sum()
         else:
-            rest, self._train, self._weight = (
-                likelihood,
-                split[0],
-                likelihood.weights[split[1]].sum(),
-            )
-        self._training = rest.rows(self._train)
+            rest, (train, test) = likelihood, split
+            self._weight = likelihood.weights[test].sum()
+        self._train, self._training = train, rest.rows(train)
         if not self._training.events:
             raise _too_few_events(likelihood)
         self.fit = self._problem().start(start.coef)
