@@ -50,7 +50,7 @@ def read(
         transpose: Whether the file has a feature in each row and an observation in each column.
         response_file: A second table, joined by the names of the rows. It gives the `response` or,
             if none is named, all its columns.
-        sheet: Which table to read, if a workbook, an archive or an R workspace has several.
+        sheet: Which table to read, if the file holds several.
         encoding: Such as "cp1251". By default it is what the file marks, or UTF-8.
 
     Returns:

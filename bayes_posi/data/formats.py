@@ -11,7 +11,7 @@ from bayes_posi.data import arrow_files, declared, delimited, r_files, reshaping
 from bayes_posi.data.columns import places
 from bayes_posi.data.packing import opened
 from bayes_posi.data.reading import Reading
-from bayes_posi.data.readstat_files import read_with
+from bayes_posi.data.readstat_files import read_transport, read_with
 from bayes_posi.data.summary_rows import summary_rows
 from bayes_posi.errors import InputError
 
@@ -31,10 +31,10 @@ _READERS: dict[str, Reader] = _GRIDS | {
     "SPSS": partial(read_with, "read_sav"),
     "SPSS portable": partial(read_with, "read_por"),
     "SAS": partial(read_with, "read_sas7bdat"),
-    "SAS transport": partial(read_with, "read_xport"),
+    "SAS transport": read_transport,
     "R": r_files.read_r,
 }
-_WITH_SHEETS = ("xlsx", "xls", "ods", "R")
+_WITH_SHEETS = ("xlsx", "xls", "ods", "R", "SAS transport")
 
 
 def read_frame(path: Path, reading: Reading) -> pd.DataFrame:
@@ -56,8 +56,8 @@ def _read(file: IO[bytes], kind: str, reading: Reading) -> pd.DataFrame:
         )
     if reading.sheet is not None and kind not in _WITH_SHEETS:
         raise InputError(
-            f"--sheet chooses among the tables in a workbook, an archive or an R workspace, and "
-            f"{source} has none named {reading.sheet!r}. Leave it out."
+            "--sheet chooses among the tables in a workbook, an archive, an R file or a SAS "
+            f"transport file, and {source} has none named {reading.sheet!r}. Leave it out."
         )
     try:
         return _READERS[kind](file, reading)
@@ -71,7 +71,7 @@ def _read(file: IO[bytes], kind: str, reading: Reading) -> pd.DataFrame:
         )
         raise InputError(
             f"{source} is a damaged {kind} file, or has a password or a feature that is not read "
-            f"({error}). Check it, and {mend}."
+            f"({str(error) or type(error).__name__}). Check it, and {mend}."
         ) from None
 
 

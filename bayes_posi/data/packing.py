@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import shutil
 import sys
 import tarfile
@@ -28,6 +29,9 @@ _IN_MEMORY = 2**27
 _CHUNK = 2**22
 _DEEPEST = 4
 _STREAMS: dict[str, Any] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
+_DOCUMENT = re.compile(
+    r"((?i:readme)[^.]*|(?i:licen[cs]e)|LICEN[CS]E[-_][^.]*)(?i:\.(txt|md|rst|rtf|html?|pdf|docx?))?"
+)
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
 
 
@@ -83,9 +87,15 @@ def _member(file: IO[bytes], kind: str, reading: Reading, stack: ExitStack) -> A
         for item in tar:
             refuse_large(reading.source, item.offset + item.size)
             sizes |= {item.name: item.size} if item.isfile() else {}
-    names = [name for name in sizes if not _is_aside(name)] or list(sizes)
+    shown = [name for name in sizes if not _is_hidden(name)] or list(sizes)
+    names = [name for name in shown if not _DOCUMENT.fullmatch(PurePosixPath(name).name)] or shown
     if reading.sheet in sizes:
         names, reading.sheet = [reading.sheet], None
+    elif len(names) == 1 < len(shown):
+        reading.notes.append(
+            f"{names[0]!r} was read from {reading.source}, and not "
+            f"{checks.listing(name for name in shown if name not in names)}. --sheet chooses a file."
+        )
     if len(names) != 1:
         held = f"several files: {checks.listing(names)}. Choose one with --sheet"
         raise InputError(f"{reading.source} holds {held if names else 'no file. Check it'}.")
@@ -98,9 +108,9 @@ def _member(file: IO[bytes], kind: str, reading: Reading, stack: ExitStack) -> A
         ) from None
 
 
-def _is_aside(name: str) -> bool:
+def _is_hidden(name: str) -> bool:
     path = PurePosixPath(name.lower())
-    return "__macosx" in path.parts or path.name.startswith((".", "readme", "licen"))
+    return "__macosx" in path.parts or path.name.startswith(".")
 
 
 def _held(stream: IO[bytes], source: str, stack: ExitStack) -> IO[bytes]:

@@ -1,10 +1,12 @@
 """What the user has said about a file, and what has been learnt while reading it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from bayes_posi.data.text import folded
+from bayes_posi import checks
+from bayes_posi.data.text import folded, same
+from bayes_posi.errors import InputError
 
 # Every reader gives the row names, if the file has any, as a first column with this name.
 ROW_NAMES = ""
@@ -33,6 +35,21 @@ class Reading:
 
     def drops(self, name: str) -> bool:
         return folded(name) in map(folded, self.drop)
+
+    def chosen_table(
+        self, names: Sequence[str], noun: str, has_response: Callable[[str], bool]
+    ) -> str:
+        """Of a file's tables, the one that `sheet` names, or the only one with the response."""
+        if self.sheet is not None:
+            near = [name for name in names if same(name, self.sheet)]
+            wanted = near[0] if len(near) == 1 else self.sheet
+            return names[checks.positions("--sheet", wanted, names, f"a {noun}")[0]]
+        if len(names) > 1 and len(names := list(filter(has_response, names)) or names) > 1:
+            raise InputError(
+                f"{self.source} has several {noun}s: {checks.listing(names)}. "
+                "Choose one with --sheet."
+            )
+        return names[0]
 
     def missing_in(self, name: str) -> list[str]:
         """The codes that were declared for this column."""

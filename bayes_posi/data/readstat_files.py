@@ -1,6 +1,8 @@
 """Stata, SPSS and SAS files. Values that a file declares as missing come out as missing."""
 
 import io
+import re
+from itertools import pairwise
 from pathlib import Path
 from typing import IO, Any
 
@@ -10,6 +12,39 @@ from bayes_posi.data import containers
 from bayes_posi.data.reading import Reading
 
 _RECORD = 80  # bytes. A transport file gives no other sign of its length.
+_MEMBER = re.compile(rb"HEADER RECORD\*{7}MEMB(ER|V8)  HEADER RECORD!{7}")
+
+
+def read_transport(file: IO[bytes], reading: Reading) -> pd.DataFrame:
+    """One data set of a SAS transport file. pyreadstat would take any later ones for its rows."""
+    import pyreadstat
+
+    if (size := file.seek(0, io.SEEK_END)) % _RECORD:
+        raise EOFError("it is cut short")
+    file.seek(0)
+    starts, offset = [], 0
+    while chunk := file.read(_RECORD * 2**16):
+        starts += [offset + m.start() for m in _MEMBER.finditer(chunk) if not m.start() % _RECORD]
+        offset += len(chunk)
+
+    def alone(start: int, end: int) -> IO[bytes]:
+        file.seek(0)
+        if len(starts) == 1:
+            return file
+        header = file.read(starts[0])
+        file.seek(start)
+        return io.BytesIO(header + file.read(end - start))
+
+    spans, columns = {}, {}
+    for k, span in enumerate(pairwise([*starts, size]), start=1):
+        facts = pyreadstat.read_xport(alone(*span), metadataonly=True, encoding="latin1")[1]
+        name = facts.table_name or str(k)
+        name += f" ({k})" * (name in spans)
+        spans[name], columns[name] = span, facts.column_names
+    name = reading.chosen_table(
+        list(spans), "data set", lambda name: reading.names_response(columns[name])
+    )
+    return read_with("read_xport", alone(*spans[name]), reading)
 
 
 def read_with(reader: str, file: IO[bytes], reading: Reading) -> pd.DataFrame:
@@ -22,8 +57,6 @@ def read_with(reader: str, file: IO[bytes], reading: Reading) -> pd.DataFrame:
             options["encoding"] = reading.encoding
         return getattr(pyreadstat, reader)(file, **options)
 
-    if reader == "read_xport" and file.seek(0, io.SEEK_END) % _RECORD:
-        raise EOFError("it is cut short")
     _, facts = read(metadataonly=True)
     rows, names = facts.number_rows, facts.column_names
     if rows is None or rows < 0:  # not every format records it

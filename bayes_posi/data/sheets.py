@@ -10,12 +10,11 @@ from xml.parsers import expat
 
 import pandas as pd
 
-from bayes_posi import checks, global_state
+from bayes_posi import global_state
 from bayes_posi.data import delimited
 from bayes_posi.data.containers import refuse_too_large, refuse_too_many
 from bayes_posi.data.packing import refuse_large
 from bayes_posi.data.reading import Reading
-from bayes_posi.errors import InputError
 
 _UNCOMPUTED = "#FORMULA!"
 
@@ -166,19 +165,13 @@ def _mark_uncomputed(rows: list[dict[int, str]], values: Any, formulas: Any) -> 
 
 
 def _chosen(sheets: list[_Sheet], reading: Reading) -> _Sheet:
-    if reading.sheet is not None:
-        names = [sheet.name for sheet in sheets]
-        return sheets[checks.positions("--sheet", reading.sheet, names, "a sheet")[0]]
+    if reading.sheet is None:
+        filled = [sheet for sheet in sheets if any(map(_cells, sheet.rows()))]
+        sheets = [sheet for sheet in filled if sheet.visible] or filled or sheets[:1]
+    by_name = {sheet.name: sheet for sheet in sheets}
 
-    def has_response(sheet: _Sheet) -> bool:
-        return any(reading.names_response(_cells(row).values()) for row in islice(sheet.rows(), 50))
+    def has_response(name: str) -> bool:
+        top = islice(by_name[name].rows(), 50)
+        return any(reading.names_response(_cells(row).values()) for row in top)
 
-    filled = [sheet for sheet in sheets if any(map(_cells, sheet.rows()))]
-    filled = [sheet for sheet in filled if sheet.visible] or filled or sheets[:1]
-    filled = list(filter(has_response, filled)) or filled
-    if len(filled) > 1:
-        raise InputError(
-            f"{reading.source} has several sheets: {checks.listing(s.name for s in filled)}. "
-            "Choose one with --sheet."
-        )
-    return filled[0]
+    return by_name[reading.chosen_table(list(by_name), "sheet", has_response)]
