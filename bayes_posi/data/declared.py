@@ -60,11 +60,12 @@ def with_gaps(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     return frame
 
 
-def typed(column: pd.Series) -> pd.Series:
+def typed(column: pd.Series, reading: Reading) -> pd.Series:
     """Text as numbers, if nothing but a gap or a summary's label had made it text."""
     if not is_text(column):
         return column
-    if fault := spellings.thousands_fault(column):
+    written = column.dropna()
+    if fault := spellings.thousands_fault(written[~written.isin(reading.stored_numbers)]):
         raise InputError(f"Column {column.name!r} {fault}")
     numbers = spellings.as_numbers(column)
     return numbers if numbers.count() == column.count() else column

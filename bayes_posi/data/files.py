@@ -170,7 +170,7 @@ def _read(
         elif dtype.kind == "O" and name != ROW_NAMES and not reading.keeps_text(name):
             column, numbers = frame.iloc[:, j], pd.Series(0.0, frame.index)
             with collecting(reading.problems):
-                numbers = declared.typed(column)
+                numbers = declared.typed(column, reading)
             frame.isetitem(j, numbers)
     with collecting(reading.problems):
         frame = declared.without_levels(frame, levels)

@@ -26,6 +26,7 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)  # those after which reading can go on
     value_labels: dict[str, dict[Any, str]] = field(default_factory=dict)
+    stored_numbers: set[str] = field(default_factory=set)  # a sheet's, where text would be unclear
 
     def names_response(self, cells: Iterable[str]) -> bool:
         return self.response is not None and folded(self.response) in map(folded, cells)
@@ -35,6 +36,10 @@ class Reading:
 
     def drops(self, name: str) -> bool:
         return folded(name) in map(folded, self.drop)
+
+    def note_seconds(self, durations: Iterable[str]) -> None:
+        if names := [name for name in durations if not self.drops(name)]:
+            self.notes.append(f"The times in {checks.listing(names)} were read as seconds.")
 
     def chosen_table(
         self, names: Sequence[str], noun: str, has_response: Callable[[str], bool]

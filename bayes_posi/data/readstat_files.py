@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayes_posi.data import containers
 from bayes_posi.data.reading import Reading
+from bayes_posi.data.time_formats import convert_times
 
 _RECORD = 80  # bytes. A transport file gives no other sign of its length.
 _MEMBER = re.compile(rb"HEADER RECORD\*{7}MEMB(ER|V8)  HEADER RECORD!{7}")
@@ -55,14 +56,15 @@ def read_with(reader: str, file: IO[bytes], reading: Reading) -> pd.DataFrame:
         file.seek(0)
         if reading.encoding and reader != "read_por":
             options["encoding"] = reading.encoding
-        return getattr(pyreadstat, reader)(file, **options)
+        return getattr(pyreadstat, reader)(file, disable_datetime_conversion=True, **options)
 
     _, facts = read(metadataonly=True)
     rows, names = facts.number_rows, facts.column_names
     if rows is None or rows < 0:  # not every format records it
         rows = len(read(usecols=names[:1], row_limit=containers.MOST_ENTRIES // len(names) + 1)[0])
     containers.refuse_too_large(reading.source, rows, len(names))
-    frame, facts = read(dates_as_pandas_datetime=True)
+    frame, facts = read()
+    reading.note_seconds(convert_times(frame, facts.original_variable_types, reader))
     reading.value_labels |= facts.variable_value_labels
     if reader == "read_sas7bdat":
         _add_catalog(facts, reading)

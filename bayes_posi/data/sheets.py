@@ -3,6 +3,7 @@
 import re
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
+from datetime import timedelta
 from functools import partial
 from itertools import islice
 from typing import IO, Any, NamedTuple
@@ -110,7 +111,11 @@ def _rows(sheet: Any, values_only: bool = True) -> Any:
 
 def _cells(row: Iterable[Any]) -> dict[int, str]:
     """Those that are filled. The older formats hold a whole number as 3.0."""
-    cells = {j: cell for j, cell in enumerate(row) if cell is not None}
+    cells = {
+        j: cell.total_seconds() if isinstance(cell, timedelta) else cell
+        for j, cell in enumerate(row)
+        if cell is not None
+    }
     return {
         j: text.removesuffix(".0") if isinstance(cell, float) else text
         for j, cell in cells.items()
@@ -121,11 +126,21 @@ def _cells(row: Iterable[Any]) -> dict[int, str]:
 def _filled(sheet: _Sheet, reading: Reading) -> list[dict[int, str]]:
     rows: list[dict[int, str]] = []
     used: set[int] = set()
+    headings: dict[int, str] = {}  # each column's latest text
+    durations: dict[int, str] = {}
     for row in sheet.rows():
         rows.append(_cells(row))
+        for j, cell in enumerate(row):
+            if isinstance(cell, float) and 1 < abs(cell) < 1000 and round(cell, 3) == cell:
+                reading.stored_numbers.add(rows[-1][j])
+            elif isinstance(cell, str) and j in rows[-1]:
+                headings[j] = rows[-1][j]
+            elif isinstance(cell, timedelta):
+                durations.setdefault(j, headings.get(j, ""))
         if rows[-1]:
             used.update(rows[-1])
             refuse_too_many(reading.source, len(rows) * len(used))
+    reading.note_seconds(durations.values())
     return rows
 
 
