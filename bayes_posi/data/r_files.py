@@ -1,139 +1,122 @@
-"""R's rds and RData files: data frames, tibbles and matrices."""
+"""The table in an rds or RData file: a data frame, a matrix, or a list such as x and y."""
 
 import io
-from dataclasses import replace
-from functools import partial
+from collections.abc import Iterator
 from typing import IO, Any
 
-import numpy as np
 import pandas as pd
 
 from bayes_posi import checks, global_state
 from bayes_posi.data.arrow_files import with_row_names
-from bayes_posi.data.containers import refuse_too_many
 from bayes_posi.data.packing import refuse_large
+from bayes_posi.data.r_objects import as_table, objects_in, side_by_side
 from bayes_posi.data.reading import Reading
 from bayes_posi.errors import InputError
 
+# The objects that make one table, by name: a data frame or a matrix, and the vectors beside it.
+Parts = dict[str, Any]
+
 
 def read_r(file: IO[bytes], reading: Reading) -> pd.DataFrame:
-    import rdata
-
     refuse_large(reading.source, file.seek(0, io.SEEK_END), "R")
     file.seek(0)
-    raw = file.read()
-    classes = {
-        **rdata.conversion.DEFAULT_CLASS_MAP,
-        "data.frame": _data_frame,
-        "Date": lambda days, _: pd.to_datetime(_floats(days), unit="D"),
-        "POSIXct": lambda seconds, _: pd.to_datetime(_floats(seconds), unit="s"),
-        "ts": lambda values, _: values,
-        "integer64": _integer64,
-        "haven_labelled": _labelled,
-    }
-    workspace = raw.startswith(b"RD")
     with global_state.ignoring(UserWarning):  # about classes that add nothing to their values
-        parse = partial(rdata.parser.parse_data, raw, extension=".rda" if workspace else ".rds")
-        if b"compact_" in raw:
-            _refuse_long_sequences(parse, reading)
-        found = rdata.conversion.convert(parse(), classes, default_encoding=reading.encoding)
-    objects = found if workspace else {"": found}
-    tables = {str(k): t for k, value in objects.items() if (t := _as_table(value)) is not None}
-    frame = _chosen(tables, reading)
+        objects = objects_in(file.read(), reading)
+    failed = {name: error for name, error in objects.items() if isinstance(error, Exception)}
+    tables = _candidates(objects, reading)
+    if failed and (reading.sheet in failed or not tables):
+        raise failed.get(reading.sheet or "", next(iter(failed.values())))
+    if not tables:
+        raise InputError(
+            f"{reading.source} holds no data frame or matrix, and no list of x and y. Save one "
+            "with saveRDS(table, path)."
+        )
+    name = reading.chosen_table(list(tables), "table", lambda k: _has_response(tables[k], reading))
+    if failed and reading.sheet is None:
+        reading.notes.append(
+            f"{name!r} was read from {reading.source}. {checks.listing(failed)} could not be; "
+            "choose it with --sheet to see why."
+        )
+    frame = _joined(tables[name], reading)
     reading.value_labels |= frame.attrs.pop("labels", {})
     return with_row_names(frame)
 
 
-def _refuse_long_sequences(parse: Any, reading: Reading) -> None:
-    """R saves 1:n as three numbers, however large n is. This counts them, and expands none."""
-    from rdata.parser import DEFAULT_ALTREP_MAP
-
-    entries = 0
-
-    def count(expand: Any, state: Any) -> Any:
-        nonlocal entries
-        entries += int(state.value[0])
-        refuse_too_many(reading.source, entries)
-        return expand(replace(state, value=np.ones(3)))
-
-    counters = {
-        name: partial(count, expand) if name.startswith(b"compact") else expand
-        for name, expand in DEFAULT_ALTREP_MAP.items()
+def _candidates(objects: dict[str, Any], reading: Reading) -> dict[str, Parts]:
+    """The tables that the file offers. Lists count only if no data frame or matrix will do."""
+    plain = {name: {name: value} for name, value in objects.items() if _dimensions(value) == 2}
+    # A workspace's other vectors may be anything, such as fitted values, so only y is joined.
+    response = {
+        name: value
+        for name, value in objects.items()
+        if _is_vector(name, value) and _has_response({name: value}, reading)
     }
-    parse(altrep_constructor_dict=counters)
+    for name, parts in plain.items():
+        if name not in response and not _has_response(parts, reading):
+            parts |= {k: value for k, value in response.items() if len(value) == len(parts[name])}
+    if reading.sheet is None and (whole := plain.keys() - response.keys()):
+        plain = {name: parts for name, parts in plain.items() if name in whole}
+        if reading.response is None or any(_has_response(p, reading) for p in plain.values()):
+            return plain
+    return plain | dict(found for item in objects.items() for found in _in_list(*item))
 
 
-def _floats(values: Any) -> np.ndarray:
-    return np.ma.filled(np.ma.asarray(values).astype(float), np.nan)
+def _in_list(name: str, value: Any) -> Iterator[tuple[str, Parts]]:
+    """Each table in a list, with the vectors of its length; or, if it has none, its vectors."""
+    if isinstance(value, list):
+        value = {str(k): item for k, item in enumerate(value, start=1)}
+    if not isinstance(value, dict):
+        return
+    items = {str(key): item for key, item in value.items()}
+    vectors = {key: item for key, item in items.items() if _is_vector(key, item)}
+    tables = [key for key, item in items.items() if _dimensions(item) == 2 and key not in vectors]
+    for key in tables:
+        beside = {k: item for k, item in vectors.items() if len(item) == len(items[key])}
+        label = f"{name}${key}".lstrip("$") if len(tables) > 1 or not name else name
+        yield label, {key: items[key]} | beside
+    rows = max(map(len, vectors.values()), default=0)
+    longest = {key: item for key, item in vectors.items() if len(item) == rows}
+    if not tables and min(len(longest), rows) > 1:
+        yield name, longest
+    for key, item in items.items():
+        yield from _in_list(f"{name}${key}".lstrip("$"), item)
 
 
-def _integer64(values: Any, _: Any) -> np.ndarray:
-    """The package bit64 keeps an integer in the bits of a double."""
-    whole = np.asarray(values, np.float64).view(np.int64)
-    return np.where(whole == np.iinfo(np.int64).min, np.nan, whole)
+def _dimensions(value: Any) -> int:
+    return getattr(value, "ndim", 0)
 
 
-def _labelled(values: Any, attributes: Any) -> pd.Series:
-    """A column that the package haven read from Stata, SPSS or SAS."""
-    column = pd.Series(values)
-    column = column.mask(column.isin(list(attributes.get("na_values", ()))))
-    if "na_range" in attributes:
-        column = column.mask(column.between(*attributes["na_range"]))
-    labels = attributes.get("labels")
-    if hasattr(labels, "coords"):
-        column.attrs["labels"] = dict(
-            zip(labels.values, labels[labels.dims[0]].values, strict=True)
-        )
-    return column
+def _is_vector(name: str, value: Any) -> bool:
+    """A matrix named y counts as one, since it holds a time and an event in glmnet's examples."""
+    if _dimensions(value) == 2:
+        return value.shape[1] == 1 or (value.shape[1] == 2 and name in ("y", "Y"))
+    return _dimensions(value) == 1
 
 
-def _data_frame(columns: Any, attributes: Any) -> pd.DataFrame:
-    """A matrix within a data frame gives a column for each of its own."""
-    if len(columns) != len(attributes["names"]):
-        raise InputError("The data frame has several columns of one name. Rename them.")
-    parts, labels = [], {}
-    for name, values in columns.items():
-        if getattr(values, "ndim", 1) == 2:
-            table = _as_table(values)
-            assert table is not None
-            names = [name] if table.shape[1] == 1 else [f"{name}.{part}" for part in table]
-            parts.append(table.set_axis(names, axis=1).reset_index(drop=True))
-            continue
-        if isinstance(values, pd.Series):
-            labels[str(name)] = values.attrs.pop("labels", {})
-        numbers = isinstance(values, np.ma.MaskedArray) and values.dtype.kind in "biuf"
-        parts.append(pd.Series(_floats(values) if numbers else values, name=str(name)))
-    frame = pd.concat(parts, axis=1)
-    rows = attributes["row.names"]
-    if not np.ma.is_masked(rows):  # R marks rows that have only their numbers with an NA
-        frame.index = pd.Index(rows)
-    frame.attrs["labels"] = labels
+def _has_response(parts: Parts, reading: Reading) -> bool:
+    names = [name for name, value in parts.items() if value.ndim == 1 or value.shape[1] == 1]
+    tables = (table for table in map(as_table, parts.values()) if table is not None)
+    return reading.names_response([*names, *(str(name) for table in tables for name in table)])
+
+
+def _joined(parts: Parts, reading: Reading) -> pd.DataFrame:
+    first = as_table(next(iter(parts.values())))
+    if first is not None and len(parts) == 1:
+        return first
+    frame = side_by_side(parts, prefixed=False)
+    if frame.columns.has_duplicates:
+        frame = side_by_side(parts)
+    if first is not None:
+        frame.index = first.index
+    for name, value in parts.items():
+        rows = value.to_pandas().index if hasattr(value, "to_pandas") else None
+        rows = value.index if isinstance(value, pd.DataFrame) else rows
+        if rows is not None and set(rows) == set(frame.index) and list(rows) != list(frame.index):
+            raise InputError(
+                f"In {reading.source}, the rows of {name!r} have the names of those of "
+                f"{next(iter(parts))!r}, in another order. Put them in one order."
+            )
+    reading.notes.append(
+        f"The table was made of {checks.listing(parts)} in {reading.source}, side by side."
+    )
     return frame
-
-
-def _as_table(value: Any) -> pd.DataFrame | None:
-    if isinstance(value, pd.DataFrame):
-        return value
-    if getattr(value, "ndim", 0) != 2:
-        return None
-    frame = value.to_pandas() if hasattr(value, "to_pandas") else pd.DataFrame(value)
-    if isinstance(frame.columns, pd.RangeIndex):
-        frame.columns = [f"V{j + 1}" for j in frame.columns]
-    return frame
-
-
-def _chosen(tables: dict[str, pd.DataFrame], reading: Reading) -> pd.DataFrame:
-    names = list(tables)
-    if not names:
-        raise InputError(
-            f"{reading.source} holds no data frame or matrix. Save one with saveRDS(table, path)."
-        )
-    if reading.sheet is not None:
-        return tables[names[checks.positions("--sheet", reading.sheet, names, "a table")[0]]]
-    names = [name for name in names if reading.names_response(map(str, tables[name]))] or names
-    if len(names) > 1:
-        raise InputError(
-            f"{reading.source} has several tables: {checks.listing(names)}. "
-            "Choose one with --sheet."
-        )
-    return tables[names[0]]
