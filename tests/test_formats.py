@@ -211,11 +211,11 @@ def test_value_labels_become_levels_in_the_order_of_their_codes(path, write):
     X, y, _, notes = read_table(path, "ill", na_values=["lost"])
     assert checked_data(X, y, missing="drop").names == ("arm[low]", "arm[high]", "age")
     assert list(y) == list(CODED["ill"])
-    assert "(99 is 'refused'), so it was read as numbers" in notes[0]
+    assert "99 is 'refused' in 'age'" in notes[-1]
     frame = bp.read(path)
     data = checked_data(frame.drop(columns="ill"), frame["ill"])
     assert list(data.y) == list(CODED["ill"])
-    assert data.notes[0] == notes[0]
+    assert data.notes[0] == notes[-1]
 
 
 def test_values_that_a_file_declares_as_missing_are_missing(path):

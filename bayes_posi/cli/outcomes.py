@@ -6,6 +6,9 @@ from typing import Any
 import pandas as pd
 
 from bayes_posi import checks
+from bayes_posi.data.declared import spelt
+from bayes_posi.data.files import CODES_AND_LABELS
+from bayes_posi.data.text import same
 from bayes_posi.errors import InputError
 from bayes_posi.families import reading
 from bayes_posi.families.by_name import FAMILIES, LINEAR
@@ -43,10 +46,16 @@ def with_event(y: pd.Series, column: pd.Series | None, value: str | None) -> Any
 
 
 def _is(column: pd.Series, value: str) -> pd.Series:
-    """1, 0, or NaN where the cell is empty."""
+    """1, 0, or NaN where the cell is empty. With value labels, `value` is a code or a label."""
     text, number = reading.as_text(column), reading.parsed(pd.Series([value]))[0].item()
     found = (text == value.strip()) | (reading.parsed(column)[0] == number)
-    levels = list(text.dropna().unique())
+    coded = column.attrs.get(CODES_AND_LABELS, {})
+    if not found.any():
+        codes = (value.strip(), spelt(number))
+        found = column.isin(
+            [cell for cell, (code, label) in coded.items() if code in codes or same(label, value)]
+        )
+    levels = list(dict.fromkeys([*text.dropna(), *(label for _, label in coded.values())]))
     reading.refuse_gap_words(levels, repr(column.name))
     if not found.any():
         raise InputError(

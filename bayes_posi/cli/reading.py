@@ -8,7 +8,7 @@ from bayes_posi.streams import say
 
 
 class Special(NamedTuple):
-    """A column that is no feature, and goes to the analysis as the argument `keyword`."""
+    """A column that goes to the analysis as the argument `keyword`."""
 
     keyword: str
     meaning: str
@@ -20,6 +20,7 @@ SPECIAL_COLUMNS = {
     "--cluster": Special("cluster", "the column that labels correlated rows", labels=True),
     "--offset": Special("offset", "with --family, a column added to the linear predictor"),
 }
+_FEATURE_FLAGS = ("unpenalized", "features", "treatment", "controls")
 _READING_FLAGS = ("categorical", "na_values", "transpose", "response_file", "sheet", "encoding")
 
 
@@ -81,18 +82,23 @@ def read_data(arguments: Namespace) -> tuple[Any, Any, dict[str, Any]]:
     """X, y, and the options that the flags give to the function that takes them."""
     from bayes_posi.cli.outcomes import event_parts, with_event
     from bayes_posi.data.files import find_column, read_table
+    from bayes_posi.data.text import same
 
     named = {flag: getattr(arguments, flag[2:].replace("-", "_")) for flag in SPECIAL_COLUMNS}
     named = {flag: name for flag, name in named.items() if name is not None}
     labels = [name for flag, name in named.items() if SPECIAL_COLUMNS[flag].labels]
     event_column, event_value = event_parts(arguments)
     named |= {} if event_column is None else {"--event": event_column}
+    features = {
+        f"--{flag}": names for flag in _FEATURE_FLAGS if (names := getattr(arguments, flag))
+    }
     X, y, special, notes = read_table(
         arguments.file,
         arguments.response,
         arguments.drop,
         special=named,
         labels=labels,
+        features=features,
         missing=arguments.missing or "error",
         **{name: getattr(arguments, name) for name in _READING_FLAGS},
     )
@@ -100,11 +106,15 @@ def read_data(arguments: Namespace) -> tuple[Any, Any, dict[str, Any]]:
         say(f"Note: {note}")
     y = with_event(y, special.pop("--event", None), event_value)
     names = list(X.columns)
-    kept = {find_column(name, names, "--unpenalized"): 0.0 for name in arguments.unpenalized}
-    for flag in ("features", "treatment", "controls"):
-        if wanted := getattr(arguments, flag):
-            found = [n if "[" in n else find_column(n, names, f"--{flag}") for n in wanted]
-            setattr(arguments, flag, found)
+    for flag, wanted in features.items():
+        found = [
+            name
+            if "[" in name and not any(same(name, n) for n in names)
+            else find_column(name, names, flag)
+            for name in wanted
+        ]
+        setattr(arguments, flag[2:], found)
+    kept = dict.fromkeys(arguments.unpenalized, 0.0)
     options = {"penalty_weights": kept or None, "missing": arguments.missing}
     options["collinear"] = arguments.collinear
     options["family"] = None if arguments.family == "gaussian" else arguments.family

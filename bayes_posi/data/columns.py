@@ -130,9 +130,7 @@ def coded(frame: pd.DataFrame, notes: list[str]) -> tuple[Floats, list[str], tup
     if not is_category.any():
         return as_matrix(frame), list(frame.columns), ()
     categories = {j: _levels(frame.iloc[:, j], notes) for j in np.flatnonzero(is_category)}
-    groups = [[name] for name in frame.columns]
-    for j, column in categories.items():
-        groups[j] = [f"{column.name}[{level}]" for level in column.cat.categories[1:]] or groups[j]
+    groups = coded_names(frame)
     starts = np.cumsum([0, *map(len, groups)])
     refuse_too_large("X, once its categories are coded,", len(frame), int(starts[-1]))
     matrix = np.zeros((len(frame), starts[-1]), order="F")
@@ -150,6 +148,16 @@ def coded(frame: pd.DataFrame, notes: list[str]) -> tuple[Floats, list[str], tup
         f"({listing(references, 20)}) and any level that is not selected."
     )
     return matrix, [name for group in groups for name in group], tuple(found)
+
+
+def coded_names(frame: pd.DataFrame) -> list[list[str]]:
+    """For each column, the names of the features that `coded` makes of it."""
+    groups = [[name] for name in frame.columns]
+    for j, (name, dtype) in enumerate(frame.dtypes.items()):
+        if isinstance(dtype, pd.CategoricalDtype):
+            levels = frame.iloc[:, j].cat.remove_unused_categories().cat.categories
+            groups[j] = [f"{name}[{level}]" for level in levels[1:]] or groups[j]
+    return groups
 
 
 def as_matrix(frame: pd.DataFrame) -> Floats:

@@ -1,6 +1,5 @@
 """What a file or its user declares about the values: codes for gaps, labels and categories."""
 
-import shlex
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -71,20 +70,11 @@ def typed(column: pd.Series, reading: Reading) -> pd.Series:
     return numbers if numbers.count() == column.count() else column
 
 
-def with_labels(column: pd.Series, labels: Mapping[Any, str], notes: list[str]) -> pd.Series:
-    """A category, in the order of its codes, if every value has a label."""
+def with_labels(column: pd.Series, labels: Mapping[Any, str]) -> pd.Series:
+    """A category, in the order of its codes, unless it has numbers without a label."""
     codes = sorted(column.dropna().unique())
     named = [code for code in codes if code in labels]
-    if not named:
-        return column
-    if len(named) < len(codes) and column.dtype.kind != "O":
-        shown = ", ".join(f"{spelt(code)} is {labels[code]!r}" for code in named[:10])
-        flag = shlex.quote(f"{column.name}={spelt(named[-1])}")
-        notes.append(
-            f"Only some values of {column.name!r} have labels ({shown}), so it was read as "
-            f"numbers. If one marks a missing value, declare it, as in --na-values {flag}. If all "
-            "are codes, use --categorical."
-        )
+    if not named or (len(named) < len(codes) and column.dtype.kind != "O"):
         return column
     return _as_levels(column, codes, labels)
 

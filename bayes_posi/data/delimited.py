@@ -155,7 +155,8 @@ def _typed(lines: list[str], names: list[str], delimiter: str, reading: Reading)
         # One stray word leaves a column as text, and it alone should then look wrong.
         if decimal == "," and j not in spelt:
             frame[j] = _with_decimal_points(frame[j], names[j], reading)
-    holed = [j for j in words if frame[j].hasnans and not reading.drops(names[j])]
+    used = [j for j in words if names[j] == ROW_NAMES or reading.uses(names[j])]
+    holed = [j for j in used if frame[j].hasnans]
     pointed = _may_be_pointed(frame, delimiter) if decimal == "." else []
     if holed or pointed:
         raw = read(usecols=holed + pointed, dtype=str, na_filter=False)
@@ -179,7 +180,7 @@ def _typed(lines: list[str], names: list[str], delimiter: str, reading: Reading)
 def _with_decimal_points(column: pd.Series, name: str, reading: Reading) -> pd.Series:
     cells = column.map(lambda cell: str(cell).strip(), na_action="ignore")
     grouped = next(filter(_THOUSANDS_POINTS.fullmatch, cells.dropna()), None)
-    if grouped and not reading.drops(name):
+    if grouped and reading.uses(name):
         reading.problems.append(
             f"{reading.source} has decimal commas, so the point in {grouped!r} could mark "
             f"thousands or decimals. Save the numbers of {name!r} with no thousands separator."
@@ -247,6 +248,6 @@ def _named(frame: pd.DataFrame, names: list[str], reading: Reading) -> pd.DataFr
     reading.problems += [
         f"Column {j + 1} has values but no name. Name or delete it."
         for j, name in enumerate(names)
-        if j and not name and frame[j].notna().any()
+        if j and not name and reading.only is None and frame[j].notna().any()
     ]
     return frame[kept].set_axis([names[j] for j in kept], axis=1)

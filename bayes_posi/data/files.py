@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,9 +13,14 @@ from bayes_posi import checks
 from bayes_posi.data import columns, declared, reshaping, text
 from bayes_posi.data.formats import read_frame
 from bayes_posi.data.frames import READING_NOTES, examined
-from bayes_posi.data.reading import ROW_NAMES, Reading
+from bayes_posi.data.missing_codes import label_notes
+from bayes_posi.data.reading import ROW_NAMES, Reading, is_named
 from bayes_posi.data.refusals import collecting, refuse_all
 from bayes_posi.errors import InputError
+
+# The key in an outcome's `attrs` that maps each of its values to its code and its value label.
+CODES_AND_LABELS = "codes_and_labels"
+_OUTCOMES = ("--response", "--event")
 
 
 class Table(NamedTuple):
@@ -65,7 +71,7 @@ def read(
     response = None if response is None else str(response)
     codes = declared.na_codes(na_values)
     reading = Reading("", response, categorical, codes, sheet, encoding, transpose, drop=drop)
-    frame, _ = _read(path, response_file, reading, categorical, {})
+    frame, _ = _read(path, response_file, reading, categorical, {}, {})
     refuse_all(reading.problems, reading.notes)
     index = pd.RangeIndex(len(frame))
     if ROW_NAMES in frame:
@@ -83,6 +89,7 @@ def read_table(
     categorical: Sequence[str] = (),
     special: Mapping[str, str] | None = None,
     labels: Sequence[str] = (),
+    features: Mapping[str, Sequence[str]] | None = None,
     na_values: Sequence[str] = (),
     transpose: bool = False,
     response_file: Path | None = None,
@@ -93,13 +100,18 @@ def read_table(
     """Every column becomes a feature but the response, those in `drop` and the special ones.
 
     `special` maps a flag to the column that it names. Columns in `labels` stay as they are spelt.
+    `features` maps a flag to the features that it names. A special column that is among those, or
+    in `categorical`, is a feature as well. With "--controls", no other column is a feature.
     """
     as_text, codes = [*categorical, *labels], declared.na_codes(na_values)
+    special, features = special or {}, features or {}
     reading = Reading("", response, as_text, codes, sheet, encoding, transpose, drop=drop)
-    frame, taken = _read(path, response_file, reading, categorical, special or {})
+    if "--controls" in features:
+        reading.only = [response, *special.values(), *chain(*features.values())]
+    frame, found = _read(path, response_file, reading, categorical, special, features)
     notes, problems = reading.notes, reading.problems
-    X = frame.drop(columns=[ROW_NAMES, *taken.values()], errors="ignore")
-    found = {flag: frame[name] for flag, name in taken.items()}
+    outcomes = [found[flag].name for flag in _OUTCOMES if flag in found]
+    X = frame.drop(columns=[ROW_NAMES, *outcomes], errors="ignore")
     y = found.pop("--response", None)
     if problems and y is not None:  # the analysis would go on to find these
         with collecting(problems):
@@ -129,8 +141,9 @@ def _read(
     reading: Reading,
     categorical: Sequence[str],
     special: Mapping[str, str],
-) -> tuple[pd.DataFrame, dict[str, str]]:
-    """The frame, and the column that each flag names. What is wrong goes to `reading.problems`."""
+    features: Mapping[str, Sequence[str]],
+) -> tuple[pd.DataFrame, dict[str, pd.Series]]:
+    """The features and outcomes, and each flag's column. Faults go to `reading.problems`."""
     special = ({} if reading.response is None else {"--response": reading.response}) | {**special}
     try:
         frame = _both_files(path, response_file, reading, special)
@@ -155,26 +168,91 @@ def _read(
     taken = {flag: name for flag, wanted in special.items() for name in found(flag, [wanted])}
     found("--na-values", [name for name in reading.na_values if name is not None])
     categorical = found("--categorical", categorical)
-    levels = [name for name in reading.drop if name.endswith("]") and name not in names]
-    levels = [name for name in levels if any(name.startswith(f"{known}[") for known in names)]
+    levels = [name for name in reading.drop if _is_level(name, names)]
     dropped = found("--drop", [name for name in reading.drop if name not in levels])
-    frame = frame.drop(columns=list({*dropped} - {*taken.values()}))
+    outcomes = [taken[flag] for flag in _OUTCOMES if flag in taken]
+    named = [] if reading.only else [*categorical]
+    for flag, wanted in features.items():
+        own = found(flag, [name for name in wanted if not _is_level(name, names)])
+        reading.problems += [
+            f"{flag}: {name!r} is the outcome, and cannot be a feature too. Take it out."
+            for name in own
+            if name in outcomes
+        ]
+        named += wanted
+    beside = {flag: name for flag, name in taken.items() if flag not in _OUTCOMES}
+    gone = {name for name in names if name in beside.values() or reading.only}
+    gone = ({name for name in gone if not is_named(name, named)} | {*dropped}) - {*outcomes}
+    stored = {flag: frame[name] for flag, name in taken.items()}
+    frame = _converted(frame.drop(columns=list(gone)), reading, categorical, outcomes)
+    with collecting(reading.problems):
+        frame = declared.without_levels(frame, levels)
+
+    by_flag = {}
+    for flag, name in taken.items():
+        if flag in beside:
+            by_flag[flag] = stored[flag]
+            if not reading.keeps_text(name):
+                by_flag[flag] = _typed(stored[flag], reading)
+                reading.notes += _code_notes(stored[flag], reading.value_labels.get(name, {}))
+            if name in frame and name not in outcomes:
+                reading.notes.append(_two_roles_note(frame[name], flag))
+        elif name in frame:
+            by_flag[flag] = _with_codes(frame[name], stored[flag], reading.value_labels.get(name))
+    return frame, by_flag
+
+
+def _is_level(name: str, names: Sequence[str]) -> bool:
+    return name not in names and name.endswith("]") and any(name.startswith(f"{n}[") for n in names)
+
+
+def _converted(
+    frame: pd.DataFrame, reading: Reading, categorical: Sequence[str], outcomes: Sequence[str]
+) -> pd.DataFrame:
+    """Codes become categories, where that is declared, and text that is all numbers is typed."""
+    labelled_numbers = []
     for j, (name, dtype) in enumerate(frame.dtypes.items()):
         labels = reading.value_labels.get(name, {})
         if name in categorical:
             frame.isetitem(j, declared.as_category(frame.iloc[:, j], labels))
-        elif labels and name in taken.values():
-            frame.isetitem(j, _labelled_outcome(frame.iloc[:, j], labels, reading.notes))
         elif labels:
-            frame.isetitem(j, declared.with_labels(frame.iloc[:, j], labels, reading.notes))
-        elif dtype.kind == "O" and name != ROW_NAMES and not reading.keeps_text(name):
-            column, numbers = frame.iloc[:, j], pd.Series(0.0, frame.index)
-            with collecting(reading.problems):
-                numbers = declared.typed(column, reading)
-            frame.isetitem(j, numbers)
+            column = frame.iloc[:, j]
+            if name in outcomes:
+                column = _labelled_outcome(column, labels, reading.notes)
+            else:
+                column = declared.with_labels(column, labels)
+            labelled_numbers += [column] * (column.dtype.kind in "iuf")
+            frame.isetitem(j, column)
+        elif dtype.kind == "O" and name != ROW_NAMES:
+            frame.isetitem(j, _typed(frame.iloc[:, j], reading))
+    reading.notes += label_notes(labelled_numbers, reading.value_labels)
+    return frame
+
+
+def _typed(column: pd.Series, reading: Reading) -> pd.Series:
     with collecting(reading.problems):
-        frame = declared.without_levels(frame, levels)
-    return frame, taken
+        return declared.typed(column, reading)
+    return pd.Series(0.0, column.index, name=column.name)
+
+
+def _two_roles_note(feature: pd.Series, flag: str) -> str:
+    note = f"{feature.name!r} gives {flag}, and is a feature too, since another flag names it."
+    if flag == "--cluster" and feature.dtype.kind in "iuf":
+        note += " It is used as a number. For an effect of each cluster, add it to --categorical."
+    return note
+
+
+def _with_codes(
+    column: pd.Series, stored: pd.Series, labels: Mapping[Any, str] | None
+) -> pd.Series:
+    """The outcome, marked so that a value may be named by its code or by its label."""
+    if labels:
+        pairs = dict(zip(column, stored, strict=True)).items()
+        column = column.copy()
+        column.attrs[CODES_AND_LABELS] = {
+            value: (declared.spelt(code), labels[code]) for value, code in pairs if code in labels
+        }
+    return column
 
 
 def _both_files(
@@ -218,11 +296,15 @@ def _labelled_outcome(column: pd.Series, labels: Mapping[Any, str], notes: list[
     """It keeps its codes. Two that are not 0 and 1, such as 1 and 2, go by their labels."""
     codes = set(column.dropna())
     if len(codes) == 2 and codes != {0, 1} and codes <= labels.keys():
-        return declared.with_labels(column, labels, notes)
-    if named := sorted(codes & labels.keys()):
-        shown = ", ".join(f"{declared.spelt(code)} is {labels[code]!r}" for code in named[:10])
-        notes.append(f"{column.name!r} is used by its codes: {shown}.")
+        return declared.with_labels(column, labels)
+    notes += _code_notes(column, labels)
     return column
+
+
+def _code_notes(column: pd.Series, labels: Mapping[Any, str]) -> list[str]:
+    named = sorted(set(column.dropna()) & labels.keys())
+    shown = ", ".join(f"{declared.spelt(code)} is {labels[code]!r}" for code in named[:10])
+    return [f"{column.name!r} is used by its codes: {shown}."] * bool(named)
 
 
 def _names(value: Any) -> list[str]:

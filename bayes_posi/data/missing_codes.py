@@ -1,12 +1,15 @@
 """Numbers such as -999, which people write for a value that they do not have."""
 
+import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_posi.arrays import Floats
+from bayes_posi.checks import listing
 from bayes_posi.data.columns import places
 
 _NINES = [10.0**digits - 1 for digits in range(1, 10)]
@@ -19,6 +22,16 @@ _CODES = np.array([*_SIZES, *(-size for size in _SIZES), -1, -999.25, -32768])
 _UNMISTAKABLE = np.array([-99, *_NINES[2:], *(-nines for nines in _NINES[2:])])
 _WIDE = 200  # among more columns than this, some will end in a 9 or a 99 by chance
 _MOST_NAMED = 10
+_NO_ANSWER = re.compile(
+    r"(?i)\b(missing|refus\w*|declined?|unknown|inap\w*|skip\w*|invalid|(do ?n.?t|not) know|dk|n/a"
+    r"|(can ?no|can.?)t (say|choose|remember)|no (answer|response|data|opinion)|non.?response"
+    r"|not (appl|ascert|ask|answ|avail|stat|report|record|meas|in univ|to (say|answer))\w*|niu"
+    r"|keine angabe|wei(ß|ss) nicht|verweigert|ne sait pas|no (sabe|contesta))\b"
+)
+# Labels of a real value: the end of a scale, or the limit at which values were cut.
+_AN_AMOUNT = re.compile(
+    r"(?i)\d|[<>≤≥+]|\b(more|less|fewer|older|younger|over|under|above|below|top|bottom|none|never)"
+)
 
 
 def code_notes(
@@ -48,6 +61,50 @@ def code_notes(
         f"These look like codes for missing values, and were used as numbers: {'; '.join(cells)}"
         f"{more}. If they are codes, replace them with NaN (--na-values {' '.join(flags)})."
     ]
+
+
+def label_notes(columns: Sequence[pd.Series], labels: Mapping[str, Mapping[Any, str]]) -> list[str]:
+    """One note on the columns that stay numbers though some of their values have labels."""
+    names, codes = [], []
+    for column in columns:
+        own, values = labels[column.name], np.unique(column.dropna().to_numpy(float))
+        named = np.array([value in own for value in values], bool)
+        names += [column.name] * bool(named.any() and not named.all())
+        codes += [
+            (column.name, f"{code:.10g}", own[code])
+            for code in values[named]
+            if _marks_no_answer(code, own[code], values[~named])
+        ]
+    note = (
+        f"Only some values of {listing(names)} have labels, so they were read as numbers. If all "
+        "of a column's values are codes, use --categorical. "
+    ) * bool(names)
+    if codes:
+        shown = [f"{code} is {label!r} in {name!r}" for name, code, label in codes[:_MOST_NAMED]]
+        more = f", and {len(codes) - _MOST_NAMED} more" * (len(codes) > _MOST_NAMED)
+        # A label stands for its code in every column, which keeps a long list short.
+        flags = [
+            label if more and "=" not in label and label[0] != "-" else f"{name}={code}"
+            for name, code, label in codes
+        ]
+        note += (
+            f"These look like missing values, and were used as numbers: {', '.join(shown)}{more}. "
+            f"If they are missing, add --na-values {shlex.join(dict.fromkeys(flags))}"
+        )
+    return [note.strip()] * bool(note)
+
+
+def _marks_no_answer(code: float, label: str, unlabelled: Floats) -> bool:
+    """By its label's words or, in any language, by being a usual code beyond the real values."""
+    if _NO_ANSWER.search(label):
+        return True
+    if not (label and len(unlabelled)) or _AN_AMOUNT.search(
+        re.sub(r"^\W*\d+\W+(?=[A-Z])", "", label)
+    ):
+        return False
+    step = np.diff(unlabelled).max(initial=1.0)
+    above = code > max(unlabelled[-1] + step, 7) and _is_code(np.array(code))  # 7 ends many scales
+    return bool(above or (code < 0 <= unlabelled[0] and (unlabelled[0] > 0 or len(unlabelled) > 5)))
 
 
 def _is_code(values: Floats) -> np.ndarray:

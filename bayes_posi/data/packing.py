@@ -92,9 +92,9 @@ def _member(file: IO[bytes], kind: str, reading: Reading, stack: ExitStack) -> A
     if reading.sheet in sizes:
         names, reading.sheet = [reading.sheet], None
     elif len(names) == 1 < len(shown):
+        rest = checks.listing(name for name in shown if name not in names)
         reading.notes.append(
-            f"{names[0]!r} was read from {reading.source}, and not "
-            f"{checks.listing(name for name in shown if name not in names)}. --sheet chooses a file."
+            f"{names[0]!r} was read from {reading.source}, and not {rest}. --sheet chooses a file."
         )
     if len(names) != 1:
         held = f"several files: {checks.listing(names)}. Choose one with --sheet"

@@ -12,6 +12,11 @@ from bayes_posi.errors import InputError
 ROW_NAMES = ""
 
 
+def is_named(column: str, names: Iterable[str]) -> bool:
+    """Whether one of `names` is the column's, or that of one of its levels, as in site[north]."""
+    return any(same(name, column) or name.startswith(f"{column}[") for name in names)
+
+
 @dataclass
 class Reading:
     source: str  # the file, as messages name it
@@ -23,6 +28,7 @@ class Reading:
     transpose: bool = False
     keyed: bool = False  # the first column may name the rows, so 007 must stay 007
     drop: Sequence[str] = ()
+    only: Sequence[str] | None = None  # the columns or levels in use, if not all are
     notes: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)  # those after which reading can go on
     value_labels: dict[str, dict[Any, str]] = field(default_factory=dict)
@@ -37,8 +43,12 @@ class Reading:
     def drops(self, name: str) -> bool:
         return folded(name) in map(folded, self.drop)
 
+    def uses(self, name: str) -> bool:
+        """Whether the column goes into the analysis, so that its faults matter."""
+        return not self.drops(name) and (self.only is None or is_named(name, self.only))
+
     def note_seconds(self, durations: Iterable[str]) -> None:
-        if names := [name for name in durations if not self.drops(name)]:
+        if names := [name for name in durations if self.uses(name)]:
             self.notes.append(f"The times in {checks.listing(names)} were read as seconds.")
 
     def chosen_table(

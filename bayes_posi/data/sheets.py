@@ -50,7 +50,7 @@ def read_xlsx(file: IO[bytes], reading: Reading) -> pd.DataFrame:
                 f"Column {name!r} has {marked.sum()} formula(s) without a stored value, the first "
                 f"in sheet row {marked.idxmax()}. Open {reading.source} in a spreadsheet program "
                 "and save it, which computes them, or drop the column."
-            ] * (not reading.drops(name))
+            ] * reading.uses(name)
     return frame
 
 

@@ -6,12 +6,15 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import linalg
 
 from bayes_posi import checks
 from bayes_posi.arrays import Bools, Floats, Ints
 from bayes_posi.data.clusters import Clusters, clusters_of
 from bayes_posi.data.collinear import COLLINEAR
+from bayes_posi.data.columns import coded_names, understood
+from bayes_posi.data.containers import as_frame, is_unlabelled
 from bayes_posi.data.frames import checked_data, expand
 from bayes_posi.errors import InputError
 
@@ -147,6 +150,9 @@ def treatment_data(
 ) -> TreatmentData:
     """`controls` names them, or is None for every column that is no treatment."""
     robust = checks.choice("errors", errors, ("constant", "robust")) == "robust"
+    names: list[str] = []
+    if controls is not None:
+        X, names, treatment, controls = _columns_in_use(X, treatment, controls)
     data = checked_data(X, y, sample_weight, missing, {"cluster": cluster, **(beside or {})})
     treated = columns_named("treatment", treatment, data.names)
     if not treated:
@@ -175,7 +181,7 @@ def treatment_data(
         data.X[:, others],
         [data.names[j] for j in treated],
         [data.names[j] for j in others],
-        data.names,
+        tuple(dict.fromkeys([*names, *data.names])),
         [np.flatnonzero(np.isin(others, category.positions)) for category in data.categories],
         np.ones(n) if data.weights is None else data.weights / data.weights.mean(),
         data.weights is not None,
@@ -194,8 +200,39 @@ def treatment_data(
     return found
 
 
+def _columns_in_use(X: Any, treatment: Any, controls: Any) -> tuple[Any, list[str], Any, Any]:
+    """X with only these columns, so that no other costs rows or is refused.
+
+    Also the names of all its features, and the treatments and controls by name.
+    """
+    frame = as_frame(X, "X")
+    prefix = "x" * is_unlabelled(frame.columns)
+    frame = frame.set_axis(pd.Index([f"{prefix}{n}" for n in frame.columns], dtype=object), axis=1)
+    groups = coded_names(understood(frame, "X", [], []))
+    names = [name for group in groups for name in group]
+    treatment = _as_names("treatment", treatment, names)
+    controls = _as_names("controls", controls, names)
+    if not treatment:
+        return X, names, treatment, controls
+    places = columns_named("treatment", treatment, names) + columns_named(
+        "controls", controls, names
+    )
+    used = {names[j] for j in places}
+    frame = frame.loc[:, [not used.isdisjoint(group) for group in groups]]
+    parts = X.values() if isinstance(X, Mapping) else [X]
+    if frame.columns.is_unique and not any(isinstance(p, pd.DataFrame | pd.Series) for p in parts):
+        # The index that pandas made up must not be compared with that of y.
+        return {name: column.array for name, column in frame.items()}, names, treatment, controls
+    return frame, names, treatment, controls
+
+
 def columns_named(role: str, wanted: Any, names: Sequence[str]) -> list[int]:
     """By name, by a category's name, or by position."""
+    items = expand(_as_names(role, wanted, names), names)
+    return list(dict.fromkeys(checks.positions(role, items, names, "a column of X")))
+
+
+def _as_names(role: str, wanted: Any, names: Sequence[str]) -> list[Any]:
     if getattr(wanted, "ndim", 1) > 1 or getattr(wanted, "name", None) in names:
         raise InputError(f"{role} takes the names of columns of X, and not their values.")
     items = list(wanted) if np.iterable(wanted) and not isinstance(wanted, str) else [wanted]
@@ -210,4 +247,4 @@ def columns_named(role: str, wanted: Any, names: Sequence[str]) -> list[int]:
             if any("[" in name for name in names) or not 0 <= item < len(names):
                 raise InputError(f"{role}: give a name, such as {names[0]!r}, in place of {item}.")
             items[k] = names[item]
-    return list(dict.fromkeys(checks.positions(role, expand(items, names), names, "a column of X")))
+    return items
