@@ -158,6 +158,14 @@ def test_one_note_proposes_the_labelled_codes_that_are_missing(path):
     assert note.endswith("--na-values age=-2 agree=9 mood=8")
 
 
+def test_partly_labelled_integers_with_a_missing_value_stay_numbers(path):
+    visits = pd.array([3, None, 99, 0, 5], dtype="Int32")
+    DTA(FRAME[:5].assign(visits=visits), path, variable_value_labels={"visits": {99: "Refused"}})
+    frame = bp.read(path)
+    np.testing.assert_array_equal(frame["visits"], [3, np.nan, 99, 0, 5])
+    assert frame.attrs["reading_notes"][0].endswith("--na-values visits=99")
+
+
 def test_the_advice_for_many_labelled_columns_is_short_and_works(path):
     frame = pd.DataFrame(RNG.integers(20, 60, (9, 60))).add_prefix("q")
     frame.iloc[:2] = [[-1], [-2]]

@@ -137,6 +137,8 @@ def _sparse_matrix(slots: Any, _: Any) -> pd.DataFrame:
 
 def _data_frame(columns: Any, attributes: Any) -> pd.DataFrame:
     """A matrix within a data frame gives a column for each of its own."""
+    if not columns:
+        raise InputError("The data frame has no columns. Check the file.")
     if len(columns) != len(attributes["names"]):
         raise InputError("The data frame has several columns of one name. Rename them.")
     frame, rows = side_by_side(columns), attributes["row.names"]

@@ -64,6 +64,7 @@ def read_with(reader: str, file: IO[bytes], reading: Reading) -> pd.DataFrame:
         rows = len(read(usecols=names[:1], row_limit=containers.MOST_ENTRIES // len(names) + 1)[0])
     containers.refuse_too_large(reading.source, rows, len(names))
     frame, facts = read()
+    frame = frame.infer_objects()  # integers with a missing value come as objects
     reading.note_seconds(convert_times(frame, facts.original_variable_types, reader))
     reading.value_labels |= facts.variable_value_labels
     if reader == "read_sas7bdat":

@@ -41,8 +41,9 @@ def convert_times(frame: pd.DataFrame, formats: Mapping[str, str | None], reader
     """
     known, durations = _BY_READER.get(reader, _SAS), []
     origin = np.datetime64("1582-10-14" if known is _SPSS else "1960-01-01", "us")
-    for name, form in formats.items():
-        form = (form or "") if known is _STATA else (form or "").upper().rstrip("0123456789.")
+    for name in frame.select_dtypes("number"):
+        form = formats[name] or ""
+        form = form if known is _STATA else form.upper().rstrip("0123456789.")
         if period := re.match(r"%-?t([wmqh])", form):
             frame[name] = _period_starts(frame[name].to_numpy(float), _STATA_PERIODS[period[1]])
         elif found := next((row for row in known if re.fullmatch(row[2], form)), None):
