@@ -109,7 +109,7 @@ def test_sigma_comes_from_least_squares_only_when_n_exceeds_2p():
     residual = y - cvmin.intercept - X @ cvmin.coef
     freedom = 40 - 1 - len(cvmin.selected)
     assert selection.sigma == pytest.approx(np.sqrt(residual @ residual / freedom))
-    assert "Reid" in str(selection)
+    assert selection.sigma_source == "Reid's estimator"
 
 
 def test_names_weights_by_name_and_constant_columns():

@@ -21,6 +21,7 @@ from bayes_posi.pivots.textbook import symmetric_table
 from bayes_posi.results.assemble import Method, assemble
 from bayes_posi.results.promises import SIGMA_ESTIMATED
 from bayes_posi.results.result import Result
+from bayes_posi.solvers.noise_level import LEAST_SQUARES
 
 _ANY_SELECTION = "They are meant to hold all at once, however the features were selected."
 _CREDIT = cite("simultaneous inference over submodels", literature.BERK_2013)
@@ -104,7 +105,7 @@ def simultaneous(
     method = Method(
         "simultaneous", title, _CREDIT, "none" if kind == "bonferroni" else "exact", caveat
     )
-    estimated = selection.sigma_source != "given" and problem.statistic.freedom is None
+    estimated = selection.sigma_source not in ("given", LEAST_SQUARES)
     return assemble(
         method,
         selection,

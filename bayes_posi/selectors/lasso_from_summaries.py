@@ -11,7 +11,7 @@ from bayes_posi.data.summaries import summary_design
 from bayes_posi.errors import InputError
 from bayes_posi.selectors.holdback import held_back
 from bayes_posi.selectors.lasso import LASSO, tuned_lasso
-from bayes_posi.solvers.noise_level import Noise, given_noise
+from bayes_posi.solvers.noise_level import LEAST_SQUARES, Noise, given_noise
 
 
 def lasso_from_summaries(
@@ -63,4 +63,4 @@ def _least_squares_noise(design: Design, yty: float | None) -> Noise:
             "sigma cannot be estimated from the summaries, because the features fit y exactly, as "
             "they do when there are more of them than rows. Pass sigma."
         )
-    return Noise(float(design.y[-1] / np.sqrt(freedom)), "full least squares", freedom)
+    return Noise(float(design.y[-1] / np.sqrt(freedom)), LEAST_SQUARES, freedom)

@@ -80,8 +80,8 @@ def sqrt_lasso(
     plain_coef, fixed_lam = _solve(problem, lam, scale)
     solved = finish_fit(design, weights, problem, plain_coef, fixed_lam, lam, scale)
     if sigma is None:
-        estimate = residual_law(solved.fit, solved.coef, True).estimate(regularized=True)
-        noise = Noise(estimate, "regularized pseudolikelihood")
+        law = residual_law(solved.fit, solved.coef, True)
+        noise = Noise(law.estimate(regularized=True), "regularized pseudolikelihood", law.freedom)
     else:
         noise = given_noise(sigma)
     notes = lam_notes(problem, plain_coef, lam, scale)

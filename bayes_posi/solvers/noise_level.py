@@ -4,18 +4,27 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 
 from bayes_posi import checks
 from bayes_posi.arrays import Floats
 from bayes_posi.data.design import Design
 from bayes_posi.errors import InputError
 from bayes_posi.solvers.active_set import solve_lasso
+from bayes_posi.solvers.many_lassos import solve_many
 from bayes_posi.solvers.plain_lasso import PlainLasso, reduce_to_plain
 from bayes_posi.solvers.tuning import CrossValidated, cross_validate
 
+LEAST_SQUARES = "full least squares"
+
+_FLOOR = 0.9  # the share of the scaled lasso's estimate below which Reid's is not believed
+_STRONG_LEVEL = 0.05
+_MOST_ROUNDS = 5
+
 
 class Noise(NamedTuple):
+    """`freedom` is the degrees of freedom of an estimate; after a lasso they are approximate."""
+
     sigma: float
     source: str
     freedom: int | None = None
@@ -28,11 +37,20 @@ def noise_level(
     tuned: Callable[[], CrossValidated],
     rule: str = "cvmin",
 ) -> Noise:
+    """Least squares if n > 2p. Otherwise Reid's estimator, with a floor.
+
+    Reid's is fair on average. But it is far too small on the data sets where cross-validation goes
+    far, and those hold most of the false positives.
+    """
     if sigma is not None:
         return given_noise(sigma)
     if len(problem.y) > 2 * p:
         return least_squares_noise(problem)
-    return Noise(reid_sigma(problem, getattr(tuned(), rule)), "Reid's estimator")
+    reid = reid_sigma(problem, getattr(tuned(), rule))
+    scaled, freedom = relaxed_scaled_sigma(problem)
+    if reid >= _FLOOR * scaled:
+        return Noise(reid, "Reid's estimator", freedom)
+    return Noise(_FLOOR * scaled, "Reid's estimator, at its floor", freedom)
 
 
 def noise_of(design: Design, sigma: float | None, seed: int) -> Noise:
@@ -52,13 +70,38 @@ def least_squares_noise(problem: PlainLasso) -> Noise:
     X = problem.X[:, lengths > 0] / lengths[lengths > 0]
     coef, _, rank, _ = np.linalg.lstsq(X, problem.y, rcond=1e-10)
     sigma = residual_sigma(problem, problem.y - X @ coef, int(rank))
-    return Noise(sigma, "full least squares", problem.dimension - int(rank))
+    return Noise(sigma, LEAST_SQUARES, problem.dimension - int(rank))
 
 
 def reid_sigma(problem: PlainLasso, cvmin: float) -> float:
     """Reid, Tibshirani and Friedman (2016): the residual of the cross-validated lasso."""
     coef = solve_lasso(problem.X, problem.y, cvmin)
     return residual_sigma(problem, problem.y - problem.X @ coef, int(np.count_nonzero(coef)))
+
+
+def relaxed_scaled_sigma(problem: PlainLasso) -> tuple[float, int]:
+    """The scaled lasso's sigma (Sun and Zhang, 2012), and its residual degrees of freedom.
+
+    Features that pass a Bonferroni test are freed of the penalty, and the rest are fitted again.
+    Otherwise each strong effect would add its shrinkage to the noise.
+    """
+    lengths = linalg.norm(problem.X, axis=0)
+    X, y = problem.X / np.where(lengths > 0, lengths, np.inf), problem.y
+    dimension, count = problem.dimension, max(np.count_nonzero(lengths), 2)
+    cutoff = -special.ndtri(_STRONG_LEVEL / (2 * count))
+    for _ in range(_MOST_ROUNDS):
+        (fit,) = solve_many(X, y[None], np.zeros(1), np.sqrt(np.log(count) / dimension))
+        active = np.flatnonzero(fit.coef[0])
+        sigma = float(linalg.norm(fit.residual) / np.sqrt(dimension))
+        freedom, functions = max(dimension - len(active), 1), np.linalg.pinv(X[:, active])
+        strong = active[np.abs(functions @ y) > cutoff * sigma * linalg.norm(functions, axis=1)]
+        if not len(strong) or 2 * (dimension - len(strong)) < problem.dimension:
+            break
+        basis = linalg.orth(X[:, strong])
+        X -= basis @ (basis.T @ X)
+        X[:, strong] = 0.0
+        y, dimension = y - basis @ (basis.T @ y), dimension - basis.shape[1]
+    return sigma, freedom
 
 
 def residual_sigma(problem: PlainLasso, residual: Floats, fitted: int) -> float:
