@@ -4,7 +4,7 @@ Everything is measured from the observation, in standard deviations. When the ob
 from an end, the means of interest are 1e8 away, and only such relative masses keep their digits.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize.elementwise import find_root
@@ -40,12 +40,14 @@ class Sides(NamedTuple):
     def take(self, rows: np.ndarray) -> "Sides":
         return Sides(self.near[rows], self.far[rows])
 
-    def excess_at(self, log_odds: list[float]) -> Floats:
+    def excess_at(self, log_odds: Any) -> Floats:
         """The excess at which the pivot has each of these log odds, over (log odds, set).
 
-        It is infinite only if the observation lies on the very end of its set.
+        The sets may each have their own, in columns. It is infinite only if the observation lies
+        on the very end of its set.
         """
-        rows, goals = np.broadcast_arrays(np.arange(len(self.near)), np.array(log_odds)[:, None])
+        goals = np.reshape(log_odds, (len(log_odds), -1))
+        rows, goals = np.broadcast_arrays(np.arange(len(self.near)), goals)
 
         def miss(point: Floats, rows: np.ndarray, goals: Floats) -> Floats:
             # On these scales the function is nearly a line, from the centre to the far tails.
