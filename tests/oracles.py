@@ -79,3 +79,17 @@ def same_law(first, second):
     views = np.hstack([np.eye(size), mixtures])
     p_values = stats.ks_2samp(first @ views, second @ views, method="asymp").pvalue
     return p_values.min() > FALSE_ALARM / len(p_values)
+
+
+def jackknife_operators(columns, units=None):
+    """For each unit, the matrix that takes y to the change in least squares without that unit."""
+    units = np.arange(len(columns)) if units is None else np.asarray(units)
+    whole = np.linalg.pinv(columns)
+    return np.array([np.linalg.pinv(columns * (units != k)[:, None]) - whole for k in set(units)])
+
+
+def bell_mccaffrey(columns, units=None):
+    """Each coefficient's degrees of freedom, from the eigenvalues of the jackknife's form in y."""
+    changes = jackknife_operators(np.asarray(columns, dtype=float), units).swapaxes(0, 1)
+    values = np.linalg.svd(changes, compute_uv=False) ** 2
+    return values.sum(axis=1) ** 2 / (values**2).sum(axis=1)

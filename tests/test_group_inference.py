@@ -12,7 +12,7 @@ from test_group_lasso import outcome, trial
 
 import bayes_posi as bp
 from bayes_posi.cli.main import main
-from bayes_posi.core.selection import problem_of, widened
+from bayes_posi.core.selection import problem_of
 from bayes_posi.kernels.group_kernel import GroupKernel
 from bayes_posi.kernels.sphere_moves import von_mises_fisher
 from bayes_posi.sampling.submodels import least_plausible
@@ -49,14 +49,14 @@ def lasso_coefficients(X, responses, sweeps=25):
 
 @cache
 def rejection_sample(errors):
-    """Under robust errors only the estimate moves, with the widened sandwich covariance."""
+    """Under robust errors only the estimate moves, with the sandwich covariance."""
     X, y, _ = tangled()
     fit = bp.group_lasso(X, y, GROUPS, lam=LAM, sigma=1, errors=errors)
     rng, mean = np.random.default_rng(0), 0.3 * fit.estimate
     if errors == "constant":
         responses = X[:, :7] @ mean + rng.standard_normal((40_000, 16))
     else:
-        noise = rng.standard_normal((40_000, 7)) @ problem_of(widened(fit, 0.05)).root.T
+        noise = rng.standard_normal((40_000, 7)) @ problem_of(fit).root.T
         responses = y + (mean + noise - fit.estimate) @ X[:, :7].T
     coef = lasso_coefficients(X, responses)
     same = ((coef != 0) == (GROUPS < 3)).all(axis=1)

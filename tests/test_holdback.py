@@ -323,8 +323,11 @@ def test_saving_the_report_and_a_comparison(method, tmp_path):
     assert "with seed 7" in page
     assert "The joint region for" in page
     assert "Guarantee: approximate" in repr(bp.compare(loaded, bp.naive(HELD)))
-    with pytest.raises(bp.InputError, match="comes from split"):
-        loaded.region(shape="exact")
+    if method is bp.split:
+        assert loaded.group_test() == result.group_test()
+    else:
+        with pytest.raises(bp.InputError, match="comes from split"):
+            loaded.region(shape="exact")
 
 
 def test_the_command_line_runs_carved(tmp_path, capsys):

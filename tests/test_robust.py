@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from oracles import last_draws, same_law
+from oracles import bell_mccaffrey, last_draws, same_law
 from problems import simulate
 from scipy import stats
 
@@ -72,9 +72,7 @@ def test_draws_and_pivots_agree_with_rejection_sampling_at_the_sandwich(name):
     columns = X[:, selection.active_set] - X[:, selection.active_set].mean(axis=0)
     fit, mean = sm.OLS(y, sm.add_constant(columns)).fit(), 0.7 * selection.estimate
 
-    shares = (np.linalg.pinv(columns) * fit.get_influence().resid_press) ** 2
-    ratios = stats.t.ppf(0.975, 3 * shares.sum(1) ** 2 / (shares**2).sum(1)) / stats.norm.ppf(0.975)
-    sandwich = fit.cov_HC3[1:, 1:] * np.outer(ratios, ratios)
+    sandwich, freedom = fit.cov_HC3[1:, 1:], bell_mccaffrey(sm.add_constant(columns))[1]
 
     def rejection(covariance):
         tries = np.random.default_rng(0).multivariate_normal(mean, covariance, 6000)
@@ -89,7 +87,7 @@ def test_draws_and_pivots_agree_with_rejection_sampling_at_the_sandwich(name):
     assert same_law(last_draws(result), rejection(sandwich))
     assert not same_law(last_draws(result), rejection(sandwich / 3))
 
-    # The p-value is the normal law's, along the sandwich's first column and within the event.
+    # The normal law's score, along the sandwich's first column and within the event, is taken as t.
     line, error = sandwich[0] / sandwich[0, 0], sandwich[0, 0] ** 0.5
     values = selection.estimate[0] + error * np.linspace(-7, 7, 700)
     for given in ("signs", "active_set"):
@@ -97,7 +95,7 @@ def test_draws_and_pivots_agree_with_rejection_sampling_at_the_sandwich(name):
         masses = selection.event(given).contains_each(moved) * stats.norm.pdf(values / error)
         below = masses[:350].sum() / masses.sum()
         found = bp.polyhedral(selection, given=given).summary()["p_value"].iloc[0]
-        assert found == pytest.approx(2 * min(below, 1 - below), abs=0.03)
+        assert found == pytest.approx(2 * stats.t.sf(abs(stats.norm.ppf(below)), freedom), abs=0.03)
 
 
 def test_every_method_takes_clusters_or_names_one_that_does(data, tmp_path):
@@ -156,8 +154,8 @@ def test_unusable_clusters_and_rows_are_named(data):
 
 def test_debiased_least_squares_has_the_same_clustered_errors(data):
     full = bp.debiased(*data, node_lam=0, cluster=LABELS)
-    naive = bp.naive(bp.lasso(*data, lam=1e-7, cluster=LABELS))
-    np.testing.assert_allclose(full.summary()["lower"], naive.summary()["lower"], rtol=1e-6)
+    kept = bp.polyhedral(bp.lasso(*data, lam=1, penalty_weights=np.zeros(12), cluster=LABELS))
+    np.testing.assert_allclose(full.summary()["lower"], kept.summary()["lower"], rtol=1e-6)
     assert full.guarantee == "asymptotic"
     first, second = bp.debiased(*data, errors="robust"), bp.debiased(*data, robust=True)
     assert first.summary().equals(second.summary())

@@ -58,7 +58,7 @@ def test_an_empty_result_survives(tmp_path):
 
 def test_xarray_and_arviz_open_the_file(saved):
     with xr.open_datatree(saved) as tree:
-        assert tree.attrs["bayes_posi_format"] == 2
+        assert tree.attrs["bayes_posi_format"] == 3
         np.testing.assert_array_equal(tree["summary/lower"], bp.load(saved).summary()["lower"])
     idata = az.from_netcdf(saved)
     assert idata.posterior["nu_star"].dims == ("chain", "draw", "feature")
@@ -117,9 +117,9 @@ def test_a_file_of_format_2_still_opens_whole(tmp_path):
     X, y = simulate(60, 4, signal=2)
     selection = bp.lasso(X, y, cluster=np.arange(60) // 2)
     np.testing.assert_allclose(result.summary()["estimate"], selection.estimate)
-    exact = bp.polyhedral(selection, given="signs").region(shape="exact")
     point = 0.8 * selection.estimate
-    assert result.region(shape="exact").p_value(point) == pytest.approx(exact.p_value(point))
+    assert result.region(shape="exact").p_value(point) == pytest.approx(0.0150697119)
+    assert "p-values could be far too small" in result.notes[-1]
     assert result.region().contains(selection.estimate)
     result.report(tmp_path / "page.html")
     assert "Bell, R. M." in (tmp_path / "page.html").read_text(encoding="utf-8")
@@ -133,4 +133,4 @@ def test_what_is_saved_has_the_keys_of_its_format(saved):
             record = json.loads(tree.attrs["bayes_posi_record"])
         return set(record), set(record["wording"]), set(record["sample"]), set(record["exact"])
 
-    assert keys(saved) == keys(ROOT / "tests" / "data" / "format_2.nc")
+    assert keys(saved) == keys(ROOT / "tests" / "data" / "format_3.nc")

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from oracles import bell_mccaffrey
 from problems import shared
 from scipy import stats
 from sklearn.compose import make_column_transformer
@@ -41,6 +42,16 @@ def row(result):
     return result.summary().iloc[0]
 
 
+def t_table(fit, result):
+    """With the result's own degrees of freedom if it has them, which other tests check."""
+    own = result.settings.get("degrees_of_freedom")
+    names = result.summary().index
+    estimate, errors = np.transpose([[fit.params[name], fit.bse[name]] for name in names])
+    law = stats.t(list(own.values()) if own else fit.df_resid)
+    ends = estimate + np.outer([-1, 1], errors * law.isf(0.025))
+    return np.column_stack([estimate, *ends, 2 * law.sf(np.abs(estimate) / errors), errors])
+
+
 def noted(result, words):
     return any(words in note for note in result.notes)
 
@@ -69,12 +80,15 @@ def test_it_is_least_squares_on_the_controls_of_both_steps(errors, kind, weighte
     assert result.settings["kept_for_treatments"] == {"d": ["w0"], "w5": []}
     columns = sm.add_constant(X[["d", "w5", "w0", "w1"]])
     fit = sm.WLS(y, columns, 1.0 if weights is None else weights).fit(cov_type=kind, use_t=True)
-    expected = np.column_stack([fit.params, fit.conf_int(), fit.pvalues, fit.bse])[1:3]
-    np.testing.assert_allclose(result.summary(), expected, rtol=1e-8)
+    np.testing.assert_allclose(result.summary(), t_table(fit, result), rtol=1e-8)
+    if errors == "robust" and not weighted:
+        freedom = list(result.settings["degrees_of_freedom"].values())
+        np.testing.assert_allclose(freedom, bell_mccaffrey(columns)[1:3], rtol=1e-6)
     test = fit.f_test(np.eye(5)[1:3])
     edge = fit.params.iloc[1:3] * (1 - np.sqrt(stats.f.isf(0.05, 2, fit.df_resid) / test.fvalue))
     points = [
-        fit.params.iloc[1:3] + share * (edge - fit.params.iloc[1:3]) for share in (0.96, 1.04)
+        fit.params.iloc[1:3] + share * (edge - fit.params.iloc[1:3])
+        for share in (0.96, 1.04 if errors == "constant" else 1.07)
     ]
     assert list(result.region(shape="ellipsoid").contains(np.array(points))) == [True, False]
 
@@ -116,7 +130,8 @@ def test_cluster_errors_are_the_jackknife_even_with_fixed_effects():
     without = [np.linalg.lstsq(columns[unit != k], y[unit != k])[0][0] for k in range(24)]
     error = np.linalg.norm(without - row(result)["estimate"])
     assert row(result)["standard_error"] == pytest.approx(error, rel=1e-8)
-    assert row(result)["upper"] - row(result)["estimate"] == pytest.approx(2.0687 * error, 1e-4)
+    margin = stats.t.isf(0.025, bell_mccaffrey(columns, unit)[0]) * error
+    assert row(result)["upper"] - row(result)["estimate"] == pytest.approx(margin, 1e-6)
 
 
 def test_fixed_effects_that_confound_are_selected_or_refused():
@@ -198,10 +213,9 @@ def test_double_ml_is_least_squares_on_cross_fitted_residuals_however_folds_are_
     for name, (_, test) in zip("abcd", pairs, strict=True):
         labels[test] = name
     fit = by_hand(X, y, ["d", "w2"], Ridge(5.0), splitter)
-    expected = np.column_stack([fit.params, fit.conf_int(), fit.pvalues, fit.bse])
     for folds in (splitter, pairs, [pairs], splitter.split(X), labels, pd.Series(labels)):
         found = bp.double_ml(X, y, ["d", "w2"], learner=Ridge(5.0), folds=folds)
-        np.testing.assert_allclose(found.summary(), expected, rtol=1e-8)
+        np.testing.assert_allclose(found.summary(), t_table(fit, found), rtol=1e-8)
     gappy = X.assign(w9=X["w9"].mask(X.index == 3))
     dropped = bp.double_ml(gappy, y, "d", folds=pairs, missing="drop").summary()
     direct = bp.double_ml(X.drop(3), y.drop(3), "d", folds=np.delete(labels, 3)).summary()
@@ -226,9 +240,10 @@ def test_repeats_give_medians():
     splitter = RepeatedKFold(n_splits=2, n_repeats=3, random_state=1)
     pairs = list(splitter.split(X))
     fits = [by_hand(X, y, ["d"], Ridge(), pairs[k : k + 2]) for k in (0, 2, 4)]
-    found = row(bp.double_ml(X, y, "d", learner=Ridge(), folds=splitter))
+    result = bp.double_ml(X, y, "d", learner=Ridge(), folds=splitter)
+    found = row(result)
     assert found["estimate"] == pytest.approx(np.median([fit.params for fit in fits]))
-    assert found["lower"] == pytest.approx(np.median([fit.conf_int().iloc[0, 0] for fit in fits]))
+    assert found["lower"] == pytest.approx(np.median([t_table(fit, result)[0, 1] for fit in fits]))
 
 
 def test_learners_may_be_classifiers_and_pipelines_and_are_seeded():

@@ -1,5 +1,6 @@
 """All that a method needs to know of a selection."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,22 +9,26 @@ from scipy import linalg
 
 from bayes_posi.arrays import Floats
 from bayes_posi.core.conditioning import Conditioning, Section
+from bayes_posi.core.design_freedom import DesignFreedom
 from bayes_posi.core.holdback import Holdback
 from bayes_posi.core.statistic import Statistic
 from bayes_posi.core.target import Target
+from bayes_posi.laws.estimated_variance import Freedom
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Infer `target` from `statistic`, given that it fell in the event of `conditioning`.
 
-    After a `holdback` it is the statistic plus that noise which fell in the event.
+    After a `holdback` it is the statistic plus that noise which fell in the event. There is a
+    `design_freedom` if a sandwich estimated the covariance.
     """
 
     statistic: Statistic
     conditioning: Conditioning
     target: Target
     holdback: Holdback | None = None
+    design_freedom: DesignFreedom | None = None
 
     @property
     def estimate(self) -> Floats:
@@ -45,6 +50,13 @@ class Problem:
     def standard_errors(self) -> Floats:
         return np.linalg.norm(self.root, axis=1)
 
+    def freedom(self, matrix: Floats | None = None, sets: Iterable[Sequence[int]] = ()) -> Freedom:
+        """That of the covariance of `matrix` times the estimate; infinite if it is known."""
+        if self.design_freedom is not None:
+            return self.design_freedom.freedom(matrix, sets)
+        size = len(self.target.names if matrix is None else matrix)
+        return Freedom(np.full(size, self.statistic.freedom or np.inf), one_variance=True)
+
     @property
     def is_section(self) -> bool:
         return isinstance(self.conditioning, Section)
@@ -55,7 +67,7 @@ class Problem:
         if self.holdback is None:
             return self
         noisy = replace(self.statistic, centred=self.statistic.centred + self.holdback.noise)
-        return Problem(noisy, self.conditioning, self.target)
+        return replace(self, statistic=noisy, holdback=None)
 
     def section(self) -> "Problem":
         """The problem in which only the estimate moves, and the rest is held as it was observed.
@@ -72,10 +84,9 @@ class Problem:
             holdback = replace(holdback, noise=whitening @ target.of(holdback.noise))
         whitened = whitening @ self.estimate
         return Problem(
-            replace(
-                statistic, centred=whitened, factor=None, sandwich=False, intercept=False, level=0.0
-            ),
+            replace(statistic, centred=whitened, factor=None, intercept=False, level=0.0),
             Section(self.conditioning, origin, matrix),
             replace(target, basis=np.eye(size), triangle=whitening),
             holdback,
+            self.design_freedom,
         )

@@ -12,6 +12,8 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from bayes_posi.arrays import Floats
+from bayes_posi.core.design_freedom import DesignFreedom
+from bayes_posi.core.leverage import Leverage
 from bayes_posi.core.linear_model import LinearModel
 from bayes_posi.core.problem import Problem
 from bayes_posi.core.provenance import Provenance
@@ -20,7 +22,6 @@ from bayes_posi.data.design import Design
 from bayes_posi.errors import InputError
 from bayes_posi.literature import Cited, Work, cite
 
-_LEVERAGE_ONE = 1e-8
 _FLAT = 1e-7
 _HC3 = Work(
     "MacKinnon and White, 1985",
@@ -34,24 +35,14 @@ _CR3 = Work(
 )
 
 
-def left_out_residuals(design: Design, basis: Floats, residual: Floats) -> Floats:
+def checked_leverage(design: Design, basis: Floats) -> Leverage:
     """`basis` is orthonormal, on the user's rows. It spans the fit, with any intercept."""
-    clusters = design.clusters
-    if clusters is None:
-        room = 1 - np.einsum("ij,ij->i", basis, basis)
-        if room.min() <= _LEVERAGE_ONE:
-            row = np.flatnonzero(design.kept)[room.argmin()] + 1
-            raise _alone(f"Data row {row}", "row")
-        return residual / room
-    found, order = residual.copy(), np.argsort(clusters.codes, kind="stable")
-    members = np.split(order, np.cumsum(np.bincount(clusters.codes))[:-1])
-    for label, rows in zip(clusters.labels, members, strict=True):
-        vectors, values, _ = np.linalg.svd(basis[rows], full_matrices=False)
-        room = 1 - values**2
-        if room.min(initial=1.0) <= _LEVERAGE_ONE:
-            raise _alone(f"The cluster {label!r}", "cluster")
-        found[rows] += vectors @ (residual[rows] @ vectors * (1 / room - 1))
-    return found
+    leverage = Leverage(basis, design.clusters)
+    if (unit := leverage.indispensable(basis)) is None:
+        return leverage
+    if design.clusters:
+        raise _alone(f"The cluster {design.clusters.labels[unit]!r}", "cluster")
+    raise _alone(f"Data row {np.flatnonzero(design.kept)[unit] + 1}", "row")
 
 
 def by_unit(design: Design, residuals: Floats) -> sparse.csr_array:
@@ -62,9 +53,9 @@ def by_unit(design: Design, residuals: Floats) -> sparse.csr_array:
 
 
 def linear_residuals(model: LinearModel) -> Floats:
-    """`left_out_residuals` of the selected model, on the scale of sigma."""
+    """The selected model's, each from the fit that leaves its unit out; on the scale of sigma."""
     basis, residual = on_own_rows(model)
-    return left_out_residuals(model.design, basis, residual)
+    return checked_leverage(model.design, basis).left_out(residual)
 
 
 def on_own_rows(model: LinearModel) -> tuple[Floats, Floats]:
@@ -76,13 +67,18 @@ def on_own_rows(model: LinearModel) -> tuple[Floats, Floats]:
     return design.row_weights.reflect(basis), design.row_weights.reflect(model.residual)
 
 
-def linear_factor(model: LinearModel) -> Any:
-    """The `Statistic.factor` of the response."""
-    return factor_of(model.design, linear_residuals(model))
+def linear_sandwich(model: LinearModel) -> tuple[Any, DesignFreedom]:
+    """The `Statistic.factor` of the response, and its degrees of freedom."""
+    design, (basis, residual) = model.design, on_own_rows(model)
+    leverage = checked_leverage(design, basis)
+    functions = basis[:, int(design.intercept) :] @ model.covariance_root.T
+    weights = design.row_weights.values if design.row_weights else None
+    freedom = DesignFreedom.of(leverage, functions, weights)
+    return factor_of(design, leverage.left_out(residual)), freedom
 
 
 def factor_of(design: Design, residuals: Floats) -> Any:
-    """The same, from any residuals on the user's own rows."""
+    """A `Statistic.factor` of the response, from residuals on the user's own rows."""
     factor, weights = by_unit(design, residuals), design.row_weights
     if weights is None:
         return factor
@@ -92,16 +88,15 @@ def factor_of(design: Design, residuals: Floats) -> Any:
 
 
 def with_sandwich(
-    problem: Problem, provenance: Provenance, factor: Any
+    problem: Problem, provenance: Provenance, factor: Any, freedom: DesignFreedom
 ) -> tuple[Problem, Provenance]:
-    """Both, for a statistic whose covariance has this `factor`, with a column for each unit."""
+    """The problem and its provenance with robust errors. `factor` has a column for each unit."""
     clusters = provenance.model.design.clusters
     _refuse_flat(problem.target.basis.T @ factor, "clusters" if clusters else "rows")
     statistic = replace(
         problem.statistic,
         factor=factor,
         nearly=True,
-        sandwich=True,
         freedom=clusters.count - 1 if clusters else None,
     )
     described = replace(
@@ -112,7 +107,7 @@ def with_sandwich(
         noise_credit=noise_credit(clusters),
         facts={**provenance.facts, "errors": "robust", "clusters": clusters and clusters.count},
     )
-    return replace(problem, statistic=statistic), described
+    return replace(problem, statistic=statistic, design_freedom=freedom), described
 
 
 def noise_credit(clusters: Clusters | None) -> Cited:

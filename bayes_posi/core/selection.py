@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
 
 from bayes_posi.arrays import Floats, Ints
 from bayes_posi.checks import choice, listing
@@ -18,6 +17,7 @@ from bayes_posi.core.provenance import Provenance, Selector
 from bayes_posi.core.search import Search
 from bayes_posi.errors import InputError
 from bayes_posi.events.event import Event, require_event
+from bayes_posi.laws.estimated_variance import t_quantile
 from bayes_posi.literature import Cited
 
 if TYPE_CHECKING:
@@ -232,22 +232,17 @@ def narrowed(selection: Selection, event: Event, selector: Selector) -> Selectio
     )
 
 
-def widened(selection: Selection, alpha: float) -> Selection:
-    """For a method that takes the covariance as known, when a sandwich estimated it.
+def widened(selection: Selection) -> Selection:
+    """For a likelihood that takes the covariance as known, when a sandwich estimated it.
 
-    Each standard error grows by the ratio of a t quantile to the normal one. The degrees of freedom
-    are Satterthwaite's, which are few where a few rows or clusters hold most of the variance.
+    Each standard error grows by the ratio of t's 97.5% quantile to the normal one.
     """
     problem = require_selection(selection)._problem
-    statistic, target = problem.statistic, problem.target
-    if not statistic.sandwich or not target.names:
+    if problem.design_freedom is None or not problem.target.names:
         return selection
-    shares = np.square(target.functions @ statistic.factor / problem.standard_errors[:, None])
-    # A normal score's fourth power is three times its variance squared, on average.
-    freedom = np.minimum(3 / np.sum(shares**2, axis=1), statistic.freedom or np.inf)
-    ratios = stdtrit(freedom, alpha / 2) / ndtri(alpha / 2)
-    factor = target.basis @ (target.triangle @ (ratios[:, None] * problem.root))
-    statistic = replace(statistic, factor=factor, freedom=None, sandwich=False)
+    ratios = t_quantile(problem.freedom().each, 0.05) / t_quantile(None, 0.05)
+    factor = problem.target.basis @ (problem.target.triangle @ (ratios[:, None] * problem.root))
+    statistic = replace(problem.statistic, factor=factor)
     return replace(selection, _problem=replace(problem, statistic=statistic))
 
 

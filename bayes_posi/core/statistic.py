@@ -15,11 +15,10 @@ class Statistic:
         sigma: Its covariance is sigma^2 times the identity, unless there is a `factor`.
         factor: A matrix or an operator F, such that the covariance is F F'. That product is never
             formed: only `rows @ F` is asked for.
-        freedom: If the covariance was estimated, the degrees of freedom of a t statistic.
+        freedom: If the covariance was estimated, the textbook's degrees of freedom.
         nearly: Whether the normal law and the covariance are right only in large samples.
         intercept: Whether a constant added to every entry changes neither event nor target.
         level: That constant, as observed.
-        sandwich: Whether each column of `factor` is one row's or cluster's own noise, as observed.
     """
 
     centred: Floats
@@ -29,7 +28,6 @@ class Statistic:
     nearly: bool = False
     intercept: bool = False
     level: float = 0.0
-    sandwich: bool = False
 
     @property
     def value(self) -> Floats:

@@ -1,35 +1,41 @@
 """Robust and clustered errors for a likelihood."""
 
 import numpy as np
+from scipy import linalg
 
-from bayes_posi.arrays import Floats
-from bayes_posi.core.sandwich import by_unit, left_out_residuals
+from bayes_posi.arrays import Floats, Ints
+from bayes_posi.core.design_freedom import DesignFreedom
+from bayes_posi.core.leverage import Leverage
+from bayes_posi.core.sandwich import checked_leverage
 from bayes_posi.families.regression import Regression
 
-_LEAST_ROOM = 1e-8
 
+def likelihood_sandwich(
+    regression: Regression, active: Ints, eta: Floats, root: Floats, separated: Ints
+) -> tuple[Floats, DesignFreedom]:
+    """A factor of the HC3 or CR3 covariance in the user's units, and its degrees of freedom.
 
-def left_out_changes(regression: Regression, columns: Floats, eta: Floats, root: Floats) -> Floats:
-    """For each row or cluster, a column: one Newton step to the fit that leaves it out.
+    Each row or cluster gives a column: one Newton step to the fit that leaves it out.
 
-    Their outer products add up to the HC3 or CR3 covariance. The information is `root.T @ root`.
+    Args:
+        root: The information is `root.T @ root`.
+        separated: Places in `active` of features that separate the data. Their rows all have one
+            outcome, so their residuals show no noise, and the model's own variance is added.
     """
-    design, likelihood, n = regression.design, regression.likelihood, len(eta)
-    # For its refusal of a row or a cluster that alone determines a coefficient.
-    level = np.ones((n, int(not likelihood.has_intercept)))
-    left_out_residuals(design, np.linalg.qr(np.hstack([level, columns]))[0], np.zeros(n))
+    design, likelihood = regression.design, regression.likelihood
+    columns = regression.columns[:, regression.places(active)]
+    level = np.ones((len(eta), int(not likelihood.has_intercept)))
+    checked_leverage(design, np.linalg.qr(np.hstack([level, columns]))[0])  # for its refusal
 
     inverse, here = np.linalg.inv(root), likelihood.expand(eta)
-    whitened = columns @ inverse
-    scores = by_unit(design, np.ones(n)).T @ likelihood.scores(eta, whitened)
+    whitened, to_user = columns @ inverse, inverse[regression.lead :].T / regression.scales[active]
     # A row's own share of the information is the square of this; for Cox, a little more.
     rows = here.hessian_times(whitened) / np.sqrt(here.curvature.clip(1e-300))[:, None]
-    if design.clusters is None:
-        room = np.maximum(1 - np.einsum("ij,ij->i", rows, rows), _LEAST_ROOM)
-        return inverse @ (scores + rows * (np.einsum("ij,ij->i", rows, scores) / room)[:, None]).T
-    codes = design.clusters.codes
-    members = np.split(rows[np.argsort(codes)], np.cumsum(np.bincount(codes))[:-1])
-    for score, own in zip(scores, members, strict=True):
-        _, values, vectors = np.linalg.svd(own, full_matrices=False)
-        score += (vectors @ score * (1 / np.maximum(1 - values**2, _LEAST_ROOM) - 1)) @ vectors
-    return inverse @ scores.T
+    leverage = Leverage(rows, design.clusters)
+    scores = leverage.totals @ likelihood.scores(eta, whitened)
+    fitted = leverage.left_out(np.einsum("ij,ij->i", rows, scores[leverage.units]))
+    factor = (scores + leverage.totals @ (rows * fitted[:, None])) @ to_user
+    if len(separated):
+        by_model = np.sqrt(likelihood.weights)[:, None] * rows @ to_user
+        factor = np.vstack([factor, linalg.orth(by_model[:, separated]).T @ by_model])
+    return factor.T, DesignFreedom.of(leverage, rows @ to_user, likelihood.weights)

@@ -42,7 +42,7 @@ Weight: TypeAlias = Callable[[Ints, Floats], LogWeight]  # of the laws' numbers,
 def solve_means(
     weight: Weight, knots: list[Floats], log_odds: Floats, nulls: Floats
 ) -> tuple[Floats, Floats]:
-    """The means at which t > 0 has these `log_odds`, by (odds, law); and its log odds at `nulls`.
+    """The means at which t > 0 has these `log_odds`, both by (goal, law); and its odds at `nulls`.
 
     Args:
         knots: For each law, `FIRST_KNOTS` and any other place that must not be stepped over.
@@ -55,7 +55,7 @@ def solve_means(
         order = np.lexsort((places, laws))
         laws, places, known = laws[order], places[order], known[:, order]
         cells = _Cells(laws, places, LogWeight(*known))
-        means = cells.means_at(log_odds[:, None], means)
+        means = cells.means_at(log_odds, means)
         rough, null_odds = cells.rough(means, nulls)
         if not len(rough):
             return means, null_odds

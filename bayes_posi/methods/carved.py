@@ -51,9 +51,9 @@ def carved(selection: Selection, *, alpha: float = 0.05, contrast: Any = None) -
         s5          49.58  39.18  63.09
     """
     alpha = checks.error_rate(alpha)
-    problem, holdback = cautious_problem(selection, alpha)
+    problem, holdback = cautious_problem(selection)
     rows = wanted_rows(problem, contrast)
     pivot = CarvedPivot.of(problem, holdback)
-    table = pivot.table(rows.matrix, alpha, problem.statistic.freedom)
+    table = pivot.table(rows.matrix, alpha, problem.freedom(rows.matrix).each)
     given = conditions_on(problem)
     return held_back_result(_METHOD, selection, rows, table, pivot.bounds, alpha=alpha, given=given)

@@ -1,6 +1,5 @@
 """The debiased lasso (Zhang and Zhang, 2014; van de Geer et al., 2014)."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,15 +7,18 @@ from scipy import linalg
 
 from bayes_posi import checks, literature
 from bayes_posi.arrays import Floats, Ints
-from bayes_posi.core.sandwich import by_unit, left_out_residuals, noise_credit
+from bayes_posi.core.design_freedom import DesignFreedom
+from bayes_posi.core.leverage import Leverage
+from bayes_posi.core.sandwich import by_unit, checked_leverage, noise_credit
 from bayes_posi.data.collinear import describe
 from bayes_posi.data.frames import by_name, expand
 from bayes_posi.errors import InputError
+from bayes_posi.laws.estimated_variance import t_quantile, t_tail
 from bayes_posi.literature import Cited, cite
-from bayes_posi.pivots.textbook import symmetric_table, t_quantile, t_table
+from bayes_posi.pivots.textbook import symmetric_table, t_table
 from bayes_posi.progress import progress_bar
 from bayes_posi.results.assemble import Method, assemble_full, enough_draws
-from bayes_posi.results.bootstrap import BootstrapSample, largest_z, share_reaching
+from bayes_posi.results.bootstrap import BootstrapSample, largest_z, normal_scores, share_reaching
 from bayes_posi.results.result import Result
 from bayes_posi.sampling.draws import order_statistic
 from bayes_posi.selectors.full_model import FullModel, first_fit, full_model, scaled_lasso_level
@@ -126,46 +128,61 @@ def debiased(
     units = model.units[rows]
     estimate = (fit.coef[rows] + scores @ fit.residual) / units
 
+    names, freedom = np.array(model.names, dtype=object)[rows], None
+    notes = [_TALL] * (not least_squares and len(problem.y) > 2 * len(model.columns))
     if robust:
         used = np.arange(fitted) if least_squares else np.flatnonzero(fit.coef)
-        loadings = _robust_loadings(model, scores, residual, used)
+        loadings, design_freedom = _robust_loadings(model, scores, residual, used)
+        freedom = design_freedom.freedom()
+        notes += design_freedom.few_units_notes(list(names), clusters is not None)
     else:
         loadings = fit.noise.sigma * scores
     spreads = linalg.norm(loadings, axis=1) / units
-    freedom = clusters.count - 1 if clusters else fit.noise.freedom or np.inf
     multipliers = rng.standard_normal((loadings.shape[1], draws))
-    if np.isfinite(freedom):
-        multipliers /= np.sqrt(rng.chisquare(freedom, draws) / freedom)
+    if fit.noise.freedom and not robust:
+        multipliers /= np.sqrt(rng.chisquare(fit.noise.freedom, draws) / fit.noise.freedom)
     sample = BootstrapSample(loadings @ multipliers / units[:, None], alpha)
 
-    table, constant = t_table(estimate, spreads, freedom, alpha), t_quantile(freedom, alpha)
+    each = freedom.each if freedom else None
+    tails = fit.noise.freedom if each is None else each
+    constant = t_quantile(tails, alpha)
     if simultaneous:
         largest = largest_z(sample.errors, spreads)
         constant = order_statistic(largest, 1 - alpha)
-        table = symmetric_table(estimate, spreads, constant, partial(share_reaching, largest))
+        constant = constant if each is None else t_quantile(each, t_tail(None, constant))
+        p_value = share_reaching(largest, normal_scores(estimate, spreads, each))
+        table = symmetric_table(estimate, spreads, constant, lambda _: p_value)
+    else:
+        table = t_table(estimate, spreads, tails, alpha)
     table["standard_error"] = spreads
     settings = fit.settings(model) | {"robust": robust, "simultaneous": simultaneous}
     settings |= {"clusters": clusters.count} if clusters else {}
     settings |= {"node_lam": np.asarray(node_lam).item() if np.isscalar(node_lam) else "by feature"}
-    settings |= {"constant": float(constant), "draws": draws, "seed": int(seed)}
+    settings |= {"constant": float(np.median(constant)), "draws": draws, "seed": int(seed)}
     settings |= {"p_value_floor": 1 / (1 + draws)} if simultaneous else {}
     method = _LEAST_SQUARES if least_squares else _METHOD
     return assemble_full(
         method._replace(guarantee="asymptotic") if robust else method,
         model,
-        table.set_axis(np.array(model.names, dtype=object)[rows]),
+        table.set_axis(names),
         settings | {"sigma_freedom": fit.noise.freedom},
         spreads,
         alpha=alpha,
         sample=sample,
         first_fit=None if least_squares else LASSO.credit,
         noise=noise_credit(clusters) if clusters else _ROBUST if robust else None,
-        notes=[_TALL] * (not least_squares and len(problem.y) > 2 * len(model.columns)),
+        notes=notes,
+        freedom=freedom,
     )
 
 
-def _robust_loadings(model: FullModel, scores: Floats, residual: Floats, used: Ints) -> Floats:
-    """Each row's or cluster's share of each error. The first fit `used` those columns."""
+def _robust_loadings(
+    model: FullModel, scores: Floats, residual: Floats, used: Ints
+) -> tuple[Floats, DesignFreedom]:
+    """Each row's or cluster's share of each error, and their degrees of freedom.
+
+    The first fit `used` those columns.
+    """
     problem, design = model.problem, model.design
     if len(used) >= problem.dimension:
         raise InputError("The first fit leaves no residual for robust errors. Raise lam.")
@@ -175,12 +192,14 @@ def _robust_loadings(model: FullModel, scores: Floats, residual: Floats, used: I
             weights.reflect(scores.T).T,
             *map(weights.reflect, (residual, columns)),
         )
+    basis = np.linalg.qr(columns)[0]
+    leverage = checked_leverage(design, basis) if design.clusters else Leverage(basis, None)
+    freedom = DesignFreedom.of(leverage, scores.T, weights.values if weights else None)
     if design.clusters:
-        residual = left_out_residuals(design, np.linalg.qr(columns)[0], residual)
-        return scores @ by_unit(design, residual)
+        return scores @ by_unit(design, leverage.left_out(residual)), freedom
     loadings = scores * residual
     loadings -= loadings.mean(axis=1, keepdims=True)
-    return loadings * np.sqrt(len(residual) / (problem.dimension - len(used)))
+    return loadings * np.sqrt(len(residual) / (problem.dimension - len(used))), freedom
 
 
 def _rows(features: Any, names: list[str]) -> Ints:

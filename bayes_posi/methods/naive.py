@@ -2,8 +2,9 @@
 
 from bayes_posi import checks
 from bayes_posi.core.selection import Selection, any_problem_of
+from bayes_posi.laws.estimated_variance import t_quantile
 from bayes_posi.literature import Cited
-from bayes_posi.pivots.textbook import t_quantile, textbook_table
+from bayes_posi.pivots.textbook import textbook_table
 from bayes_posi.results.assemble import Method, assemble
 from bayes_posi.results.result import Result
 
@@ -19,6 +20,6 @@ _METHOD = Method(
 def naive(selection: Selection, *, alpha: float = 0.05) -> Result:
     """The textbook intervals, which ignore the selection and so have no guarantee."""
     problem, alpha = any_problem_of(selection), checks.error_rate(alpha)
-    settings = {"constant": t_quantile(problem.statistic.freedom, alpha)}
+    settings = {"constant": float(t_quantile(problem.statistic.freedom, alpha))}
     table = textbook_table(problem, alpha)
     return assemble(_METHOD, selection, table, settings, alpha=alpha, given="nothing")

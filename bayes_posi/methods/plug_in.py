@@ -12,7 +12,6 @@ from bayes_posi.core.selection import (
     problem_of,
     provenance_of,
     require_selection,
-    widened,
 )
 from bayes_posi.errors import InputError
 from bayes_posi.literature import cite
@@ -54,7 +53,7 @@ def plug_in(
         mean: The coefficients of the selected features or, in a linear model, a mean of y. The true
             mean gives Min and Zhou's oracle. By default it is the centre of `mean_set`.
     """
-    means, sampled = None, widened(selection, checks.error_rate(alpha))
+    means, alpha = None, checks.error_rate(alpha)
     if mean is not None:
         model = provenance_of(selection).model
         if np.ndim(mean) and np.shape(mean) != model.active.shape:
@@ -62,9 +61,9 @@ def plug_in(
         if np.shape(mean) == model.design.y.shape:
             mean, alone = checks.finite_array("mean", mean), problem_of(selection).is_section
             mean = model.target_at(mean) if alone else model.design.whitened(mean)
-        means, mean_set = one_mean(sampled, mean), None
+        means, mean_set = one_mean(selection, mean), None
     elif require_selection(selection).selected:
-        means = centre_of(sampled, mean_set, alpha)
+        means = centre_of(selection, mean_set, alpha)
     options = Options(alpha, given, sampler, mean_set, plugins, draws, warmup, seed, progress)
     recipe = Recipe(_METHOD, share=1, arrange=Plan.for_one_mean, means=means)
     return plug_in_result(selection, options, recipe)

@@ -13,7 +13,6 @@ from bayes_posi.core.selection import (
     problem_of,
     require_condition,
     require_selection,
-    widened,
 )
 from bayes_posi.data.collinear import COLLINEAR
 from bayes_posi.errors import InputError
@@ -90,7 +89,7 @@ def polyhedral(
         normals = matrix @ inverse[lasso.active]
         estimate = normals @ lasso.y
     else:
-        span = span_of(problem_of(widened(selection, alpha)))
+        span = span_of(problem_of(selection))
         normals, estimate = matrix @ span.root, matrix @ span.estimate
     errors = linalg.norm(normals, axis=1)
 
@@ -106,17 +105,17 @@ def polyhedral(
     target = _FULL_MODEL if given == "inclusion" else None
     if contrast is not None:
         target = f"contrasts of {target or problem_of(selection).target.meaning}"
+    freedom, advice = problem_of(selection).freedom(matrix), _SLOW * (given == "active_set")
     return assemble(
         _METHOD,
         selection,
-        truncated_z_table(
-            estimate, errors, stretches, alpha, progress, _SLOW * (given == "active_set")
-        ),
+        truncated_z_table(estimate, errors, stretches, alpha, freedom, progress, advice),
         {},
         alpha=alpha,
         given=given,
         target=target,
         rows=(names, estimate, errors) if target else None,
+        contrast=None if contrast is None else matrix,
     )
 
 

@@ -115,7 +115,7 @@ def posterior(
         if not isinstance(priors.coefficients, Distribution):
             axes = checked_dimensions(priors.coefficients, len(selection.selected))
         approximation = approximate(
-            widened(selection, alpha),
+            widened(selection),
             condition,
             free_sigma=unknown,
             with_residual=unknown,

@@ -1,19 +1,17 @@
 """Intervals after a holdback, from only the information that the selection never saw."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bayes_posi import checks
-from bayes_posi.core.selection import Selection, any_problem_of
+from bayes_posi.core.selection import Selection
 from bayes_posi.literature import Work, cite
 from bayes_posi.pivots.held_out import HeldOut
 from bayes_posi.pivots.textbook import t_table
 from bayes_posi.results import promises
 from bayes_posi.results.assemble import Method
 from bayes_posi.results.from_holdback import cautious_problem, held_back_result, wanted_rows
-from bayes_posi.results.group_tests import plain_chi
 from bayes_posi.results.result import Result
 
 _RASINES_2023 = Work(
@@ -38,10 +36,9 @@ def split(selection: Selection, *, alpha: float = 0.05, contrast: Any = None) ->
     arguments are those of `carved`.
     """
     alpha = checks.error_rate(alpha)
-    problem, holdback = cautious_problem(selection, alpha)
+    problem, holdback = cautious_problem(selection)
     rows = wanted_rows(problem, contrast)
-    held, freedom = HeldOut.of(problem, holdback), problem.statistic.freedom
-    joint_freedom = any_problem_of(selection).statistic.freedom
+    held, freedom = HeldOut.of(problem, holdback), problem.freedom(rows.matrix).each
     errors = np.linalg.norm(rows.matrix @ held.root, axis=1)
     return held_back_result(
         _METHOD,
@@ -52,6 +49,5 @@ def split(selection: Selection, *, alpha: float = 0.05, contrast: Any = None) ->
         alpha=alpha,
         given="noisy_response",
         liberties=promises.noise_liberties(selection),
-        span=None if joint_freedom else held.span,
-        group_test=partial(plain_chi, held.estimate, held.root, joint_freedom, problem.is_section),
+        span=held.span,
     )

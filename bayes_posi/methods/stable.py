@@ -87,7 +87,11 @@ def stable(
     errors = sigma / (lengths * event.design.scales[event.active])
     estimate = errors * (directions @ lasso.y)
     table = truncated_z_table(
-        estimate, errors, lambda k, side: holds(event.active[k], side * directions[k]), alpha
+        estimate,
+        errors,
+        lambda k, side: holds(event.active[k], side * directions[k]),
+        alpha,
+        problem_of(selection).freedom(),
     )
     table["high_value"] = np.isin(event.active, high)
     credit = cite("truncated normal pivots for stable targets", literature.LIU_2018)

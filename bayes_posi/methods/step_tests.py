@@ -2,11 +2,13 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import fdtrc
 
 from bayes_posi.arrays import Floats
 from bayes_posi.core.selection import Selection, linear_model_of, problem_of
 from bayes_posi.errors import InputError
 from bayes_posi.events.polyhedra import Polyhedron
+from bayes_posi.laws.estimated_variance import pivot_p_value
 from bayes_posi.laws.normal import Sides
 from bayes_posi.solvers.procedures import Forward, Step
 
@@ -40,7 +42,7 @@ def step_tests(selection: Selection) -> pd.DataFrame:
             "step_tests needs a path of steps, from bayes_posi.stepwise or bayes_posi.lar. "
             "For any other selection, use bayes_posi.polyhedral."
         )
-    count = procedure.count
+    count, freedom = procedure.count, problem_of(selection).statistic.freedom
     y, least_angle = design.y / selection.sigma, procedure.least_angle
     steps = list(procedure.steps(y, count + 1))
     knots = [np.inf, *(float(step.winner @ y) for step in steps), 0.0]
@@ -49,12 +51,13 @@ def step_tests(selection: Selection) -> pd.DataFrame:
         length = float(np.linalg.norm(step.winner))
         unit, z = step.winner / length, knots[k + 1] / length
         path = Polyhedron(np.vstack([taken.normals for taken in steps[: k + 1]]))
-        above = _upper_tail(z, *(_exit(path, y, side * unit) for side in (-1, 1)))
+        above = _upper_tail(freedom, z, *(_exit(path, y, side * unit) for side in (-1, 1)))
         row = {"step": k + 1, "one_sided_p": above, "p_value": 2 * min(above, 1 - above)}
         if least_angle:
             floor = _nearest_rival(step, y) / length
-            row["spacing_p"] = _upper_tail(z, max(z - floor, 0), knots[k] / length - z)
-            row["covariance_test_p"] = np.exp(-z * (z - knots[k + 2] / length))
+            row["spacing_p"] = _upper_tail(freedom, z, max(z - floor, 0), knots[k] / length - z)
+            drop = z * (z - knots[k + 2] / length)
+            row["covariance_test_p"] = fdtrc(2, freedom, drop) if freedom else np.exp(-drop)
         rows.append(row)
     return pd.DataFrame(rows, pd.Index(selection.settings["order"], name="feature"))
 
@@ -63,9 +66,11 @@ def _exit(path: Polyhedron, y: Floats, direction: Floats) -> float:
     return next(end for end, holds in path.along(y, direction) if holds)
 
 
-def _upper_tail(z: float, below: float, above: float) -> float:
+def _upper_tail(freedom: int | None, z: float, below: float, above: float) -> float:
     sides = Sides(np.zeros((1, 2, 1)), np.reshape([below, above], (1, 2, 1)))
-    return float(np.exp(-np.logaddexp(0, sides.log_odds(np.array([z]))[0])))
+    log_odds = sides.log_odds(np.array([z]))
+    smaller = pivot_p_value(freedom, log_odds).item() / 2
+    return smaller if log_odds > 0 else 1 - smaller
 
 
 def _nearest_rival(step: Step, y: Floats) -> float:

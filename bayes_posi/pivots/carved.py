@@ -5,20 +5,19 @@ density times the chance that the noise would repeat the selection (Tian and Tay
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from bayes_posi.arrays import Floats
 from bayes_posi.core.holdback import Holdback
 from bayes_posi.core.problem import Problem
 from bayes_posi.cores import one_blas_thread
-from bayes_posi.laws.normal import two_sided
+from bayes_posi.laws.estimated_variance import log_odds_of, pivot_p_value, t_quantile
 from bayes_posi.laws.weighted_normal import solve_means
 from bayes_posi.pivots.selection_weights import LineWeights, OrthantWeights, SelectionWeights
 from bayes_posi.pivots.spans import span_of
-from bayes_posi.pivots.textbook import t_quantile
 
 COLUMNS = ["estimate", "lower", "upper", "p_value", "median_unbiased"]
 
@@ -52,21 +51,15 @@ class CarvedPivot:
         span, noise = span_of(problem.as_seen), problem.target.of(holdback.noise)
         return cls(estimate, root, LineWeights(span, conditions_on(problem), noise, noise_root))
 
-    def table(self, matrix: Floats, alpha: float, freedom: float | None = None) -> pd.DataFrame:
-        """One row a contrast. With `freedom`, the pivot's normal score is taken to be Student's t.
-
-        A coefficient that the selection did not touch then has the textbook's t interval.
-        """
+    def table(self, matrix: Floats, alpha: float, freedom: Any = None) -> pd.DataFrame:
+        """One row a contrast. `freedom` is as for `t_table`."""
         if not len(matrix):
             return pd.DataFrame(columns=COLUMNS, dtype=float)
         critical = t_quantile(freedom, alpha)
-        reached = min(critical, _LARGEST_SCORE)
-        (*ends, median), odds = self._solve(matrix, np.array([-reached, reached, 0.0]))
+        reached = np.minimum(critical, _LARGEST_SCORE)
+        (*ends, median), odds = self._solve(matrix, np.outer([-1, 1, 0], reached))
         lower, upper = median + (ends - median) * (critical / reached)
-        p_value = two_sided(odds)
-        if freedom:
-            score = special.ndtri_exp(-np.logaddexp(0.0, np.abs(odds)))
-            p_value = 2 * special.stdtr(freedom, score)
+        p_value = pivot_p_value(freedom, odds)
         columns = [matrix @ self.estimate, lower, upper, p_value, median]
         return pd.DataFrame(np.column_stack(columns), columns=COLUMNS)
 
@@ -82,15 +75,14 @@ class CarvedPivot:
         scales = np.linalg.norm(root, axis=1, keepdims=True)
         vectors, values, _ = np.linalg.svd(root / scales)
         axes = scales * (vectors * values) @ vectors.T
-        return axes, self._solve((vectors / values) @ vectors.T / scales.T, scores)[0]
+        return axes, self._solve((vectors / values) @ vectors.T / scales.T, scores[:, None])[0]
 
     def _solve(self, matrix: Floats, scores: Floats) -> tuple[Floats, Floats]:
         normals, estimate = matrix @ self.root, matrix @ self.estimate
         errors = np.linalg.norm(normals, axis=1)
-        log_odds = special.log_ndtr(scores) - special.log_ndtr(-scores)
         with one_blas_thread():
             weight, knots = self.weights.along(normals / errors[:, None] @ self.root.T)
-            means, null_odds = solve_means(weight, knots, log_odds, -estimate / errors)
+            means, null_odds = solve_means(weight, knots, log_odds_of(scores), -estimate / errors)
         return estimate + errors * means, null_odds
 
 

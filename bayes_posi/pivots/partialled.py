@@ -6,11 +6,12 @@ import numpy as np
 from scipy import linalg
 
 from bayes_posi.arrays import Floats
+from bayes_posi.core.design_freedom import DesignFreedom
+from bayes_posi.core.leverage import Leverage
 from bayes_posi.data.collinear import COLLINEAR
 from bayes_posi.data.treatments import TreatmentData
 from bayes_posi.errors import InputError
 
-_LEVERAGE_ONE = 1e-8
 _NEARLY_ALONE = 0.9
 
 
@@ -20,6 +21,7 @@ class Effects(NamedTuple):
     Attributes:
         residual: On the scale of the noise: with any correction for leverage.
         unexplained: For y and each treatment, the share of its variance that the controls leave.
+        freedom: That of robust errors.
     """
 
     estimate: Floats
@@ -27,6 +29,7 @@ class Effects(NamedTuple):
     functions: Floats
     residual: Floats
     unexplained: Floats
+    freedom: DesignFreedom | None
 
     @property
     def errors(self) -> Floats:
@@ -43,45 +46,26 @@ def partialled_effects(data: TreatmentData, leftovers: Floats, basis: Floats | N
             "The treatments and the controls fit y exactly, so there is no noise to measure. Check "
             "that the response is not among the columns of X."
         )
+    freedom = None
     if not data.robust:
         factor = functions * linalg.norm(residual) / np.sqrt(len(y) - fit.shape[1])
     else:
+        leverage = Leverage(fit, data.clusters)
         if basis is None:
             _require_several(data, own)
+        if (unit := leverage.indispensable(own)) is not None:
+            raise _rests_on(data, unit)
         # A cross-fitted residual is out of sample already. Clusters are few, so theirs are too.
         if basis is not None or data.clusters:
-            residual = _left_out(data, fit, own, residual)
+            residual = leverage.left_out(residual)
         factor = summed_by_unit(data, functions * residual)
+        freedom = DesignFreedom.of(leverage, functions.T, data.weights)
     unexplained = (linalg.norm(leftovers, axis=0) / linalg.norm(data.centred, axis=0)) ** 2
-    return Effects(functions @ y, factor, functions, residual, unexplained)
+    return Effects(functions @ y, factor, functions, residual, unexplained, freedom)
 
 
 def summed_by_unit(data: TreatmentData, rows: Floats) -> Floats:
     return np.array([np.bincount(data.units, row) for row in rows])
-
-
-def _left_out(data: TreatmentData, fit: Floats, own: Floats, residual: Floats) -> Floats:
-    """Each unit's residuals in the fit without it (HC3, CR3).
-
-    A unit may have a control to itself, as a cluster has its fixed effect. That control leaves with
-    it, which does no harm unless the treatments' `own` directions rest on the unit too.
-    """
-    if data.clusters is None:
-        room = 1 - np.einsum("ij,ij->i", fit, fit)
-        alone = room <= _LEVERAGE_ONE
-        if (needed := alone & (linalg.norm(own, axis=1) > 1e-4)).any():
-            raise _rests_on(data, int(needed.argmax()))
-        return residual / np.where(alone, np.inf, room)
-    found, codes = residual.copy(), data.clusters.codes
-    members = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-    for unit, rows in enumerate(members):
-        vectors, values, _ = np.linalg.svd(fit[rows], full_matrices=False)
-        alone = 1 - values**2 <= _LEVERAGE_ONE
-        if linalg.norm(own[rows].T @ vectors[:, alone]) > 1e-4:
-            raise _rests_on(data, unit)
-        shared, leverages = vectors[:, ~alone], values[~alone] ** 2
-        found[rows] += shared @ (residual[rows] @ shared * leverages / (1 - leverages))
-    return found
 
 
 def _require_several(data: TreatmentData, own: Floats) -> None:

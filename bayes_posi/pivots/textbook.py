@@ -1,17 +1,19 @@
 """Intervals that are an estimate plus or minus a constant times its standard error."""
 
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from bayes_posi.arrays import Floats
 from bayes_posi.core.problem import Problem
+from bayes_posi.laws.estimated_variance import t_quantile, t_tail
 
 
 def symmetric_table(
-    estimate: Floats, errors: Floats, constant: float, tail: Callable[[Floats], Floats]
+    estimate: Floats, errors: Floats, constant: Any, tail: Callable[[Floats], Floats]
 ) -> pd.DataFrame:
     """`tail` maps sizes of t statistics to p-values."""
     ends = {"lower": estimate - constant * errors, "upper": estimate + constant * errors}
@@ -19,16 +21,9 @@ def symmetric_table(
     return pd.DataFrame({"estimate": estimate, **ends, "p_value": p_value})
 
 
-def t_quantile(freedom: float | None, alpha: float) -> float:
-    """For a two-sided interval; with no `freedom`, the normal law's."""
-    return float(-special.stdtrit(freedom or np.inf, alpha / 2))
-
-
-def t_table(estimate: Floats, errors: Floats, freedom: float | None, alpha: float) -> pd.DataFrame:
-    def tail(t: Floats) -> Floats:
-        return 2 * special.stdtr(freedom or np.inf, -t)
-
-    return symmetric_table(estimate, errors, t_quantile(freedom, alpha), tail)
+def t_table(estimate: Floats, errors: Floats, freedom: Any, alpha: float) -> pd.DataFrame:
+    """`freedom` is one number, one for each row, or None for the normal law."""
+    return symmetric_table(estimate, errors, t_quantile(freedom, alpha), partial(t_tail, freedom))
 
 
 def textbook_table(problem: Problem, alpha: float) -> pd.DataFrame:

@@ -12,7 +12,8 @@ from bayes_posi.arrays import Floats
 from bayes_posi.cores import one_blas_thread
 from bayes_posi.errors import InputError
 from bayes_posi.events.rays import Ray, Stretches, padded
-from bayes_posi.laws.normal import Sides, log_mass, two_sided
+from bayes_posi.laws.estimated_variance import Freedom, log_odds_of, pivot_p_value, t_quantile
+from bayes_posi.laws.normal import Sides, log_mass
 from bayes_posi.progress import progress_bar
 from bayes_posi.streams import say
 
@@ -31,6 +32,7 @@ def truncated_z_table(
     errors: Floats,
     stretches: Callable[[int, float], Stretches],
     alpha: float,
+    freedom: Freedom,
     progress: bool = False,
     advice: str = "",
 ) -> pd.DataFrame:
@@ -43,7 +45,7 @@ def truncated_z_table(
     if not len(estimate):
         return pd.DataFrame(columns=columns, dtype=float)
     rays = [Ray(stretches(k, side)) for k in range(len(estimate)) for side in (-1.0, 1.0)]
-    null, critical = estimate / errors, np.log(2 / alpha - 1)
+    null, goals = estimate / errors, np.outer([1, -1, 0], t_quantile(freedom.each, alpha))
     wanted = _FIRST_REACH + np.maximum(null[:, None] * [1, -1], 0.0)
     known, watch = None, _Watch(advice) if progress else None
     while True:
@@ -59,7 +61,7 @@ def truncated_z_table(
         if not (sides[1] > sides[0]).any(axis=(1, 2)).all():
             raise InputError(_NO_ROOM)
         if known is None or not np.array_equal(sides, known):
-            known, excess = sides, sides.excess_at([critical, -critical, 0.0])
+            known, excess = sides, sides.excess_at(log_odds_of(goals))
         short = np.zeros(reach.shape, dtype=bool)
         for value in (*np.clip(excess[:2], -1e40, 1e40), null):
             edge = np.where(np.isfinite(reach), reach, 0.0)
@@ -69,7 +71,7 @@ def truncated_z_table(
             break
         wanted = np.where(short, 4 * reach, reach)
     lower, upper, median = estimate - errors * excess
-    p_value = two_sided(sides.log_odds(null))
+    p_value = pivot_p_value(freedom.each, sides.log_odds(null))
     return pd.DataFrame(np.column_stack([estimate, lower, upper, p_value, median]), columns=columns)
 
 

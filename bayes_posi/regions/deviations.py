@@ -5,7 +5,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from bayes_posi.arrays import Floats
-from bayes_posi.sampling.draws import Quantiles, pooled_quantiles
+from bayes_posi.laws.estimated_variance import JointFreedom, quantile_gaps
+from bayes_posi.sampling.draws import Quantiles, pooled_quantiles, rank_of
 
 INTERVAL_COLUMNS = ["estimate", "lower", "upper", "p_value", "mcse_lower", "mcse_upper"]
 Use = Literal["intervals", "ball", "fitted"]
@@ -29,6 +30,12 @@ class Deviations(NamedTuple):
         """`matrix` may be sparse."""
         moved = matrix @ self.values.reshape(len(self.values), -1)
         return self._replace(values=moved.reshape(-1, *self.values.shape[1:]))
+
+    def stretched(self, freedom: JointFreedom) -> "Deviations":
+        """With t tails about each group's mean, for a covariance that was estimated."""
+        means = self.values.mean(axis=(2, 3), keepdims=True)
+        stretches = freedom.stretches(self.values.shape[2:])
+        return self._replace(values=means + stretches * (self.values - means))
 
     def halves(self) -> tuple[Floats, "Deviations"]:
         """Rows of points to fit a shape to, and independent draws to set its size by."""
@@ -66,13 +73,23 @@ def worst_quantiles(values: Floats, levels: list[float]) -> Quantiles:
     return Quantiles(top[..., 0], np.maximum(np.pi / np.sqrt(6) * scale, error[..., 0]))
 
 
-def interval_table(estimate: Floats, deviations: Deviations, alpha: float) -> Floats:
-    """The `INTERVAL_COLUMNS`. The deviations' upper quantile sets the lower end."""
-    tail = deviations.error_rate / 2
-    quantiles, mcse = worst_quantiles(deviations.values, [1 - tail, tail])
+def interval_table(
+    estimate: Floats, deviations: Deviations, alpha: float, freedom: Floats | None = None
+) -> Floats:
+    """The `INTERVAL_COLUMNS`. The deviations' upper quantile sets the lower end.
+
+    With an estimated covariance, each quantile moves out as far as t's lies from the normal's.
+    """
+    levels = [1 - deviations.error_rate / 2, deviations.error_rate / 2]
+    quantiles, mcse = worst_quantiles(deviations.values, levels)
+    pooled = deviations.values.reshape(*deviations.values.shape[:2], -1)
+    if freedom is not None and np.isfinite(freedom).all():
+        gaps = quantile_gaps(freedom, pooled.shape[2])[:, None]
+        pooled = np.sort(pooled) + pooled.std(axis=2, keepdims=True) * gaps
+        high, low = pooled[..., rank_of(np.array(levels), pooled.shape[2])].T
+        quantiles = np.array([high.max(axis=0), low.min(axis=0)])
     lower, upper = estimate - quantiles
     # An end touches 0 when its quantile is the estimate itself.
-    pooled = deviations.values.reshape(*deviations.values.shape[:2], -1)
     above = np.count_nonzero(pooled >= estimate[:, None, None], axis=2)
     below = np.count_nonzero(pooled <= estimate[:, None, None], axis=2)
     beyond = np.minimum(above.max(axis=1), below.max(axis=1))

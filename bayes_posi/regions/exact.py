@@ -14,6 +14,7 @@ from scipy.special import logsumexp
 from bayes_posi.arrays import Bools, Floats
 from bayes_posi.errors import InputError
 from bayes_posi.events.rays import Ray, padded
+from bayes_posi.laws.estimated_variance import Freedom, JointFreedom
 from bayes_posi.laws.tails import ChiSquare
 from bayes_posi.pivots.spans import Span
 from bayes_posi.regions.region import Region, log_unit_ball, refuse_flat, unit_rays
@@ -37,6 +38,7 @@ class ExactRegion(Region):
     _given: str
     _basis: Floats  # the estimate's error is `_root @ _basis.T @ noise`
     _root: Floats
+    _freedom: JointFreedom | None
 
     def p_value(self, point: Any = None) -> float | Floats:
         """The joint p-value of a point, given as to `contains`; by default of the origin."""
@@ -91,7 +93,8 @@ class ExactRegion(Region):
             np.logaddexp.reduce(law.log_mass(ends[0], ends[1]), axis=1)
             for ends in (farther, nearer[::-1])
         )
-        return -np.logaddexp(0.0, np.maximum(within, -1e300) - np.maximum(beyond, -1e300))
+        log_p = -np.logaddexp(0.0, np.maximum(within, -1e300) - np.maximum(beyond, -1e300))
+        return log_p if self._freedom is None else self._freedom.log_tail(log_p)
 
     @cached_property
     def _boundary(self) -> tuple[Floats, Floats]:
@@ -128,10 +131,17 @@ class ExactRegion(Region):
 
 
 def exact_region(
-    span: Span, given: str, matrix: Floats, names: list[str], alpha: float, notes: tuple[str, ...]
+    span: Span,
+    given: str,
+    matrix: Floats,
+    names: list[str],
+    alpha: float,
+    notes: tuple[str, ...],
+    freedom: Freedom | None,
 ) -> ExactRegion:
     normals = matrix @ span.root
     refuse_flat(normals.T, "exact")
     basis, triangle = linalg.qr(normals.T, mode="economic")
     center = matrix @ span.estimate
-    return ExactRegion(names, center, alpha, "exact", notes, span, given, basis, triangle.T)
+    joint = freedom.of_ellipsoid(matrix) if freedom else None
+    return ExactRegion(names, center, alpha, "exact", notes, span, given, basis, triangle.T, joint)

@@ -5,6 +5,7 @@ from typing import Any
 
 from bayes_posi.arrays import Floats
 from bayes_posi.errors import InputError
+from bayes_posi.laws.estimated_variance import Freedom
 from bayes_posi.regions.contours import contour_set, interval_set
 from bayes_posi.regions.deviations import Deviations, Use
 from bayes_posi.regions.ellipsoids import ellipsoid_set
@@ -26,10 +27,15 @@ def make_region(
     names: list[str],
     alpha: float,
     shape: Any,
+    freedom: Freedom | None,
 ) -> Region:
-    """The set for `matrix` times the coefficients."""
+    """The set for `matrix` times the coefficients. The `draws` take the covariance as known."""
     fitted = isinstance(shape, str) and shape in _FITTED_SHAPES
     deviations = draws(estimate, "fitted" if fitted else "ball").along(matrix)
+    if freedom is not None:
+        deviations = deviations.stretched(
+            (freedom.of_ellipsoid if fitted else freedom.of_ball)(matrix)
+        )
     center = matrix @ estimate
     if not fitted:
         norm = norm_of(shape)

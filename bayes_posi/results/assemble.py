@@ -11,15 +11,16 @@ import pandas as pd
 from bayes_posi import checks
 from bayes_posi.arrays import Floats
 from bayes_posi.core.conditioning import GIVEN
-from bayes_posi.core.selection import Selection, any_problem_of, headline, provenance_of, widened
+from bayes_posi.core.selection import Selection, any_problem_of, headline, provenance_of
 from bayes_posi.data.design import Design
 from bayes_posi.errors import ConvergenceWarning, InputError, outside_the_package
+from bayes_posi.laws.estimated_variance import Freedom
 from bayes_posi.literature import Cited
 from bayes_posi.pivots.spans import Span, span_of
 from bayes_posi.reports.printing import floor_notes
 from bayes_posi.reports.view import Wording
 from bayes_posi.results import promises
-from bayes_posi.results.group_tests import Tester, group_facts, truncated_chi
+from bayes_posi.results.group_tests import group_facts, truncated_chi
 from bayes_posi.results.origin import Origin
 from bayes_posi.results.record import ExactEvent, Record
 from bayes_posi.results.result import Result
@@ -78,7 +79,7 @@ def assemble(
     notes: Sequence[str] = (),
     rows: tuple[list[str], Floats, Floats] | None = None,
     span: Span | None = None,
-    group_test: Tester | None = None,
+    contrast: Floats | None = None,
 ) -> Result:
     """It also warns of each of the `problems`.
 
@@ -88,7 +89,7 @@ def assemble(
         work: In a few words, what was sampled.
         rows: Names, unadjusted estimates and standard errors, if not the selection's own.
         span: For exact regions after a holdback, which the selection's own event cannot give.
-        group_test: For the selection's groups, in place of the truncated chi test.
+        contrast: The matrix that makes the rows from the selected coefficients, if they differ.
     """
     for text in problems:
         warnings.warn(text, ConvergenceWarning, stacklevel=outside_the_package())
@@ -118,16 +119,20 @@ def assemble(
     if target is None and names and problem.holdback is None:
         signs = given == "signs" or problem.conditioning.needs_signs
         exact = ExactEvent(
-            span_of(any_problem_of(widened(selection, alpha))),
+            span_of(problem),
             "signs" if signs else "active_set",
             promises.as_notes(every_liberty),
         )
     elif target is None and names and span is not None:
         exact = ExactEvent(span, "signs", promises.as_notes(liberties))
+    freedom = _freedom(selection, contrast) if names else None
+    if problem.design_freedom is not None and freedom is not None and method.guarantee != "none":
+        settings["degrees_of_freedom"] = dict(zip(names, freedom.each.tolist(), strict=True))
     if groups := selection.settings.get("groups"):
-        if exact is not None and given in GIVEN:
-            group_test = partial(truncated_chi, exact.span, exact.given)
-        settings |= group_facts(groups, names, None if target else group_test)
+        test = None
+        if exact is not None and (given in GIVEN or span is not None):
+            test = partial(truncated_chi, exact.span, exact.given, freedom)
+        settings |= group_facts(groups, names, test)
     limits = (*method.limits, *dict.fromkeys([*liberties, *provenance.liberties]))
     effort = [f"{work}, {'NOT ' * bool(problems)}converged."] * bool(work)
     record = Record(
@@ -151,6 +156,7 @@ def assemble(
         naive=np.array(naive),
         sample=sample,
         exact=exact,
+        freedom=freedom,
         origin=Origin(selection),
     )
     return Result(record)
@@ -168,6 +174,7 @@ def assemble_full(
     notes: Sequence[str] = (),
     first_fit: Cited | None = LASSO.credit,
     noise: Cited | None = None,
+    freedom: Freedom | None = None,
 ) -> Result:
     """For the full model. `units` are standard errors, or the like, for a standardized plot."""
     design, lam = model.design, settings["lam_rule"]
@@ -199,6 +206,7 @@ def assemble_full(
         naive=np.array([table["estimate"], units]),
         sample=sample,
         exact=None,
+        freedom=freedom,
     )
     return Result(record)
 
@@ -209,6 +217,16 @@ def enough_draws(draws: int, tail: float) -> None:
             f"{draws} draws are too few for this alpha. Raise draws to "
             f"{np.ceil(_FEWEST_TAIL_DRAWS / tail):.0f} or more."
         )
+
+
+def _freedom(selection: Selection, contrast: Floats | None) -> Freedom | None:
+    """None if the covariance is known. A saved result has no design, so it keeps these few."""
+    problem, model = any_problem_of(selection), provenance_of(selection).model
+    groups = [*selection.settings.get("groups", {}).values(), model.names]
+    groups += [[model.design.names[j] for j in c.positions] for c in model.design.categories]
+    sets = [np.flatnonzero(np.isin(model.names, group)).tolist() for group in groups]
+    freedom = problem.freedom(contrast, sets if contrast is None else [range(len(contrast))])
+    return freedom if np.isfinite(freedom.each).all() else None
 
 
 def _data_facts(design: Design) -> dict[str, Any]:

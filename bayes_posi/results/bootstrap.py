@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from bayes_posi.arrays import Floats
+from bayes_posi.laws.estimated_variance import t_quantile, t_tail
 from bayes_posi.regions.deviations import Deviations
 
 
@@ -51,6 +52,12 @@ class BootstrapSample:
 def largest_z(errors: Floats, standard_errors: Floats) -> Floats:
     """Of each draw, in order of size."""
     return np.sort(np.abs(errors / standard_errors[:, None]).max(axis=0))
+
+
+def normal_scores(estimate: Floats, errors: Floats, freedom: Any) -> Floats:
+    """The sizes of the z statistics that would have the p-values of these t statistics."""
+    sizes = np.abs(estimate / errors)
+    return sizes if freedom is None else t_quantile(None, t_tail(freedom, sizes))
 
 
 def share_reaching(ordered: Floats, values: Any) -> Floats:

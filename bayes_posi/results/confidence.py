@@ -28,7 +28,7 @@ class ConfidenceSample:
     Attributes:
         bounds: From `SCORES` to the axes, as columns, and the bounds by (score, axis).
         matrix: From coefficients to the result's rows.
-        freedom: If the covariance was estimated, the scores are Student's t.
+        freedom: Only in a file of format 2, whose scores may be Student's t.
     """
 
     kind: ClassVar[str] = "confidence"
@@ -37,7 +37,7 @@ class ConfidenceSample:
     bounds: Callable[[Floats], tuple[Floats, Floats]]
     matrix: Floats
     error_rate: float
-    freedom: float | None
+    freedom: float | None = None
 
     def deviations(self, estimate: Floats, use: str = "intervals") -> Deviations:
         return Deviations((estimate[:, None] - self._draws)[:, None, :, None], self.error_rate)

@@ -10,9 +10,10 @@ from scipy import linalg
 from bayes_posi.arrays import Floats
 from bayes_posi.checks import listing
 from bayes_posi.data.treatments import TreatmentData
+from bayes_posi.laws.estimated_variance import t_quantile
 from bayes_posi.literature import Cited
 from bayes_posi.pivots.partialled import Effects, summed_by_unit
-from bayes_posi.pivots.textbook import t_quantile, t_table
+from bayes_posi.pivots.textbook import t_table
 from bayes_posi.reports.view import Wording
 from bayes_posi.results.assemble import Method
 from bayes_posi.results.bootstrap import BootstrapSample
@@ -27,7 +28,6 @@ _CAUSAL = (
 _CAUSAL_LIMIT = "a causal reading needs every confounder to be among the controls"
 _DRAWS = 20_000  # of the estimates' errors, for joint regions
 _NEARLY_DETERMINED = 0.01
-_FEWEST_UNITS = 6
 _FALSE_ALARM_RATE = 0.01
 _MOST_NAMED = 30
 
@@ -58,8 +58,13 @@ def effects_result(
     alpha: float,
     rng: np.random.Generator,
 ) -> Result:
-    """With several `splits`, each figure is the median of theirs, as in DoubleML."""
-    table, errors = _median_table(splits, freedom, alpha)
+    """With several `splits`, each figure is the median of theirs, as in DoubleML.
+
+    `freedom` is the textbook's. Robust errors have their own, from the design.
+    """
+    design = splits[0].freedom
+    robust = design.freedom(sets=[range(len(data.treatment_names))]) if design else None
+    table, errors = _median_table(splits, robust.each if robust else freedom, alpha)
     unexplained = np.median([split.unexplained for split in splits], axis=0)
     names, n, p = data.treatment_names, len(data.weights), len(data.control_names)
     noise = "robust errors" if data.robust else "errors of one variance"
@@ -88,6 +93,8 @@ def effects_result(
         "kept_for_response": steps.kept[0],
         "kept_for_treatments": dict(zip(names, steps.kept[1:], strict=True)),
     }
+    if robust:
+        facts["degrees_of_freedom"] = dict(zip(names, robust.each.tolist(), strict=True))
     record = Record(
         method=method.name,
         alpha=alpha,
@@ -115,8 +122,11 @@ def effects_result(
             pd.Index(names, name="feature", dtype=str)
         ),
         naive=np.array([table["estimate"], errors]),
-        sample=BootstrapSample(_error_draws(splits, errors, freedom, rng), alpha),
+        sample=BootstrapSample(
+            _error_draws(splits, errors, None if robust else freedom, rng), alpha
+        ),
         exact=None,
+        freedom=robust,
     )
     return Result(record)
 
@@ -168,7 +178,7 @@ def curvature_notes(data: TreatmentData, effects: Effects) -> list[str]:
 
 
 def _median_table(
-    splits: Sequence[Effects], freedom: int | None, alpha: float
+    splits: Sequence[Effects], freedom: Any, alpha: float
 ) -> tuple[pd.DataFrame, Floats]:
     tables = [t_table(split.estimate, split.errors, freedom, alpha) for split in splits]
     table = pd.DataFrame(np.median(tables, axis=0), columns=tables[0].columns)
@@ -194,12 +204,6 @@ def _doubts(data: TreatmentData, effects: Effects, unexplained: Floats) -> list[
             f"{_NEARLY_DETERMINED:.0%} of its variance. The estimate rests on that remainder, "
             "which may be mere rounding or the error of a fit. Check that no control restates it."
         )
-    shares = summed_by_unit(data, effects.functions**2)
-    effective = shares.sum(axis=1) ** 2 / np.sum(shares**2, axis=1)
-    if data.robust and (few := effective < _FEWEST_UNITS).any():
-        notes.append(
-            f"The estimate for {listing(names[few])} rests on the equivalent of only "
-            f"{effective.min():.0f} {'clusters' if data.clusters else 'rows'}, as when few were "
-            "treated. Its standard error is then unsteady, and the interval may cover too seldom."
-        )
+    if effects.freedom is not None:
+        notes += effects.freedom.few_units_notes(data.treatment_names, data.clusters is not None)
     return notes

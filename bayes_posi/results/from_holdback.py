@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_posi.arrays import Floats
 from bayes_posi.core.holdback import Holdback
 from bayes_posi.core.problem import Problem
-from bayes_posi.core.selection import Selection, any_problem_of, held_back_problem_of, widened
+from bayes_posi.core.selection import Selection, any_problem_of, held_back_problem_of
 from bayes_posi.regions.contrasts import contrast_matrix
 from bayes_posi.results.assemble import Method, assemble
 from bayes_posi.results.confidence import ConfidenceSample
@@ -25,12 +25,12 @@ class Rows(NamedTuple):
     target: str | None
 
 
-def cautious_problem(selection: Selection, alpha: float) -> tuple[Problem, Holdback]:
+def cautious_problem(selection: Selection) -> tuple[Problem, Holdback]:
     """With standard errors that allow for a small sample.
 
     One that is too small does harm twice here: it also understates the bias of the selection.
     """
-    problem, holdback = held_back_problem_of(widened(selection, alpha))
+    problem, holdback = held_back_problem_of(selection)
     sigma = problem.statistic.sigma * holdback.inflation**0.5
     return replace(problem, statistic=replace(problem.statistic, sigma=sigma)), holdback
 
@@ -54,7 +54,7 @@ def held_back_result(
 ) -> Result:
     """`bounds` is for `ConfidenceSample`, and the `options` are for `assemble`."""
     problem = any_problem_of(selection)
-    sample = ConfidenceSample(bounds, rows.matrix, alpha, problem.statistic.freedom)
+    sample = ConfidenceSample(bounds, rows.matrix, alpha)
     errors = np.linalg.norm(rows.matrix @ problem.root, axis=1)
     return assemble(
         method,
@@ -63,6 +63,7 @@ def held_back_result(
         {},
         alpha=alpha,
         target=rows.target,
+        contrast=rows.matrix if rows.target else None,
         sample=sample if rows.names else None,
         rows=(rows.names, rows.matrix @ problem.estimate, errors),
         **options,

@@ -9,9 +9,9 @@ import pandas as pd
 
 from bayes_posi import checks
 from bayes_posi.core.problem import Problem
-from bayes_posi.core.selection import Selection, given_the_rest, problem_of, widened
+from bayes_posi.core.selection import Selection, given_the_rest, problem_of
 from bayes_posi.distributions.mean_sets import MEAN_SETS
-from bayes_posi.pivots.textbook import textbook_table
+from bayes_posi.pivots.textbook import t_table
 from bayes_posi.regions.deviations import INTERVAL_COLUMNS, interval_table
 from bayes_posi.results.assemble import Method, assemble
 from bayes_posi.results.promises import TUNED_RULES
@@ -65,7 +65,7 @@ def plug_in_result(selection: Selection, options: Options, recipe: Recipe) -> Re
             recipe.method, selection, pd.DataFrame(columns=INTERVAL_COLUMNS), settings, **facts
         )
 
-    sampled = widened(selection, plan.alpha)
+    sampled, freedom = selection, problem_of(selection).freedom().each
     rng, problem = np.random.default_rng(plan.seed), problem_of(sampled)
     notes = [SIGNS_TOO] * (plan.given != options.given and not problem.conditioning.fixes_signs)
     means = recipe.means or draw_means(sampled, options.mean_set, plan.alpha, plan.plugins, rng)
@@ -94,10 +94,11 @@ def plug_in_result(selection: Selection, options: Options, recipe: Recipe) -> Re
     sample = PlugInSample(run.draws, recipe.share * plan.alpha, centre, recipe.worst_case, bands)
     estimate = selection.estimate
     deviations = sample.deviations(estimate)
-    rows = interval_table(estimate, deviations, plan.alpha)
+    rows = interval_table(estimate, deviations, plan.alpha, freedom)
     table = pd.DataFrame(rows, selection.selected, INTERVAL_COLUMNS)
     if recipe.holds_naive:
-        plain = textbook_table(problem_of(selection), plan.alpha).to_numpy().T
+        errors = problem_of(selection).standard_errors
+        plain = t_table(estimate, errors, freedom, plan.alpha).to_numpy().T
         table = table.assign(
             lower=np.minimum(table["lower"], plain[1]),
             upper=np.maximum(table["upper"], plain[2]),

@@ -4,9 +4,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from scipy import linalg, stats
+from scipy import linalg
 
 from bayes_posi.arrays import Floats
+from bayes_posi.laws.estimated_variance import Freedom
 from bayes_posi.pivots.spans import Span
 from bayes_posi.regions.exact import exact_region
 from bayes_posi.results.bootstrap import GroupTest
@@ -14,26 +15,15 @@ from bayes_posi.results.bootstrap import GroupTest
 Tester = Callable[[list[int]], GroupTest]  # from rows of the selected coefficients
 
 
-def truncated_chi(span: Span, given: str, rows: list[int]) -> GroupTest:
+def truncated_chi(span: Span, given: str, freedom: Freedom | None, rows: list[int]) -> GroupTest:
     """The test of Yang et al. (2016): the exact region's p-value at the origin.
 
     Given its direction, and all of y that does not bear on the group, the length of the whitened
     estimate has a chi law, cut to where the selection stays as it is.
     """
     picker = np.eye(len(span.estimate))[rows]
-    region = exact_region(span, given, picker, [str(row) for row in rows], 0.05, ())
+    region = exact_region(span, given, picker, [str(row) for row in rows], 0.05, (), freedom)
     return GroupTest(_length(span.estimate, span.root, rows), float(region.p_value()))
-
-
-def plain_chi(
-    estimate: Floats, root: Floats, freedom: int | None, clustered: bool, rows: list[int]
-) -> GroupTest:
-    """For a normal estimate that owes nothing to the selection: chi-square, F or Hotelling's."""
-    length, size = _length(estimate, root, rows), len(rows)
-    if freedom is None:
-        return GroupTest(length, float(stats.chi.sf(length, size)))
-    left = freedom - (size - 1) * clustered
-    return GroupTest(length, float(stats.f.sf(length**2 * left / (size * freedom), size, left)))
 
 
 def group_facts(

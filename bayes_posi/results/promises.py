@@ -7,7 +7,7 @@ from bayes_posi.core.selection import Selection, any_problem_of, provenance_of
 TUNED_RULES = ("cv1se", "cvmin", "information criterion")
 
 LAM_TUNED = "lam was chosen with y and is treated as fixed"
-SIGMA_ESTIMATED = "sigma was estimated and is treated as known"
+SIGMA_ESTIMATED = "sigma was estimated"
 SEARCHED = "the event's boundaries were found by a search that can step over a short stretch"
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from bayes_posi.errors import InputError
+from bayes_posi.laws.estimated_variance import Freedom
 from bayes_posi.pivots.spans import Span
 from bayes_posi.regions.contrasts import contrast_matrix, rows_of
 from bayes_posi.regions.exact import exact_region
@@ -26,10 +27,16 @@ class ExactEvent(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Record(View):
-    """`exact` is there if the rows are the selected coefficients and their covariance is known."""
+    """A result's table, and what regions and group tests are made from.
+
+    Attributes:
+        exact: It is there if the rows are the selected coefficients.
+        freedom: It is there if `exact` and `sample` take as known a covariance that was estimated.
+    """
 
     sample: Sample | None
     exact: ExactEvent | None
+    freedom: Freedom | None
     origin: Origin = field(default_factory=Origin)
 
     def can_make(self, shape: Any) -> bool:
@@ -41,15 +48,17 @@ class Record(View):
         )
         if _is_exact(shape) and self.exact is not None:
             span, given, notes = self.exact
-            return exact_region(span, given, matrix, names, self.alpha, notes)
+            return exact_region(span, given, matrix, names, self.alpha, notes, self.freedom)
         if not _is_exact(shape) and self.sample is not None:
             estimate = self.table["estimate"].to_numpy()
-            return make_region(self.sample.deviations, estimate, matrix, names, self.alpha, shape)
+            draws, freedom = self.sample.deviations, self.freedom
+            freedom = None if self.guarantee == "bayesian" else freedom  # it is in the model
+            return make_region(draws, estimate, matrix, names, self.alpha, shape, freedom)
         if "holdback" in self.settings:
             raise InputError(
                 f"This {self.method} result cannot give shape={shape!r}. After a holdback, carved "
                 'and split give every shape but "exact". That one comes from split with no '
-                "contrast, unless sigma came from least squares or the rows are clustered."
+                "contrast."
             )
         raise InputError(
             f'This {self.method} result cannot give shape={shape!r}. The shape "exact" comes '
@@ -78,7 +87,7 @@ class Record(View):
                 "selection, use polyhedral or calibrated; after a holdback, split; and for the "
                 "full model, debiased. A saved result keeps the tests of its whole groups."
             )
-        return truncated_chi(self.exact.span, self.exact.given, rows)
+        return truncated_chi(self.exact.span, self.exact.given, self.freedom, rows)
 
     def groups(self) -> Groups:
         """ArviZ's."""

@@ -14,7 +14,13 @@ from bayes_posi.reports import markup, printing
 from bayes_posi.reports.ratios import exponentiated
 from bayes_posi.reports.view import ADJUSTMENTS
 from bayes_posi.results import schema, storage
-from bayes_posi.results.bootstrap import BootstrapSample, GroupTest, largest_z, share_reaching
+from bayes_posi.results.bootstrap import (
+    BootstrapSample,
+    GroupTest,
+    largest_z,
+    normal_scores,
+    share_reaching,
+)
 from bayes_posi.results.diagnosis import Diagnosis, diagnose
 from bayes_posi.results.multiplicity import adjusted_p_values
 from bayes_posi.results.record import Record
@@ -146,7 +152,9 @@ class Result:
         estimate, errors = self._record.naive[:, rows]
         statistic = float(np.abs(estimate / errors).max())
         largest = largest_z(self._record.sample.errors[rows], errors)
-        return GroupTest(statistic, float(share_reaching(largest, statistic)))
+        freedom = self._record.freedom and self._record.freedom.each[rows]
+        score = normal_scores(estimate, errors, freedom).max()
+        return GroupTest(statistic, float(share_reaching(largest, score)))
 
     def diagnose(self) -> Diagnosis:
         """R-hat, effective sample sizes and other checks on the draws, with a plain verdict."""

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_posi.laws.estimated_variance import Freedom
 from bayes_posi.literature import Cited
 from bayes_posi.pivots.selected_span import SelectedSpan
 from bayes_posi.reports.exhibits import Choice, Curve
 from bayes_posi.reports.view import Wording
-from bayes_posi.results import format_1
+from bayes_posi.results import format_1, format_2
 from bayes_posi.results.origin import Origin
 from bayes_posi.results.record import ExactEvent, Record
 from bayes_posi.results.samples import SAMPLE_KINDS, Groups
@@ -21,7 +22,7 @@ _NAIVE_COLUMNS = ("least_squares", "least_squares_error")
 _SPAN = ("triangle", "coordinates", "penalties", "signs", "subgradient", "sign_loadings")
 _SPAN_IF_ANY = ("noise_root",)
 _CURVE = ("lams", "mean", "standard_error")
-_UPGRADES = {1: format_1.upgraded}  # each to the next version
+_UPGRADES = {1: format_1.upgraded, 2: format_2.upgraded}  # each to the next version
 
 
 def to_stored(record: Record) -> tuple[Groups, dict[str, Any]]:
@@ -30,6 +31,9 @@ def to_stored(record: Record) -> tuple[Groups, dict[str, Any]]:
     facts["wording"] = {name: getattr(record.wording, name) for name in (*_PHRASES, "limits")}
     facts |= {"features": list(record.table.index), "columns": list(record.table)}
     facts["sample"] = record.sample and {"kind": record.sample.kind} | record.sample.facts()
+    facts["freedom"] = record.freedom and vars(record.freedom) | {
+        "each": record.freedom.each.tolist()
+    }
     facts["choice"] = (choice := record.origin.choice) and _choice_facts(choice)
     summary = {name: column.to_numpy() for name, column in record.table.items()}
     summary |= dict(zip(_NAIVE_COLUMNS, record.naive, strict=True))
@@ -61,7 +65,14 @@ def from_stored(groups: Groups, facts: dict[str, Any], version: int) -> Record:
         naive=np.array([summary[name] for name in _NAIVE_COLUMNS]),
         sample=sample and SAMPLE_KINDS[sample["kind"]].restore(groups, sample),
         exact=exact,
+        freedom=facts["freedom"] and _restored_freedom(**facts["freedom"]),
         origin=Origin(stored=facts.get("choice") and _restored_choice(facts["choice"])),
+    )
+
+
+def _restored_freedom(each: list[float], sets: list[Any], one_variance: bool) -> Freedom:
+    return Freedom(
+        np.array(each), tuple((tuple(rows), count) for rows, count in sets), one_variance
     )
 
 

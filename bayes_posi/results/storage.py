@@ -13,7 +13,7 @@ from bayes_posi.results.samples import Groups
 from bayes_posi.sampling.arviz_bridge import Names, datasets
 from bayes_posi.writing import as_path, replacing
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _VERSION_KEY, _RECORD_KEY = "bayes_posi_format", "bayes_posi_record"
 _ENGINE = "h5netcdf"

@@ -59,14 +59,14 @@ def pooled_quantiles(values: Floats, levels: list[float]) -> Quantiles:
         # To sort all the draws would take much of a short run. Shares lie in [0, 1], which bounds
         # their spread, and so the draws that are needed, unless they tie or are very few.
         reach = np.sqrt(level * (1 - level) / (units - 1)) * _NORMAL_SCORES[[0, -1]]
-        first, last = _position(level + reach, pooled.shape[1])
+        first, last = rank_of(level + reach, pooled.shape[1])
         pooled.partition([first, last], axis=1)
         pooled[:, first:last].sort(axis=1)
-        quantile = pooled[:, _position(level, pooled.shape[1])].copy()
+        quantile = pooled[:, rank_of(level, pooled.shape[1])].copy()
         # NumPy's own sum is slow along so short an axis.
         shares = np.einsum("ijk->ij", values <= quantile[:, None, None], dtype=int)
         spread = shares.std(axis=1, ddof=1) / values.shape[2] / np.sqrt(units)
-        nearby = _position(level + spread[:, None] * _NORMAL_SCORES, pooled.shape[1])
+        nearby = rank_of(level + spread[:, None] * _NORMAL_SCORES, pooled.shape[1])
         if nearby.min() < first or nearby.max() > last:
             pooled.sort(axis=1)
         found.append(quantile)
@@ -75,10 +75,10 @@ def pooled_quantiles(values: Floats, levels: list[float]) -> Quantiles:
 
 
 def order_statistic(draws: Floats, level: float) -> float:
-    return float(np.sort(draws)[_position(level, len(draws))])
+    return float(np.sort(draws)[rank_of(level, len(draws))])
 
 
-def _position(levels: Floats | float, total: int) -> Ints:
+def rank_of(levels: Floats | float, total: int) -> Ints:
     """That of the k-th most extreme of N draws, for the largest k with k / (N + 1) < the tail.
 
     This is the convention of a Monte Carlo test, so intervals and p-values agree exactly.

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_posi.arrays import Floats
+from bayes_posi.arrays import Floats, Ints
+from bayes_posi.checks import listing
 from bayes_posi.core.conditioning import Conditioning
 from bayes_posi.core.problem import Problem
 from bayes_posi.core.provenance import Provenance, Selector
@@ -16,14 +17,15 @@ from bayes_posi.core.selection import Selection
 from bayes_posi.core.statistic import Statistic
 from bayes_posi.core.target import Target
 from bayes_posi.families.regression import Regression
-from bayes_posi.families.sandwich import left_out_changes
+from bayes_posi.families.sandwich import likelihood_sandwich
 from bayes_posi.families.score_noise import ScoreNoise
 from bayes_posi.literature import Cited, Work, cite
 from bayes_posi.selectors.advice import model_notes
 from bayes_posi.selectors.likelihood_checks import model_fit_notes, unmet_assumptions
 from bayes_posi.selectors.likelihood_model import LikelihoodModel
+from bayes_posi.selectors.rare_features import few_events_notes, sandwich_notes
 from bayes_posi.solvers.likelihood_conditioning import LikelihoodConditioning
-from bayes_posi.solvers.maximum_likelihood import Maximum
+from bayes_posi.solvers.maximum_likelihood import Maximum, NoMaximum, maximize
 from bayes_posi.solvers.proximal_newton import Fit
 
 _TAYLOR_2018 = Work(
@@ -42,6 +44,11 @@ ESTIMATORS = {
 _IF_SEPARATED = (
     "Raise lam so that fewer features are selected, or merge a rare level with another. "
     'estimator="one_step" (--estimator one_step) stays finite, but understates such an effect.'
+)
+_SEPARATED = (
+    "The data are separated: the feature(s) {} {}. The full fit has no finite estimate, so this "
+    "one is set by lam, and its interval and p-value are rough. Do not rely on them: merge a rare "
+    "level with another, or use an exact test such as Fisher's."
 )
 _ONE_STEP = (
     "One step does not undo the shrinkage of strong effects, whose intervals then cover too "
@@ -68,6 +75,7 @@ def likelihood_selection(
     regression, size = model.regression, len(model.active)
     likelihood, lead = regression.likelihood, regression.lead
     point = model.maximum(_IF_SEPARATED) if estimator == "refit" else _one_step(model, fit)
+    separated = _separated(model) if estimator == "one_step" else np.zeros(0, dtype=int)
     # With the intercept first, the rest of the Cholesky factor has it profiled out.
     root = np.linalg.cholesky(point.expansion.information(model.columns)).T
     triangle = root[lead:, lead:] * model.scales
@@ -90,6 +98,9 @@ def likelihood_selection(
         holdback,
     )
     doubts = unmet_assumptions(model, point)
+    if len(separated):
+        names = listing(model.names[k] for k in separated)
+        doubts["the data are separated"] = _SEPARATED.format(names, likelihood.words.separation)
     settings = {"family": regression.family, "estimator": estimator, **(settings or {})}
     settings |= {name: getattr(likelihood, name) for name in likelihood.options}
     settings |= {"positive": True} if positive else {}
@@ -102,13 +113,13 @@ def likelihood_selection(
         facts=settings | {"ratio": likelihood.words.ratio, "increments": model.increments},
     )
     if model.design.robust:
-        changes = left_out_changes(regression, model.columns, point.eta, root)
-        factor = changes[lead:] / model.scales[:, None]
-        problem, provenance = with_sandwich(problem, provenance, factor)
+        sandwich = likelihood_sandwich(regression, model.active, point.eta, root, separated)
+        problem, provenance = with_sandwich(problem, provenance, *sandwich)
     provenance = _described(provenance, regression, ESTIMATORS[estimator])
     notes = [*model.design.notes, *filter(None, [regression.meaning]), *notes, *doubts.values()]
     notes += [_ONE_STEP] * (estimator == "one_step")
     notes += model_fit_notes(model, problem) + model_notes(model)
+    notes += sandwich_notes(model, problem) or few_events_notes(model)
     return Selection(
         *(coef, subgradient, fit.lam, rule, 1.0, "the likelihood", tuple(notes)),
         *(problem, provenance, settings),
@@ -132,3 +143,13 @@ def _one_step(model: LikelihoodModel, fit: Fit) -> Maximum:
     here = model.regression.likelihood.expand(fit.eta)  # the fit's own may have noise on it
     step = np.linalg.solve(here.information(model.columns), here.gradient @ model.columns)
     return Maximum(model.fitted - step, fit.eta, here)
+
+
+def _separated(model: LikelihoodModel) -> Ints:
+    """The places of the selected features that have no finite maximum-likelihood estimate."""
+    try:
+        maximize(model.columns, model.regression.likelihood, model.fitted)
+    except NoMaximum as failure:
+        places = failure.columns - model.regression.lead
+        return np.sort(places[places >= 0])
+    return np.zeros(0, dtype=int)

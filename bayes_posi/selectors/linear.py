@@ -12,7 +12,7 @@ from bayes_posi.core.conditioning import Conditioning
 from bayes_posi.core.linear_model import LinearModel
 from bayes_posi.core.problem import Problem
 from bayes_posi.core.provenance import Provenance, Selector
-from bayes_posi.core.sandwich import linear_factor, with_sandwich
+from bayes_posi.core.sandwich import linear_sandwich, with_sandwich
 from bayes_posi.core.selection import Selection
 from bayes_posi.core.statistic import Statistic
 from bayes_posi.data.collinear import COLLINEAR
@@ -23,6 +23,7 @@ from bayes_posi.events.polyhedra import Procedure, SameOutcome, SameSelection
 from bayes_posi.selectors.advice import NOTHING, model_notes
 from bayes_posi.selectors.holdback import ResponseNoise
 from bayes_posi.selectors.model_checks import residual_notes
+from bayes_posi.selectors.rare_features import few_rows_notes, sandwich_notes
 from bayes_posi.solvers.noise_level import Noise
 
 TWO_VALUES = "the response has two values and cannot have normal errors"
@@ -102,8 +103,9 @@ def linear_selection(
     if isinstance(added, ResponseNoise):
         problem = added.on(problem)
     if design.robust:
-        problem, provenance = with_sandwich(problem, provenance, linear_factor(model))
+        problem, provenance = with_sandwich(problem, provenance, *linear_sandwich(model))
         notes = [*notes, _SIGMA_UNUSED] if noise.source == "given" else notes
+    notes = [*notes, *sandwich_notes(model, problem), *few_rows_notes(model)]
     return Selection(
         *(coef, subgradient, lam, lam_rule, noise.sigma, noise.source),
         (*design.notes, *notes, *model_notes(model), *residual_notes(model)),

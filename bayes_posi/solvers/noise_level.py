@@ -87,7 +87,7 @@ def relaxed_scaled_sigma(problem: PlainLasso) -> tuple[float, int]:
     """
     lengths = linalg.norm(problem.X, axis=0)
     X, y = problem.X / np.where(lengths > 0, lengths, np.inf), problem.y
-    dimension, count = problem.dimension, max(np.count_nonzero(lengths), 2)
+    dimension, count = problem.dimension, max(int(np.count_nonzero(lengths)), 2)
     cutoff = -special.ndtri(_STRONG_LEVEL / (2 * count))
     for _ in range(_MOST_ROUNDS):
         (fit,) = solve_many(X, y[None], np.zeros(1), np.sqrt(np.log(count) / dimension))
