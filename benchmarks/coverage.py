@@ -1,6 +1,6 @@
 """The coverage and length of `calibrated`, beside the other methods.
 
-python benchmarks/coverage.py [main] [others] [default] [regions]
+python benchmarks/coverage.py [main] [hard] [known_sigma] [others] [default] [regions]
 
 The replications are kept in studies.db, so a run that is stopped resumes.
 """
@@ -27,6 +27,37 @@ RUN = {"store": "studies.db", "progress": sys.stderr.isatty()}
 
 
 def main() -> None:
+    """`calibrated(lasso(X, y))`, with every default."""
+    _with_defaults([bp.Scenario(design=d, known_sigma=False, name=d) for d in FIXED_LAM], 1000)
+
+
+def hard() -> None:
+    """The same call, where sigma is hardest to estimate."""
+    changes = {
+        "40 x 80": {"n": 40, "p": 80, "sparsity": 3, "signal": (-1.5, 1.5)},
+        "50 x 500": {"n": 50, "p": 500},
+        "25 x 15": {"n": 25, "p": 15, "sparsity": 3},
+        "20 x 5": {"n": 20, "p": 5, "sparsity": 2},
+        "15 effects": {"design": "identity", "sparsity": 15},
+        "12 effects of 2": {"design": "identity", "sparsity": 12, "signal": 2.0},
+        "rho 0.9, skewed noise": {"rho": 0.9, "noise": "skewed"},
+        "60 x 100, cvmin": {"n": 60, "p": 100, "lam": "cvmin"},
+    }
+    _with_defaults([bp.Scenario(name=k, known_sigma=False, **v) for k, v in changes.items()], 300)
+
+
+def _with_defaults(scenarios: list[bp.Scenario], replications: int) -> None:
+    methods = {"calibrated": {"regions": "all:l2"}, "polyhedral": {}, "naive": {}}
+    found = bp.study(scenarios, methods=methods, replications=replications, **RUN)
+    show_study(found, METRICS)
+    rows = found.intervals.query("method == 'calibrated'")
+    sizes = rows.groupby(["cell", "replication"])["covered"].transform("size")
+    greedy = rows[sizes > 20].groupby(["cell", "true"])
+    print("\ncalibrated, on data sets with over 20 features selected")
+    print(greedy.agg(sets=("replication", "nunique"), coverage=("covered", "mean")).to_string())
+
+
+def known_sigma() -> None:
     scenarios = [
         bp.Scenario(design=design, lam=lam, name=f"{design}, {lam}")
         for design, fixed in FIXED_LAM.items()
@@ -69,5 +100,6 @@ def regions() -> None:
 
 if __name__ == "__main__":
     show_machine()
-    for part in sys.argv[1:] or ["main", "others", "default", "regions"]:
-        {"main": main, "others": others, "default": default, "regions": regions}[part]()
+    parts = {f.__name__: f for f in (main, hard, known_sigma, others, default, regions)}
+    for part in sys.argv[1:] or parts:
+        parts[part]()
