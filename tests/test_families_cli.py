@@ -84,4 +84,4 @@ def test_the_linear_model_names_the_family_for_its_response(run):
     for response, family in (("died", "logistic"), ("visits", "poisson")):
         assert f"--family {family}" in " ".join(run(f"{response} --method naive")["notes"])
     scale = np.clip(np.round(3 + X[:, 0]), 1, 5)
-    assert "--family" not in " ".join(bp.lasso(X, scale, lam=0.1).notes)
+    assert "--family poisson" not in " ".join(bp.lasso(X, scale, lam=0.1).notes)

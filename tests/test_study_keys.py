@@ -7,6 +7,7 @@ import os
 import sqlite3
 import subprocess
 import sys
+import warnings
 from contextlib import closing
 
 import numpy as np
@@ -172,6 +173,17 @@ def test_records_of_a_corrected_method_open_whole_and_say_so(tmp_path, capsys):
         longer = bp.study(**options | {"replications": 5})
     counts = longer.runs["method"].value_counts().to_dict()
     assert counts == {"naive": 5, "calibrated": 3, "calibrated (before its correction)": 2}
+
+
+@pytest.mark.parametrize("change", [{}, {"known_sigma": False}, {"clusters": 5}])
+def test_older_records_are_outdated_only_if_their_covariance_was_estimated(change, tmp_path):
+    options = TINY | {"lam": 100.0, "methods": "polyhedral", "store": tmp_path / "s.db"} | change
+    bp.study(**options)
+    with closing(sqlite3.connect(options["store"])) as store, store:
+        store.execute("UPDATE replications SET record = json_set(record, '$.corrections', 1)")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        assert ("OUTDATED" in str(bp.study(**options))) == bool(change)
 
 
 def test_a_package_installed_in_any_folder_is_not_the_users_code(tmp_path):

@@ -2,10 +2,24 @@
 
 from typing import Any
 
+from bayes_posi.families.by_name import LINEAR
 from bayes_posi.studies.methods import Method
+from bayes_posi.studies.scenarios import Scenario
+
+
+def _rare_selections(method: Method, scenario: Scenario) -> bool:
+    return method.source == "calibrated" or callable(method.source)  # which may call any method
+
+
+def _estimated_covariance(method: Method, scenario: Scenario) -> bool:
+    options = {"cluster": scenario.clusters, **scenario.options, **method.options}
+    robust = options.get("errors") == "robust" or options.get("robust", False)
+    estimated = scenario.family == LINEAR and not scenario.known_sigma and not method.takes_data
+    return robust or estimated or options["cluster"] is not None
+
 
 # Only ever append: a record holds the length that this had when the record was computed.
-CORRECTED = ("calibrated",)
+CORRECTED = (_rare_selections, _estimated_covariance)
 
 _KEY = "corrections"
 
@@ -14,7 +28,5 @@ def stamped(record: dict[str, Any]) -> dict[str, Any]:
     return record | {_KEY: len(CORRECTED)}
 
 
-def is_outdated(record: dict[str, Any], method: Method) -> bool:
-    """A user's function may call any method."""
-    since = CORRECTED[record.get(_KEY, 0) :]
-    return method.source in since if isinstance(method.source, str) else bool(since)
+def is_outdated(record: dict[str, Any], method: Method, scenario: Scenario) -> bool:
+    return any(applies(method, scenario) for applies in CORRECTED[record.get(_KEY, 0) :])

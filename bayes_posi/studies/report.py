@@ -56,7 +56,11 @@ class Study:
         outdated: Counter[str] = Counter()
         for k, cell in enumerate(cells):
             for label, method in cell.methods.items():
-                old = {n for n, record in records[k].items() if is_outdated(record, method)}
+                old = {
+                    n
+                    for n, record in records[k].items()
+                    if is_outdated(record, method, cell.scenario)
+                }
                 outdated[label] += len(old)
                 # No figure may pool a method with its corrected self.
                 apart = label if len(old) == len(records[k]) else f"{label} {_BEFORE}"
