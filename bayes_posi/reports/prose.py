@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bayes_posi import __version__, literature
+from bayes_posi import literature
 from bayes_posi.literature import Cited, cite
 from bayes_posi.reports.groups import group_sentence
 from bayes_posi.reports.view import ADJUSTMENTS, GUARANTEES, View
@@ -118,7 +118,7 @@ def _details(facts: dict[str, Any]) -> str:
     if "plugins" in facts:
         details = [text.replace("draws", "draws for each") for text in details]
     listed = " and ".join(filter(None, [", ".join(details[:-1]), *details[-1:]]))
-    text = f"We used bayes_posi {__version__}{', with ' * bool(listed)}{listed}."
+    text = f"We used bayes_posi {facts['version']}{', with ' * bool(listed)}{listed}."
     if "adjustment" in facts:
         return f"P-values were adjusted by {ADJUSTMENTS[facts['adjustment']]}. {text}"
     return text

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from bayes_posi import __version__
 from bayes_posi.arrays import Floats
 from bayes_posi.literature import Cited
 
@@ -63,6 +64,10 @@ class View:
     wording: Wording
     table: pd.DataFrame
     naive: Floats
+
+    def __post_init__(self) -> None:
+        # A loaded result already names the release that made it.
+        self.settings.setdefault("version", __version__)
 
     @property
     def notes(self) -> tuple[str, ...]:

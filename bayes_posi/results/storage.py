@@ -17,6 +17,7 @@ FORMAT_VERSION = 3
 
 _VERSION_KEY, _RECORD_KEY = "bayes_posi_format", "bayes_posi_record"
 _ENGINE = "h5netcdf"
+_UNRECORDED_RELEASE = "0.1.0"  # every later one names itself in the settings
 
 
 def write(
@@ -66,7 +67,9 @@ def read(path: Any) -> tuple[Groups, dict[str, Any], int]:
                 name: {str(k): np.asarray(v) for k, v in child.data_vars.items()}
                 for name, child in tree.children.items()
             }
-            return groups, json.loads(tree.attrs[_RECORD_KEY]), int(tree.attrs[_VERSION_KEY])
+            record = json.loads(tree.attrs[_RECORD_KEY])
+            record["settings"].setdefault("version", _UNRECORDED_RELEASE)
+            return groups, record, int(tree.attrs[_VERSION_KEY])
     except InputError:
         raise
     except Exception as error:  # HDF5 reports damage in many ways
