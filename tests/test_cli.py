@@ -2,6 +2,7 @@ import io
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from problems import simulate
 import bayes_posi as bp
 from bayes_posi import progress
 from bayes_posi.cli.main import main
+from bayes_posi.results.result import record_of
 
 
 @pytest.fixture
@@ -81,11 +83,42 @@ def test_progress_and_warnings_go_to_standard_error(table, capsys, monkeypatch):
         assert expected in err
 
 
-def test_demo(capsys):
+def test_the_demo_fits_three_methods_on_one_screen(capsys):
     assert main(["demo"]) == 0
+    lines = "".join(capsys.readouterr()).splitlines()
+    assert len(lines) <= 30
+    assert max(map(len, lines)) <= 80
+    assert ["estimate", "naive", "randomized", "calibrated"] in [line.split() for line in lines]
+    (row,) = (line for line in lines if line.startswith("bmi"))
+    assert "4.62 to 7.35 *" in row  # least squares
+    assert row.count(" to ") == 3
+
+
+def test_the_demo_with_a_flag_prints_one_method_in_full(capsys):
+    assert main(["demo", "--format", "table"]) == 0
     out = capsys.readouterr().out
-    for expected in ("bmi", "442 rows", "Guarantee: simulation", "l2 region"):
+    for expected in ("Randomized estimator", "442 rows", "Guarantee: simulation", "l2 region"):
         assert expected in out
+
+
+def test_the_demos_reading_follows_the_intervals():
+    from bayes_posi.cli.demo_screen import screen
+
+    naive = record_of(bp.naive(bp.lasso(*simulate(60, 4, signal=9), lam=1e-3)))
+
+    def view(method, *lower):
+        return replace(naive, method=method, table=naive.table.assign(lower=lower, upper=3.0))
+
+    corrected = [view("first", 1, -1, -1, -1), view("second", 2, 2, -1, -1)]
+    text = " ".join(screen(view("naive", 2, 2, 2, -1), corrected, {"x0": "age"}).split())
+    for expected in (
+        "x0 (age): the evidence stands",
+        "x1: less certain, as first cannot rule out 0",
+        "x2: naive finds evidence, but the selection alone could explain it",
+        "x3: no method finds evidence",
+        "3.0 times as long by first and 1.0 times as long by second",
+    ):
+        assert expected in text
 
 
 def test_help_imports_nothing_heavy():

@@ -11,6 +11,7 @@ from typing import Any
 import bayes_posi as bp
 from bayes_posi.catalog import AFTER_SELECTION, USUAL_SELECTORS
 from bayes_posi.cli.default_method import default_method, second_opinion
+from bayes_posi.cli.demo_screen import screen, wrapped
 from bayes_posi.cli.formats import FORMATS, STUDY_FORMATS
 from bayes_posi.cli.outputs import check_destinations, deliver, show
 from bayes_posi.cli.reading import read_data
@@ -20,6 +21,13 @@ from bayes_posi.results.result import record_of
 from bayes_posi.streams import say
 from bayes_posi.writing import replacing
 
+_DIABETES = "Diabetes data (Efron et al., 2004): 442 patients' disease progression in a year."
+_MEANINGS = {
+    "bmi": "body mass index",
+    "bp": "blood pressure",
+    "s3": "HDL cholesterol",
+    "s5": "log triglycerides",
+}
 _ADVICE = """Which --method?
   calibrated  short, finite intervals that kept their level in our simulations: start here
   carved      an exact guarantee and intervals under twice the naive length; add --holdback 0.2
@@ -63,7 +71,10 @@ def demo(arguments: Namespace) -> None:
 
     check_destinations({"--out": arguments.out, "--report": arguments.report})
     X, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
-    say("Diabetes data (Efron et al., 2004): disease progression after a year, in 442 patients.\n")
+    if not arguments.any_flags:
+        _side_by_side(bp.lasso(X, y))
+        return
+    say(f"{_DIABETES}\n")
     result = _analyse(X, y, {}, arguments, "Disease progression in the diabetes data")
     record = record_of(result)
     if arguments.format == "table" and len(record.table) > 1 and record.can_make("l2"):
@@ -73,9 +84,18 @@ def demo(arguments: Namespace) -> None:
     say("\nOn your own data: bayes-posi infer FILE --response NAME --report report.html")
 
 
+def _side_by_side(selection: "bp.Selection") -> None:
+    with ignoring(bp.ConvergenceWarning):  # they are among the notes
+        corrected = [record_of(f(selection, progress=True)) for f in (bp.randomized, bp.calibrated)]
+    show(f"{_DIABETES}\n{screen(record_of(bp.naive(selection)), corrected, _MEANINGS)}")
+    problems = (f"{view.method}: {text}" for view in corrected for text in view.problems)
+    for note in (*problems, *selection.notes):
+        say(wrapped(f"Note: {note}"))
+
+
 def study(arguments: Namespace) -> None:
     options = {name: value for name, value in vars(arguments).items() if value is not None}
-    for name in ("command", "format", "plot"):
+    for name in ("command", "any_flags", "format", "plot"):
         options.pop(name, None)
     if arguments.methods:
         options["methods"] = {text: _method_of(text) for text in arguments.methods}

@@ -3,6 +3,7 @@
 import argparse
 import gc
 import signal
+import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
@@ -20,6 +21,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
+    arguments.any_flags = len(sys.argv[1:] if argv is None else argv) > 1
     try:
         with (
             # A program that calls this with arguments keeps its own settings.
@@ -98,7 +100,7 @@ def _parser() -> argparse.ArgumentParser:
     add_reading_options(infer)
     _add_analysis_options(infer)
 
-    summary = "analyse scikit-learn's diabetes data"
+    summary = "compare three methods on the diabetes data; with any flag, run one as infer does"
     demo = commands.add_parser("demo", help=summary, description=summary, allow_abbrev=False)
     _add_analysis_options(demo)
 
