@@ -9,11 +9,14 @@ import pandas as pd
 from numpyro.distributions import Distribution, Normal
 
 from bayes_posi import checks
-from bayes_posi.core.selection import Selection, provenance_of, widened, with_sigma
+from bayes_posi.core.problem import Problem
+from bayes_posi.core.selection import Selection, any_problem_of, provenance_of, widened, with_sigma
 from bayes_posi.distributions.likelihood import approximate, condition_of
 from bayes_posi.distributions.residual_length import residual_of
 from bayes_posi.errors import InputError
+from bayes_posi.events.rays import Ray
 from bayes_posi.literature import Cited
+from bayes_posi.pivots.spans import span_of
 from bayes_posi.regions.deviations import INTERVAL_COLUMNS, interval_table
 from bayes_posi.results.assemble import Method, assemble
 from bayes_posi.results.diagnosis import diagnose
@@ -32,8 +35,17 @@ _METHOD = Method(
     "Selection-adjusted posterior",
     Cited("the selection-adjusted posterior, sampled by NUTS"),
     "bayesian",
-    "These are credible intervals: they cover on average over the prior. The estimate is the "
-    "posterior mean, and p_value is twice the posterior chance of the less likely sign.",
+    "These are credible intervals. The estimate is the posterior mean, and p_value is twice the "
+    "posterior chance of the less likely sign.",
+)
+# In standard errors. An estimate this near the boundary leaves the log likelihood within about 2 of
+# its value at the estimate, for coefficients up to that far beyond the boundary.
+_NEAR, _FAR = 0.5, 10.0
+_AT_THE_EDGE = (
+    "The data lie at the edge of the selection for {}: a slightly different estimate would have "
+    "changed the selection. They then say little against values far beyond that edge, so the "
+    "prior decides the posterior mean and the interval, and perhaps the sign. Use a prior that you "
+    "believe, and try a second one; or select with holdback=0.2."
 )
 _DIVERGED = (
     'Pass nuts={"target_accept_prob": 0.99}, raise warmup, or write a hierarchical prior in its '
@@ -68,6 +80,11 @@ def posterior(
     progress: bool = False,
 ) -> Result:
     """The posterior of the selected coefficients: prior x likelihood / P(selection), by NUTS.
+
+    It is right for effects that stay fixed while data are drawn until this selection comes up, and
+    its intervals then cover on average over the prior. If the effects are drawn afresh from the
+    prior with each data set, the ordinary posterior is right, with no adjustment (Yekutieli, 2012).
+    A note names any feature at the edge of the selection, for which the prior decides the answer.
 
     Args:
         selection: From any selector.
@@ -135,6 +152,8 @@ def posterior(
     problems = divergence_problems(stats["diverging"].mean(), _DIVERGED)
     problems += (_ROUGH,) * (not fit.error <= approximation.limit)
     notes += [approximation.note.format(fit.error)] * bool(approximation.note)
+    if edge := _at_the_edge(any_problem_of(widened(selection, alpha)), condition):
+        notes.insert(0, _AT_THE_EDGE.format(checks.listing(edge)))
     if unknown:
         selection = with_sigma(selection, float(np.median(variables["sigma"])), "posterior median")
     settings |= {name: value for name, value in options.items() if isinstance(value, int | float)}
@@ -149,6 +168,33 @@ def posterior(
         notes=notes + [_NO_PRIOR_DRAWS] * ("prior_predictive" not in groups),
         **facts,
     )
+
+
+def _at_the_edge(problem: Problem, given: str) -> list[str]:
+    """The features whose estimates lie so near the event's boundary that the likelihood is flat."""
+    # What was held back lowers the log likelihood by itself, wherever the boundary lies.
+    if problem.holdback is not None and problem.holdback.share * _FAR**2 / 2 > 2:
+        return []
+    span, directions = span_of(problem.as_seen), problem.root
+    rest, found = list(np.flatnonzero(problem.target.contested)), []
+    while rest:
+        units = directions[rest] / np.linalg.norm(directions[rest], axis=1, keepdims=True)
+        rays = [Ray(ray) for ray in span.holds_along(np.vstack([units, -units]), given)]
+        distances = [_distance_to_boundary(ray.explore(_NEAR)) for ray in rays]
+        if distances[nearest := int(np.argmin(distances))] >= _NEAR:
+            break
+        unit, feature = units[nearest % len(rest)], rest.pop(nearest % len(rest))
+        # Another piece of the event, as for the other sign, would bound the likelihood.
+        pieces = rays[nearest].explore(_FAR).intervals
+        if not any(start < _FAR and end >= _NEAR for start, end in pieces):
+            found.append(feature)
+        # This estimate is held fixed from here on, or correlated features would be named with it.
+        directions = directions - np.outer(directions @ unit, unit)
+    return [problem.target.names[j] for j in sorted(found)]
+
+
+def _distance_to_boundary(ray: Ray) -> float:
+    return next((end for start, end in ray.intervals if start == 0), 0.0)
 
 
 def _prior(selection: Selection, prior: Any) -> Any:

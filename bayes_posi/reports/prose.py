@@ -3,10 +3,15 @@
 from typing import Any
 
 from bayes_posi import literature
-from bayes_posi.literature import Cited, cite
+from bayes_posi.literature import Cited, Work, cite
 from bayes_posi.reports.groups import group_sentence
 from bayes_posi.reports.view import ADJUSTMENTS, GUARANTEES, View
 
+_YEKUTIELI_2012 = Work(
+    "Yekutieli, 2012",
+    "Yekutieli, D. (2012). Adjusted Bayesian inference for selected parameters. Journal of the "
+    "Royal Statistical Society B 74, 515-541.",
+)
 _RULES = {
     "given": "",
     "cv1se": " (chosen by cross-validation with the one-standard-error rule)",
@@ -52,7 +57,8 @@ def methods_paragraph(view: View) -> tuple[str, list[str]]:
         sentences.append(group_sentence(view))
         limits = "".join(f"; {limit}" for limit in view.wording.limits)
         unsettled = " The sampler had not converged." * bool(view.problems)
-        sentences.append(Cited(f"{GUARANTEES[view.guarantee]}{limits}.{unsettled}"))
+        sources = (_YEKUTIELI_2012.reference,) * (view.guarantee == "bayesian")
+        sentences.append(Cited(f"{GUARANTEES[view.guarantee]}{limits}.{unsettled}", sources))
     sentences.append(Cited(_details(view.settings)))
     references = {reference for sentence in sentences for reference in sentence.references}
     paragraph = " ".join(sentence.text for sentence in sentences if sentence.text)

@@ -17,7 +17,9 @@ GUARANTEES = {
     "nearly met",
     "asymptotic": "The coverage is justified asymptotically, that is, for large samples",
     "simulation": "The coverage is supported by simulation, and not by a theorem",
-    "bayesian": "The coverage holds on average over the prior",
+    "bayesian": "The coverage is an average over the prior, for effects that stay fixed while data "
+    "are drawn until this selection comes up. If the effects are drawn afresh with the data, no "
+    "adjustment is due, and these intervals can cover too seldom (Yekutieli, 2012)",
     "none": "The coverage is not guaranteed",
 }
 ADJUSTMENTS = {"holm": "Holm's method", "bh": "the method of Benjamini and Hochberg"}

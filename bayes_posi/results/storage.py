@@ -18,6 +18,7 @@ FORMAT_VERSION = 3
 _VERSION_KEY, _RECORD_KEY = "bayes_posi_format", "bayes_posi_record"
 _ENGINE = "h5netcdf"
 _UNRECORDED_RELEASE = "0.1.0"  # every later one names itself in the settings
+_OVERSTATED = ": they cover on average over the prior"  # that release left out when they do
 
 
 def write(
@@ -69,6 +70,7 @@ def read(path: Any) -> tuple[Groups, dict[str, Any], int]:
             }
             record = json.loads(tree.attrs[_RECORD_KEY])
             record["settings"].setdefault("version", _UNRECORDED_RELEASE)
+            record["footer"] = record["footer"].replace(_OVERSTATED, "")
             return groups, record, int(tree.attrs[_VERSION_KEY])
     except InputError:
         raise
