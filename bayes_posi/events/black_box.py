@@ -12,7 +12,11 @@ from bayes_posi import checks
 from bayes_posi.arrays import Floats
 from bayes_posi.errors import InputError
 from bayes_posi.events.event import Event
-from bayes_posi.events.outcomes import comparable
+from bayes_posi.events.outcomes import comparable, sequences_in, with_order
+from bayes_posi.global_state import ignoring
+
+_TRIAL_SCALES = (1, 0.1, 10, 0.001, 1000) * 10
+_TRIAL_SEED = 8_675_309  # not one that a user's simulated X would share
 
 
 class BlackBox(Event):
@@ -20,8 +24,9 @@ class BlackBox(Event):
 
     Args:
         function: From a response to an outcome, such as the selected features. A collection of
-            positions or names is compared as a set, unless it is a tuple. In a dict, a Series, a
-            frame or a dataclass, both labels and values count. It must not be random.
+            positions or names is compared as a set, unless it is a tuple or a whole ranking,
+            whose members are the same for every response. In a dict, a Series, a frame or a
+            dataclass, both labels and values count. It must not be random.
         y: The observed response.
         resolution: The step of the search along a line, in units of sigma.
     """
@@ -41,10 +46,43 @@ class BlackBox(Event):
             self._observed, self.outcome = comparable(outcome), outcome
         with suppress(TypeError):  # the function may write its next outcome into the same buffer
             self.outcome = deepcopy(self.outcome)
+        self._rankings = self._whole_rankings(y)
+        self._observed = with_order(self._observed, self._rankings)
         if not self.contains(y.copy()):
             raise InputError(
                 "The function gave two different outcomes on the same y. Fix its random seed."
             )
 
     def contains(self, y: Floats) -> bool:
-        return bool(comparable(self._function(np.asarray(y, dtype=float))) == self._observed)
+        form = comparable(self._function(np.asarray(y, dtype=float)))
+        return bool(with_order(form, self._rankings) == self._observed)
+
+    def _whole_rankings(self, y: Floats) -> set[frozenset[Any]]:
+        """The outcome's sequences whose members never change, so that only their order selects."""
+        rankings = {members for members in sequences_in(self._observed) if len(members) > 1}
+        if not rankings or not y.std():  # a constant y gives no scale for other responses
+            return set()
+        try:
+            with ignoring(Warning):
+                for response in _trial_responses(y):
+                    if rankings:
+                        rankings &= sequences_in(comparable(self._function(response)))
+        except Exception:  # a user's function need not be defined far from the data
+            return set()
+        return rankings
+
+
+def never_fails(event: Event, y: Floats) -> bool:
+    """Whether the event holds on every one of some responses that are quite unlike y."""
+    try:
+        with ignoring(Warning):
+            return all(event.contains_each(trial[None])[0] for trial in _trial_responses(y))
+    except Exception:  # as in `BlackBox`
+        return False
+
+
+def _trial_responses(y: Floats) -> Iterator[Floats]:
+    """Noise that is far weaker than y, as strong, and far stronger. The same at every call."""
+    rng = np.random.default_rng(_TRIAL_SEED)
+    for scale in _TRIAL_SCALES:
+        yield min(scale, 1) * y.mean() + scale * y.std() * rng.standard_normal(y.shape)

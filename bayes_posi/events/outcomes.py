@@ -47,12 +47,35 @@ def comparable(outcome: Any) -> Hashable:
     return _ByEquality(outcome)
 
 
+def sequences_in(form: Hashable) -> set[frozenset[Any]]:
+    """The members of each sequence that `comparable` turned into a set."""
+    if isinstance(form, _Members):
+        return {form}
+    return set().union(*map(sequences_in, form)) if isinstance(form, tuple | frozenset) else set()
+
+
+def with_order(form: Hashable, rankings: set[frozenset[Any]]) -> Hashable:
+    """A form from `comparable`, with the order restored to each sequence that is a ranking."""
+    if not rankings or not isinstance(form, tuple | frozenset):
+        return form
+    if isinstance(form, _Members):
+        return form.order if form in rankings else form
+    return type(form)(with_order(part, rankings) for part in form)
+
+
+class _Members(frozenset[Any]):
+    """A sequence of distinct positions or names, which equals any other with the same members."""
+
+    def __init__(self, order: tuple[Any, ...]) -> None:
+        self.order = order
+
+
 def _collection(outcome: Any) -> Hashable:
     items = _in_order(outcome)
     # In a mask or a vector of signs, the place of each entry is what matters.
     unordered = all(isinstance(k, str) or (_is_integer(k) and k >= 0) for k in items)
     if unordered and not isinstance(outcome, tuple) and len(set(items)) == len(items):
-        return frozenset(items)
+        return _Members(items)
     return items
 
 

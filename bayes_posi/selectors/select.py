@@ -11,12 +11,18 @@ from bayes_posi.core.conditioning import Events
 from bayes_posi.core.selection import OWN_EVENT, Selection, require_observed
 from bayes_posi.data.design import make_design
 from bayes_posi.errors import InputError
-from bayes_posi.events.black_box import BlackBox
+from bayes_posi.events.black_box import BlackBox, never_fails
 from bayes_posi.events.event import Event, require_event
 from bayes_posi.events.polyhedra import Polyhedron
 from bayes_posi.selectors.holdback import held_back
 from bayes_posi.selectors.linear import checked_model, linear_selection
 from bayes_posi.solvers.noise_level import noise_of
+
+_NEVER_FAILS = (
+    "The event seems never to fail: it held on every simulated response that was tried. It then "
+    "corrects for no selection, and the intervals are about the naive ones. Unless the features "
+    "were fixed before seeing y, check that the event, or the function's outcome, depends on y."
+)
 
 
 def select(
@@ -35,6 +41,7 @@ def select(
     """A selection made in your own way, ready for the inference methods.
 
     Given "signs", they also condition on the signs of least squares on the selected features.
+    A note says so if the event seems never to fail, and so corrects for nothing.
 
     Args:
         X: The features, one row an observation.
@@ -73,7 +80,8 @@ def select(
     normals = model.target.functions
     signs = Polyhedron(-np.sign(normals @ design.y)[:, None] * normals)
     events = Events({"active_set": event, "signs": event & signs})
-    return linear_selection(OWN_EVENT, model, events, noise_of(design, sigma, seed))
+    notes = [_NEVER_FAILS] if len(model.active) and never_fails(event, response) else None
+    return linear_selection(OWN_EVENT, model, events, noise_of(design, sigma, seed), notes=notes)
 
 
 def _columns(features: Any, names: tuple[str, ...]) -> Any:
