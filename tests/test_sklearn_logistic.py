@@ -73,3 +73,23 @@ def test_liblinear_gets_a_note_and_a_tuned_c_a_lower_guarantee():
 def test_another_model_or_other_data_is_refused(model, seen, message):
     with pytest.raises(bp.InputError, match=message):
         bp.from_sklearn(fitted(model, X, seen), X, Y)
+
+
+@pytest.mark.parametrize(
+    ("options", "units"),
+    [
+        ({"tol": 1e-4}, 1),
+        ({"tol": 1e-2}, 1),
+        ({"tol": 1e-4, "solver": "liblinear"}, 1),
+        ({"tol": 1e-4, "max_iter": 100}, np.geomspace(1, 30, 6)),
+    ],
+    ids=["default", "loose", "liblinear", "out of iterations"],
+)
+def test_a_fit_to_some_rows_is_refused_and_as_loose_a_fit_to_all_is_taken(options, units):
+    X, y = simulate("logistic", 200, 6, signal=1.2)
+    X, model = X * units, l1(random_state=99, **options)
+    with pytest.raises(bp.InputError, match="not fitted on these data"):
+        bp.from_sklearn(fitted(model, X[:150], y[:150]), X, y)
+    model = fitted(model, X, y).set_params(random_state=None)  # so no run repeats this one
+    exact = bp.lasso(X, y, family="logistic", lam=1 / (200 * 0.2), standardize=False)
+    assert_allclose(bp.from_sklearn(model, X, y).coef, exact.coef, atol=1e-8)

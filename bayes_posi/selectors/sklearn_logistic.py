@@ -1,20 +1,30 @@
 """The lasso that one of scikit-learn's l1 logistic regressions stands for."""
 
 from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from sklearn.linear_model import LogisticRegression
 
 from bayes_posi import checks
-from bayes_posi.arrays import Floats
-from bayes_posi.core.selection import Selection, provenance_of
+from bayes_posi.arrays import Bools, Floats
+from bayes_posi.core.selection import Selection
+from bayes_posi.data.containers import as_frame
 from bayes_posi.errors import InputError
 from bayes_posi.families import reading
+from bayes_posi.global_state import ignoring
 from bayes_posi.selectors.lasso import lasso
-from bayes_posi.selectors.likelihood_model import LikelihoodModel
 
-_LOOSEST = 0.03  # how far a solver may stop above the least objective, as a share of it
+_NEGLIGIBLE = 1e-3  # in the log likelihood of all the rows
+_MARGIN = 10  # times the range of the runs, since a stochastic solver's error has a long tail
+_RUNS, _RUNS_IF_LARGE, _LARGE = 50, 10, 100_000
+_SOLVER_SETTINGS = (
+    *("C", "penalty", "l1_ratio", "fit_intercept", "intercept_scaling"),
+    *("solver", "tol", "max_iter"),
+)
 _PENALIZED_INTERCEPT = (
     "The solver liblinear penalizes the intercept. The problem was solved again with a free one, "
     'so the coefficients differ from scikit-learn\'s. solver="saga" leaves it free.'
@@ -28,7 +38,8 @@ def logistic_selection(
     _refuse_other_fits(fit, offsets)
     weights = options["sample_weight"]
     labelled, y = reading.is_labelled(y), reading.one_column(y, "y")
-    total = len(y) if weights is None else checks.finite_array("sample_weight", weights).sum()
+    weights = np.ones(len(y)) if weights is None else checks.finite_array("sample_weight", weights)
+    total = weights.sum()
     lam = checks.positive("The model's 1 / C", _penalty(fit)) / checks.positive("The weight", total)
     if not y.astype(object).isin(fit.classes_.tolist()).all():
         raise InputError(
@@ -44,16 +55,18 @@ def logistic_selection(
     )
     if len(selection.coef) != len(scales):
         raise InputError("X has categories, which the model did not see. Pass the X that it saw.")
-    penalizes = bool(fit.fit_intercept and fit.solver == "liblinear")
-    scaling: Any = getattr(fit, "intercept_scaling", "deprecated")
-    if _is_too_far(
-        fit, selection, scales, offsets, penalizes / (1 if scaling == "deprecated" else scaling)
-    ):
+    seen = (as_frame(X, "X").to_numpy(float) - offsets) / scales
+    if sparse.issparse(X):  # on which saga moves the intercept more slowly
+        seen = sparse.csr_array(seen)
+    exact = np.r_[selection.intercept + offsets @ selection.coef, selection.coef * scales]
+    if _is_too_far(fit, seen, y.astype(object).to_numpy() == fit.classes_[1], weights, exact):
         raise InputError(
-            "The model's coefficients do not suit these data. Pass the X, y and sample_weight that "
-            "it was fitted on. If these are they, its solver stopped early: scale X, or lower tol."
+            "The model was not fitted on these data: its coefficients do not suit these data as "
+            "well as those of a new fit. Pass the X, y and sample_weight that it was "
+            "fitted on, such as the training rows alone, or fit it again on these."
         )
-    return replace(selection, notes=selection.notes + (_PENALIZED_INTERCEPT,) * penalizes)
+    notes = (_PENALIZED_INTERCEPT,) * _penalizes_intercept(fit)
+    return replace(selection, notes=selection.notes + notes)
 
 
 def _penalty(fit: Any) -> float:
@@ -64,21 +77,45 @@ def _penalty(fit: Any) -> float:
     return fit.alpha if isinstance(inverse, str) else 1 / inverse
 
 
-def _is_too_far(
-    fit: Any, selection: Selection, scales: Floats, offsets: Floats, intercept_weight: float
-) -> bool:
-    """By its own objective, a fit to these data is hardly worse than ours."""
-    model = provenance_of(selection).model
-    assert isinstance(model, LikelihoodModel)
-    likelihood, seen = model.regression.likelihood, (model.design.original_X - offsets) / scales
+def _is_too_far(fit: Any, X: Any, events: Bools, weights: Floats, exact: Floats) -> bool:
+    """Whether the fit is far worse, by its own objective, than its solver gets on these data.
 
-    def objective(intercept: Any, coef: Floats) -> float:
-        loss = likelihood.expand(intercept + seen @ coef).loss / likelihood.total_weight
-        return loss + selection.lam * (np.abs(coef).sum() + intercept_weight * abs(intercept))
+    The solvers record no duality gap, and `tol` does not bound their error, so they are run again.
+    `exact` is the solution with a free intercept, which comes first.
+    """
+    penalties = np.full(len(exact), _penalty(fit))
+    scaling: Any = getattr(fit, "intercept_scaling", "deprecated")
+    penalties[0] *= _penalizes_intercept(fit) / (1 if scaling == "deprecated" else scaling)
 
-    ours = objective(selection.intercept + offsets @ selection.coef, selection.coef * scales)
-    theirs = objective(np.ravel(fit.intercept_)[0], np.ravel(fit.coef_))
-    return bool(np.max(fit.n_iter_) < fit.max_iter and theirs > (1 + _LOOSEST) * ours)
+    def objective(*parts: Floats) -> float:
+        coef = np.concatenate([np.ravel(part) for part in parts])
+        predictor = coef[0] + X @ coef[1:]
+        loss = weights @ (np.logaddexp(0, predictor) - events * predictor)
+        return (loss + penalties @ np.abs(coef)) / weights.mean()
+
+    # The objective is quadratic near its least, and a solver can stop a few times tol from there.
+    theirs = objective(fit.intercept_, fit.coef_) / (1 + 5 * fit.tol**2) - _NEGLIGIBLE
+    if not penalties[0] and theirs <= objective(exact):
+        return False
+    # The spelling of the penalty depends on scikit-learn's version.
+    settings = fit.get_params() | {"C": 1 / _penalty(fit), "penalty": "l1", "l1_ratio": 1}
+    again = LogisticRegression()
+    again.set_params(
+        **{k: settings[k] for k in _SOLVER_SETTINGS if k in settings and hasattr(again, k)}
+    )
+    reached = []
+    first = fit.random_state if isinstance(fit.random_state, Integral) else 0
+    for seed in (first, *range(1, _RUNS if X.size < _LARGE else _RUNS_IF_LARGE)):
+        with ignoring(UserWarning), ignoring(FutureWarning):
+            again.set_params(random_state=seed).fit(X, events, sample_weight=weights)
+        reached.append(objective(again.intercept_, again.coef_))
+        if theirs <= max(reached) + _MARGIN * np.ptp(reached):
+            return False
+    return True
+
+
+def _penalizes_intercept(fit: Any) -> bool:
+    return bool(fit.fit_intercept and fit.solver == "liblinear")
 
 
 def _refuse_other_fits(fit: Any, offsets: Floats) -> None:
