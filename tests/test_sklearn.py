@@ -16,6 +16,10 @@ X = pd.DataFrame(X * np.geomspace(0.3, 5, 8) + 2, columns=list("abcdefgh"))
 TIGHT = {"tol": 1e-13, "max_iter": 10**5}
 
 
+def search(**options):
+    return GridSearchCV(lm.Lasso(), {"alpha": [0.1, 50]}, cv=2, **options)
+
+
 @pytest.mark.parametrize(
     "model",
     [
@@ -111,3 +115,40 @@ def test_the_estimator_infers_as_the_functions_do():
         model.fit(X, X["a"]).infer()
     with pytest.raises(bp.InputError, match="different pandas indexes"):
         model.fit(X, pd.Series(y)[::-1])
+
+
+def test_the_estimators_default_method_suits_a_holdback():
+    model = bp.SelectiveLasso(0.3, holdback=0.2).fit(X, y)
+    expected = bp.carved(bp.lasso(X, y, lam=0.3, holdback=0.2)).summary()
+    pd.testing.assert_frame_equal(model.infer().summary(), expected)
+    with pytest.raises(bp.InputError, match="carved"):
+        model.infer("calibrated")
+    assert bp.SelectiveLasso(100.0).fit(X, y).infer().method == "calibrated"
+
+
+def test_a_search_that_kept_no_model_is_refused():
+    model = make_pipeline(pre.StandardScaler(), search(refit=False)).fit(X, y)
+    with pytest.raises(bp.InputError, match="refit=True"):
+        bp.from_sklearn(model, X, y)
+
+
+@pytest.mark.parametrize(
+    ("model", "rule"),
+    [
+        (make_pipeline(pre.StandardScaler(), search()), "cvmin"),
+        (make_pipeline(make_pipeline(pre.StandardScaler()), make_pipeline(lm.Lasso(0.1))), "given"),
+        (GridSearchCV(make_pipeline(pre.StandardScaler(), search()), {}, cv=2), "cvmin"),
+        (
+            make_pipeline(
+                pre.MinMaxScaler(),
+                GridSearchCV(make_pipeline(pre.StandardScaler(), lm.Lasso(0.1)), {}, cv=2),
+            ),
+            "cvmin",
+        ),
+    ],
+    ids=["search last", "pipelines", "search in a search", "scalers at two depths"],
+)
+def test_pipelines_and_searches_nest(model, rule):
+    selection = bp.from_sklearn(model.fit(X, y), X, y)
+    np.testing.assert_allclose(selection.coef, bp.lasso(X, y, lam=0.1).coef, atol=1e-8)
+    assert selection.lam_rule == rule

@@ -10,11 +10,18 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from bayes_posi import checks
 from bayes_posi.arrays import Floats
 from bayes_posi.catalog import AFTER_SELECTION, function_named
-from bayes_posi.core.selection import Selection
+from bayes_posi.core.selection import Selection, any_problem_of
 from bayes_posi.data.frames import refuse_other_indexes
 from bayes_posi.errors import InputError
 from bayes_posi.results.result import Result
 from bayes_posi.selectors.lasso import lasso
+
+
+class _Unnamed(str):
+    """Tells the default method from the same name given by the user."""
+
+
+_DEFAULT = _Unnamed("calibrated")
 
 
 class SelectiveLasso(RegressorMixin, BaseEstimator):
@@ -81,8 +88,13 @@ class SelectiveLasso(RegressorMixin, BaseEstimator):
             raise InputError(self._fault)
         return self._selection
 
-    def infer(self, method: str = "calibrated", **options: Any) -> Result:
-        """Run the inference function of that name, with its `options`, on what was selected."""
+    def infer(self, method: str = _DEFAULT, **options: Any) -> Result:
+        """Run the inference function of that name, with its `options`, on what was selected.
+
+        With no name it runs `calibrated`, or `carved` if the fit had a holdback.
+        """
+        if method is _DEFAULT and any_problem_of(self.selection()).holdback is not None:
+            method = "carved"
         function = function_named(checks.choice("method", method, AFTER_SELECTION))
         checks.keywords(method, options, function, ["selection"])
         return function(self.selection(), **options)

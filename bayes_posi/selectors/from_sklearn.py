@@ -53,7 +53,8 @@ def from_sklearn(
 
     Args:
         model: A fitted `Lasso`, `LassoLars`, `ElasticNet` or l1 `LogisticRegression`, one of
-            their `CV` forms, a pipeline of scalers and one of those, or a `GridSearchCV` over any.
+            their `CV` forms, or scalers and one of those in any nesting of pipelines and searches
+            such as `GridSearchCV`.
         X: The features that it was fitted on; for a pipeline, before scaling.
         y: The response that it was fitted on.
         sample_weight: The weights that it was fitted with.
@@ -66,9 +67,8 @@ def from_sklearn(
         >>> bp.from_sklearn(Lasso(alpha=100).fit(X, y), X, y).selected
         ['bmi', 'bp', 's1', 's3', 's6']
     """
-    best = getattr(model, "best_estimator_", model)
-    steps = [step for _, step in best.steps] if isinstance(best, Pipeline) else [best]
-    *scalers, fit = [step for step in steps if step not in (None, "passthrough")] or [None]
+    steps, searched = _steps(model)
+    *scalers, fit = steps or [None]
     _refuse_other_models(fit)
     frame, size = as_frame(X, "X"), np.size(fit.coef_)
     _refuse_other_columns(frame, [*scalers, fit][0], size)
@@ -84,9 +84,23 @@ def from_sklearn(
         order = np.argsort(-lams)[: np.count_nonzero(lams)]
         curve = Curve.of(fit.mse_path_[order].T, lams[order], SQUARED_ERROR)
         selection = with_search(selection, provenance_of(selection).search._replace(curve=curve))
-    tuned = best is not model or hasattr(fit, "alpha_") or hasattr(fit, "C_")
+    tuned = searched or hasattr(fit, "alpha_") or hasattr(fit, "C_")
     rule = "information criterion" if hasattr(fit, "criterion_") else "cvmin" if tuned else "given"
     return replace(selection, lam_rule=rule, notes=selection.notes + _changes(selection, coef, fit))
+
+
+def _steps(model: Any) -> tuple[list[Any], bool]:
+    """The fitted steps inside any pipelines and searches, and whether a search chose among them."""
+    if hasattr(model, "best_estimator_"):
+        return _steps(model.best_estimator_)[0], True
+    if hasattr(model, "refit") and hasattr(model, "estimator"):
+        raise InputError(
+            f"This {type(model).__name__} holds no fitted model. Fit it, with refit=True."
+        )
+    if not isinstance(model, Pipeline):
+        return [model] * (model not in (None, "passthrough")), False
+    parts = [_steps(step) for _, step in model.steps]
+    return [step for steps, _ in parts for step in steps], any(searched for _, searched in parts)
 
 
 def _linear_selection(
