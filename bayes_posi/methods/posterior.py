@@ -152,7 +152,7 @@ def posterior(
     problems = divergence_problems(stats["diverging"].mean(), _DIVERGED)
     problems += (_ROUGH,) * (not fit.error <= approximation.limit)
     notes += [approximation.note.format(fit.error)] * bool(approximation.note)
-    if edge := _at_the_edge(any_problem_of(widened(selection, alpha)), condition):
+    if edge := _at_the_edge(any_problem_of(widened(selection)), condition):
         notes.insert(0, _AT_THE_EDGE.format(checks.listing(edge)))
     if unknown:
         selection = with_sigma(selection, float(np.median(variables["sigma"])), "posterior median")
