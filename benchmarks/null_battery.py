@@ -127,7 +127,7 @@ def p_values(X: pd.DataFrame, y: Any, options: dict[str, Any], seed: int) -> Ite
             results = {"carved": bp.carved(selection), "split": bp.split(selection)}
         else:
             results = {"polyhedral": bp.polyhedral(selection, given="signs")}
-            if not seed % 4 and "groups" not in options:  # it costs far more than the rest
+            if not seed % 8 and "groups" not in options:  # it costs far more than the rest
                 results["calibrated"] = bp.calibrated(selection, seed=seed)
     for method, result in results.items():
         warns = any(words in note for words in WARNINGS for note in result.notes)
