@@ -23,6 +23,11 @@ def cite(text: str, *works: Work) -> Cited:
 
 
 # Works that several modules cite. One that a single module cites can stand in that module.
+BELL_MCCAFFREY_2002 = Work(
+    "Bell and McCaffrey, 2002",
+    "Bell, R. M. and McCaffrey, D. F. (2002). Bias reduction in standard errors for linear "
+    "regression with multi-stage samples. Survey Methodology 28, 169-181.",
+)
 BELLONI_2011 = Work(
     "Belloni et al., 2011",
     "Belloni, A., Chernozhukov, V. and Wang, L. (2011). Square-root lasso: pivotal recovery of "

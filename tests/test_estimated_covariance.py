@@ -90,6 +90,24 @@ def test_sampled_intervals_and_regions_have_t_tails():
     assert first.item() == second.item() >= exact["p_value"]
 
 
+@pytest.mark.slow
+def test_the_posterior_of_a_kept_feature_is_a_t_law_whatever_alpha():
+    import numpyro.distributions as dist
+
+    X, y, codes = clustered(8, 20, 0, effect=0.6, treated=4)
+    selection = bp.lasso(X, y, cluster=codes, **KEPT)
+    error = bp.naive(selection).summary().eval("upper - estimate").item() / stats.t.isf(0.025, 7)
+    first, second = (
+        bp.posterior(selection, dist.Normal(0, 1e3), alpha=alpha, draws=5000)
+        for alpha in (0.05, 0.01)
+    )
+    assert first.summary()["p_value"].item() == second.summary()["p_value"].item()
+    found = second.summary().loc["d"]
+    margin, tolerance = found["upper"] - selection.estimate.item(), 4 * found["mcse_upper"]
+    assert margin == pytest.approx(error * stats.t.isf(0.005, 6), abs=tolerance)
+    assert margin != pytest.approx(error * stats.norm.isf(0.005), abs=tolerance)
+
+
 def test_an_estimated_sigma_gives_the_textbooks_t_and_f():
     X, y, _ = clustered(12, 1, 3, effect=2.0)
     fit = sm.OLS(y, sm.add_constant(X)).fit()
@@ -143,6 +161,8 @@ def test_the_group_test_is_hotellings_with_the_simulated_degrees_of_freedom(tmp_
 
     result = bp.polyhedral(bp.lasso(X, y, cluster=codes, **KEPT))
     assert result.group_test("d").p_value == pytest.approx(expected, rel=0.03)
+    result.report(tmp_path / "page.html")
+    assert "degrees of freedom (Bell" in (tmp_path / "page.html").read_text(encoding="utf-8")
     result.save(tmp_path / "fit.nc")
     assert bp.load(tmp_path / "fit.nc").group_test("d") == result.group_test("d")
     turned = X.assign(d=X["d"].cat.reorder_categories([3, 1, 2, 0, 4, 5]))

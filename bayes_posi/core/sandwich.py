@@ -20,18 +20,13 @@ from bayes_posi.core.provenance import Provenance
 from bayes_posi.data.clusters import Clusters
 from bayes_posi.data.design import Design
 from bayes_posi.errors import InputError
-from bayes_posi.literature import Cited, Work, cite
+from bayes_posi.literature import BELL_MCCAFFREY_2002, Cited, Work, cite
 
 _FLAT = 1e-7
 _HC3 = Work(
     "MacKinnon and White, 1985",
     "MacKinnon, J. G. and White, H. (1985). Some heteroskedasticity-consistent covariance matrix "
     "estimators with improved finite sample properties. Journal of Econometrics 29, 305-325.",
-)
-_CR3 = Work(
-    "Bell and McCaffrey, 2002",
-    "Bell, R. M. and McCaffrey, D. F. (2002). Bias reduction in standard errors for linear "
-    "regression with multi-stage samples. Survey Methodology 28, 169-181.",
 )
 
 
@@ -116,7 +111,7 @@ def noise_credit(clusters: Clusters | None) -> Cited:
     return cite(
         "Standard errors allow for unequal variances, and for correlation within each of "
         f"{clusters.count:,} clusters {{}}.",
-        _CR3,
+        BELL_MCCAFFREY_2002,
     )
 
 

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 OWN_EVENT = Selector("select", "Your event", Cited("a rule of our own"))
 
+_FEWEST_COMMON = 5.0  # degrees of freedom; NUTS is slow in heavier tails
 _ALWAYS_VALID = "Use calibrated, randomized or polyhedral with their default sampler and target"
 
 
@@ -232,18 +233,21 @@ def narrowed(selection: Selection, event: Event, selector: Selector) -> Selectio
     )
 
 
-def widened(selection: Selection) -> Selection:
-    """For a likelihood that takes the covariance as known, when a sandwich estimated it.
+def with_common_freedom(selection: Selection) -> tuple[Selection, float | None]:
+    """For a model with one unknown factor on a sandwich covariance: its degrees of freedom.
 
-    Each standard error grows by the ratio of t's 97.5% quantile to the normal one.
+    They are the most that any coefficient has. One that has fewer gets a larger standard error,
+    which makes its 95% interval as long as its own t law would.
     """
     problem = require_selection(selection)._problem
     if problem.design_freedom is None or not problem.target.names:
-        return selection
-    ratios = t_quantile(problem.freedom().each, 0.05) / t_quantile(None, 0.05)
+        return selection, None
+    each = problem.freedom().each
+    common = max(float(each.max()), _FEWEST_COMMON)
+    ratios = t_quantile(each, 0.05) / t_quantile(common, 0.05)
     factor = problem.target.basis @ (problem.target.triangle @ (ratios[:, None] * problem.root))
     statistic = replace(problem.statistic, factor=factor)
-    return replace(selection, _problem=replace(problem, statistic=statistic))
+    return replace(selection, _problem=replace(problem, statistic=statistic)), common
 
 
 def given_the_rest(selection: Selection, stricter: Conditioning | None = None) -> Selection:

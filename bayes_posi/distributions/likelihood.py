@@ -99,12 +99,14 @@ def approximate(
     *,
     free_sigma: bool = False,
     with_residual: bool = False,
+    free_scale: bool = False,
     rough: bool = False,
     progress: bool = False,
 ) -> Approximation:
     """`free_sigma` makes it right for any sigma, and `with_residual` adds the residual's length.
 
-    With `rough`, gradients are good enough for NUTS, but not for finding a maximum.
+    `free_scale` makes it right for any multiple of a sandwich covariance. With `rough`, gradients
+    are good enough for NUTS, but not for finding a maximum.
     """
     residual = length = None
     if free_sigma:
@@ -145,7 +147,8 @@ def approximate(
             lambda found, means, _: patterns.missed(found.chance, means),
             0.2,
         )
-    maker = QuadratureMaker(problem, _event(selection, given, residual), free_sigma, residual)
+    event = _event(selection, given, residual)
+    maker = QuadratureMaker(problem, event, free_sigma or free_scale, residual)
     return Approximation(
         likelihood(maker.around(None, progress)),
         "P(selection) is a Monte Carlo estimate. The error of its logarithm is about {:.2f}.",

@@ -10,7 +10,13 @@ from numpyro.distributions import Distribution, Normal
 
 from bayes_posi import checks
 from bayes_posi.core.problem import Problem
-from bayes_posi.core.selection import Selection, any_problem_of, provenance_of, widened, with_sigma
+from bayes_posi.core.selection import (
+    Selection,
+    any_problem_of,
+    provenance_of,
+    with_common_freedom,
+    with_sigma,
+)
 from bayes_posi.distributions.likelihood import approximate, condition_of
 from bayes_posi.distributions.residual_length import residual_of
 from bayes_posi.errors import InputError
@@ -127,15 +133,17 @@ def posterior(
         )
 
     with jax.enable_x64(True):
-        priors = Priors(_prior(selection, prior), _sigma_prior(sigma_prior))
+        modelled, freedom = with_common_freedom(selection)
+        priors = Priors(_prior(selection, prior), _sigma_prior(sigma_prior), freedom)
         axes = {}
         if not isinstance(priors.coefficients, Distribution):
             axes = checked_dimensions(priors.coefficients, len(selection.selected))
         approximation = approximate(
-            widened(selection),
+            modelled,
             condition,
             free_sigma=unknown,
             with_residual=unknown,
+            free_scale=freedom is not None,
             rough=True,
             progress=progress,
         )
@@ -152,7 +160,7 @@ def posterior(
     problems = divergence_problems(stats["diverging"].mean(), _DIVERGED)
     problems += (_ROUGH,) * (not fit.error <= approximation.limit)
     notes += [approximation.note.format(fit.error)] * bool(approximation.note)
-    if edge := _at_the_edge(any_problem_of(widened(selection)), condition):
+    if edge := _at_the_edge(any_problem_of(modelled), condition):
         notes.insert(0, _AT_THE_EDGE.format(checks.listing(edge)))
     if unknown:
         selection = with_sigma(selection, float(np.median(variables["sigma"])), "posterior median")

@@ -24,6 +24,10 @@ _SIGMAS = {
     "given": Cited("taken as known"),
     "full least squares": Cited("estimated by least squares on all features"),
     "Reid's estimator": cite("estimated from a cross-validated lasso", literature.REID_2016),
+    "Reid's estimator, at its floor": cite(
+        "set to 0.9 times a scaled lasso's estimate {}, as a cross-validated lasso's was lower",
+        literature.SUN_ZHANG_2012,
+    ),
     "regularized pseudolikelihood": cite(
         "estimated by regularized pseudolikelihood", literature.TIAN_2018
     ),
@@ -53,7 +57,8 @@ def methods_paragraph(view: View) -> tuple[str, list[str]]:
     """The paragraph, and its references."""
     sentences = [_selection(view), _holdback(view.settings)]
     if len(view.table):
-        sentences += [view.wording.noise or _sigma(view.settings), _inference(view)]
+        sentences += [view.wording.noise or _sigma(view.settings), _freedom(view.settings)]
+        sentences.append(_inference(view))
         sentences.append(group_sentence(view))
         limits = "".join(f"; {limit}" for limit in view.wording.limits)
         unsettled = " The sampler had not converged." * bool(view.problems)
@@ -106,6 +111,15 @@ def _sigma(facts: dict[str, Any]) -> Cited:
     if (how := _SIGMAS.get(facts["sigma_source"])) is None:
         return Cited("")
     return how._replace(text=f"The noise standard deviation, {facts['sigma']:.4g}, was {how.text}.")
+
+
+def _freedom(facts: dict[str, Any]) -> Cited:
+    if not (each := list(facts.get("degrees_of_freedom", {}).values())):
+        return Cited("")
+    span = " to ".join(dict.fromkeys(f"{bound(each):,.1f}" for bound in (min, max)))
+    return cite(
+        f"We used t laws with {span} degrees of freedom {{}}.", literature.BELL_MCCAFFREY_2002
+    )
 
 
 def _inference(view: View) -> Cited:

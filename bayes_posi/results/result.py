@@ -63,7 +63,7 @@ class Result:
 
         It is "exact" if a theorem applies, "approximate" if its conditions are only nearly met
         (`notes` says how), "asymptotic" if it needs a large sample, "simulation", "bayesian" for
-        an average over the prior, or "none".
+        an average over the prior with effects that stay fixed (see `posterior`), or "none".
         """
         return self._record.guarantee
 

@@ -9,7 +9,7 @@ import numpy as np
 import numpyro
 from jax import Array
 from numpyro import handlers
-from numpyro.distributions import Distribution, ImproperUniform, biject_to, constraints
+from numpyro.distributions import Distribution, Gamma, ImproperUniform, biject_to, constraints
 from numpyro.infer import init_to_median, init_to_uniform
 
 from bayes_posi.distributions.likelihood import Approximation, Likelihood
@@ -17,7 +17,15 @@ from bayes_posi.errors import InputError
 from bayes_posi.sampling.arviz_bridge import Groups
 from bayes_posi.sampling.nuts_chains import Lengths, Program, Variables
 from bayes_posi.sampling.prior_charts import Chart, coefficient_chart, plain_chart
-from bayes_posi.sampling.priors import OURS, Model, draws_of, is_stock, sites_of, stored_name
+from bayes_posi.sampling.priors import (
+    OURS,
+    PRECISION,
+    Model,
+    draws_of,
+    is_stock,
+    sites_of,
+    stored_name,
+)
 
 _OPTIONS = {"dense_mass": True, "target_accept_prob": 0.9}
 _NEAR_THE_DATA = init_to_uniform(radius=1)
@@ -27,8 +35,11 @@ _GROUP = {name: f"{OURS}{name}:" for name in ("posterior", "log_prior", "log_lik
 
 
 class Priors(NamedTuple):
+    """`freedom` is that of a sandwich covariance, which is then divided by an unknown precision."""
+
     coefficients: Distribution | Model
     sigma: Distribution | None
+    freedom: float | None = None
 
 
 class Fit(NamedTuple):
@@ -78,7 +89,11 @@ def sample_posterior(
 def parameters(variables: Variables, likelihood: Likelihood) -> tuple[np.ndarray, np.ndarray]:
     """Rows of coefficients, and a sigma for each."""
     nu = variables["nu"].reshape(-1, len(likelihood.estimate))
-    return nu, np.broadcast_to(np.ravel(variables.get("sigma", likelihood.sigma)), len(nu))
+    return nu, np.broadcast_to(np.ravel(_sigma_of(variables, likelihood)), len(nu))
+
+
+def _sigma_of(variables: Mapping[str, Any], likelihood: Likelihood) -> Any:
+    return variables.get("sigma", likelihood.sigma) / variables.get(PRECISION, 1.0) ** 0.5
 
 
 def _placed(
@@ -94,6 +109,12 @@ def _placed(
         error = likelihood.sigma / np.sqrt(2 * likelihood.residual.freedom)
         laws["sigma"] = priors.sigma, plain_chart(priors.sigma, sigmas, likelihood.sigma, error)
         draws = None if draws is None or sigmas is None else draws | {"sigma": sigmas}
+    if priors.freedom is not None:
+        law = Gamma(*np.full(2, priors.freedom / 2))
+        laws[PRECISION] = law, plain_chart(law, None, np.float64(1), np.sqrt(2 / priors.freedom))
+        draws = draws and draws | {
+            PRECISION: np.asarray(law.sample(sigma_key, draws["nu"].shape[:1]))
+        }
     return laws, draws and {name: values[None] for name, values in draws.items()}
 
 
@@ -118,7 +139,7 @@ def _model(likelihood: Likelihood, laws: Mapping[str, Any], prior: Model | None 
                 _record("log_prior", name, scale * site["fn"].log_prob(site["value"]))
     for name, value in values.items():
         _record("posterior", name, value)
-    log_likelihood = likelihood(values["nu"], values.get("sigma"))
+    log_likelihood = likelihood(values["nu"], _sigma_of(values, likelihood))
     numpyro.factor(OURS + "likelihood", _record("log_likelihood", "estimate", log_likelihood))
 
 

@@ -13,6 +13,7 @@ from numpyro.infer import init_to_median
 from bayes_posi.errors import InputError
 
 OURS = "bayes_posi:"  # begins the names of the sites that we add to a user's model
+PRECISION = "sandwich_precision"
 
 Model = Callable[[], Array]
 Dimensions = dict[str, list[str]]
@@ -22,6 +23,7 @@ _OF_DRAWS = "it names a dimension of the draws"
 _RESERVED = {
     "nu": "it names the coefficients, and the model returns something else",
     "sigma": "it would not reach the likelihood; an unknown noise level goes in sigma_prior",
+    PRECISION: "it names the unknown factor on robust errors",
     "estimate": "it names the observed estimate",
     **dict.fromkeys(("chain", "draw", "feature", "sample", "group"), _OF_DRAWS),
 }
