@@ -259,3 +259,59 @@ def test_a_weighted_selection_takes_and_gives_responses_in_the_users_terms():
 def test_one_feature_is_enough(method):
     lower, upper = getattr(bp, method)(X[:, 0], 3 * X[:, 0] + X[:, 5]).summary().iloc[0, 1:3]
     assert 2 < lower < 3 < upper < 4
+
+
+ARMS = np.repeat(["control", "low", "top"], [16, 12, 12])
+MEANS = pd.Series(SITES).map({"east": 5.0, "north": 7.0, "south": -4.0}).to_numpy()
+LEVELS = ["site[east]", "site[north]", "site[south]"]
+
+
+@pytest.mark.parametrize("select", [bp.lasso, bp.group_lasso, bp.elastic_net])
+def test_without_an_intercept_each_level_has_its_own_mean(select):
+    found = select(pd.DataFrame({"site": SITES}), y + MEANS, lam=0.01, intercept=False)
+    assert found.selected == LEVELS
+    assert found.estimate == pytest.approx(pd.Series(y + MEANS).groupby(SITES).mean().to_numpy())
+    assert any("every level of 'site'" in note for note in found.notes)
+    assert not any("baseline" in note for note in found.notes)
+
+
+@pytest.mark.parametrize("collinear", ["error", "drop"])
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+def test_without_an_intercept_several_categories_span_the_model_with_one(family, collinear):
+    frame = pd.DataFrame({"x": X[:, 0], "site": SITES, "z": X[:, 1], "arm": ARMS})
+    counts = np.random.default_rng(0).poisson(np.exp(2 + MEANS / 10))
+    options = {"lam": 1e-4, "family": family, "collinear": collinear}
+    options["penalty_weights"] = {"site": 0}
+    free, usual = (bp.group_lasso(frame, counts, intercept=k, **options) for k in (False, True))
+    assert free.selected == ["x", *LEVELS, "z", "arm[low]", "arm[top]"]
+    assert free.settings["groups"] == {"site": LEVELS, "arm": ["arm[low]", "arm[top]"]}
+    assert free.estimate[2:4] - free.estimate[1] == pytest.approx(usual.estimate[1:3])
+    assert free.estimate[[0, 4, 5, 6]] == pytest.approx(usual.estimate[[0, 3, 4, 5]])
+    assert any("'arm[control]'" in note and "'site[" not in note for note in free.notes)
+
+
+def test_without_an_intercept_a_level_that_is_left_out_is_not_said_to_be_pooled():
+    found = fit(pd.DataFrame({"site": SITES}), MEANS * (SITES != "south"), intercept=False)
+    assert found.selected == LEVELS[:2]
+    assert not any("pooled" in note for note in found.notes)
+
+
+def test_without_an_intercept_a_category_of_one_level_is_a_constant():
+    found = fit(pd.DataFrame({"x": X[:, 0], "site": "east"}), y + 9, lam=1e-3, intercept=False)
+    assert found.selected == ["x", "site[east]"]
+    assert found.estimate == pytest.approx(np.polyfit(X[:, 0], y + 9, 1))
+
+
+@pytest.mark.parametrize("own", [{"one": 1.0}, {"sand": WEIGHTS / 20, "clay": 1 - WEIGHTS / 20}])
+def test_a_constant_of_your_own_leaves_the_baseline(own):
+    found = fit(pd.DataFrame({"site": SITES, **own}), y + MEANS, intercept=False)
+    assert found.feature_names == [*LEVELS[1:], *own]
+
+
+def test_a_cox_model_keeps_its_baselines_without_an_intercept():
+    frame, times = pd.DataFrame({"site": SITES}), np.c_[np.exp(y + MEANS / 5), np.ones(40)]
+    free, usual = (
+        bp.lasso(frame, times, family="cox", lam=0.01, intercept=k) for k in (False, True)
+    )
+    assert free.selected == LEVELS[1:]
+    assert free.estimate == pytest.approx(usual.estimate)

@@ -132,7 +132,8 @@ def make_design(
     intercept = checks.flag("intercept", intercept)
     if not isinstance(standardize, Scales):
         standardize = checks.flag("standardize", standardize)
-    data = checked_data(X, y, sample_weight, missing, {"cluster": cluster, **(beside or {})})
+    beside = {"cluster": cluster, **(beside or {})}
+    data = checked_data(X, y, sample_weight, missing, beside, intercept)
     spares: tuple[Spare, ...] = ()
     if checks.choice("collinear", collinear, ("error", "drop")) == "drop":
         sizes = np.abs(data.X).max(axis=0)

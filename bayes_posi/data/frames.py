@@ -12,6 +12,7 @@ from bayes_posi import checks
 from bayes_posi.arrays import Bools, Floats
 from bayes_posi.checks import listing
 from bayes_posi.data import columns
+from bayes_posi.data.collinear import COLLINEAR
 from bayes_posi.data.containers import as_frame, is_unlabelled
 from bayes_posi.data.missing_codes import code_notes
 from bayes_posi.data.refusals import collecting, refuse_all
@@ -41,10 +42,12 @@ def checked_data(
     sample_weight: Any = None,
     missing: str = "error",
     beside: Mapping[str, Any] | None = None,
+    intercept: bool = True,
 ) -> Data:
     """Copies of the usable rows, with the categories coded.
 
     `beside` maps a role, such as "cluster", to one value a row, of any type, or to None.
+    Without an `intercept`, one category has a column for its first level too.
     """
     notes: list[str] = []
     problems: list[str] = []
@@ -61,6 +64,9 @@ def checked_data(
             warnings.warn(note, stacklevel=outside_the_package())
             notes.append(note)
     features, names, categories = columns.coded(usable, notes)
+    if categories and not intercept and not _spans_a_constant(features):
+        features, names, categories = _with_first_level(features, names, categories)
+        notes[-1] = _first_level_note(categories)  # in place of the note on the baselines
     refuse_all(_repeated(names))
     vectors = {r: columns.as_matrix(frames[r])[kept, 0] for r in _NUMERIC_ROLES[1:] if r in frames}
     rows, label = (frames["X"].index, np.flatnonzero(kept)), frames["y"].columns[0]
@@ -113,6 +119,52 @@ def examined(
         with collecting(problems):
             _refuse_infinite(frame, role, kept, index)
     return frames | others, kept
+
+
+def _spans_a_constant(X: Floats) -> bool:
+    """Whether the user's columns hold an intercept, as ones or as shares that add up to 1."""
+    if X.shape[1] >= len(X):  # then they span everything, so only a column of its own counts
+        X = X[:, np.ptp(X, axis=0) == 0]
+    units, ones = X / np.abs(X).max(axis=0).clip(1e-300), np.ones(len(X))
+    return bool(np.abs(ones - units @ np.linalg.lstsq(units, ones)[0]).max() <= COLLINEAR)
+
+
+def _with_first_level(
+    X: Floats, names: list[str], categories: tuple[columns.Category, ...]
+) -> tuple[Floats, list[str], tuple[columns.Category, ...]]:
+    """The coding in which the first category has a column for every level, as in R.
+
+    Those columns add up to 1, so a second such set would be collinear with them.
+    """
+    chosen = max(categories, key=lambda category: bool(category.levels))
+    name, baseline, positions, levels = chosen
+    start = positions[0] if positions else names.index(name)
+    end = start + (not positions)  # a category of one level was coded as a column of zeros
+    first = 1 - X[:, list(positions)].sum(axis=1)
+    whole = columns.Category(
+        name, baseline, tuple(range(start, start + len(levels) + 1)), (baseline, *levels)
+    )
+    moved = (
+        whole if c is chosen else c._replace(positions=tuple(j + (j > start) for j in c.positions))
+        for c in categories
+    )
+    return (
+        np.asfortranarray(np.column_stack([X[:, :start], first, X[:, end:]])),
+        [*names[:start], f"{name}[{baseline}]", *names[end:]],
+        tuple(moved),
+    )
+
+
+def _first_level_note(categories: tuple[columns.Category, ...]) -> str:
+    whole = next(c.name for c in categories if c.baseline in c.levels)
+    baselines = [f"{c.name}[{c.baseline}]" for c in categories if c.name != whole]
+    return (
+        f"There is no intercept, so every level of {whole!r} has a column, and one that is not "
+        "selected is held at 0."
+    ) + (
+        " Each other category is coded against a baseline, which holds its first level "
+        f"({listing(baselines, 20)}) and any level that is not selected."
+    ) * bool(baselines)
 
 
 def _doubts(values: Floats, names: Sequence[str], index: pd.Index, rows: np.ndarray) -> list[str]:

@@ -70,9 +70,11 @@ def _equal_sums(high: Bools, flags: Bools, intercept: bool) -> list[Group]:
 def _narrowed(category: Category, places: dict[int, int]) -> Category:
     """A level that has lost its column is part of the baseline."""
     pairs = list(zip(category.positions, category.levels, strict=True))
+    pooled = [category.baseline] * (category.baseline not in category.levels)
+    pooled += [level for j, level in pairs if j not in places]
     return Category(
         category.name,
-        " or ".join([category.baseline, *(level for j, level in pairs if j not in places)]),
+        " or ".join(pooled) if pooled else category.baseline,
         tuple(places[j] for j, _ in pairs if j in places),
         tuple(level for j, level in pairs if j in places),
     )

@@ -23,7 +23,8 @@ _MOST_FOLLOWED = 50
 
 def model_notes(model: SelectedModel) -> list[str]:
     unequal = not np.isin(model.weights, (0, 1)).all()
-    return [*pooled_baseline_notes(model.design.categories, model.active), *[_WEIGHTS] * unequal]
+    compared = (c for c in model.design.categories if c.baseline not in c.levels)
+    return [*pooled_baseline_notes(compared, model.active), *[_WEIGHTS] * unequal]
 
 
 def positive_notes(model: SelectedModel, subgradient: Floats) -> list[str]:
@@ -34,7 +35,8 @@ def positive_notes(model: SelectedModel, subgradient: Floats) -> list[str]:
             f"positive=True keeps out {listing(design.names[j] for j in barred)}, which would "
             "enter with a minus sign. The selected coefficients are not adjusted for them."
         )
-    if levelled := [c.name for c in design.categories if model.weights[list(c.positions)].any()]:
+    compared = (c for c in design.categories if c.baseline not in c.levels)
+    if levelled := [c.name for c in compared if model.weights[list(c.positions)].any()]:
         notes.append(
             f"positive=True lets the levels of {listing(levelled)} lie only above the baseline. To "
             "free them, give them a penalty weight of 0 (--unpenalized)."
