@@ -270,3 +270,57 @@ def test_the_command_line_and_studies(tmp_path, capsys):
     for found in (study, check):
         assert len(found.intervals)
         assert not found.intervals["feature"].eq(2).any()
+
+
+def tangled(*columns):
+    """Columns made from a, b and c, and a response that rises with a and falls with b."""
+    rng = np.random.default_rng(0)
+    base = pd.DataFrame(rng.standard_normal((80, 3)), columns=list("abc"))
+    y = 1.5 * base["a"] - base["b"] + rng.standard_normal(80)
+    return pd.DataFrame({name: base.eval(name) for name in columns}), y
+
+
+@pytest.mark.parametrize("family", ["gaussian", "logistic"])
+def test_a_column_beside_its_negative_may_have_either_sign(family):
+    X, y = tangled("-a", "a", "b", "-b", "c")
+    y, options = y if family == "gaussian" else y > 0, {"lam": 0.1, "family": family}
+    both = bp.lasso(X, y, positive=True, collinear="drop", **options)
+    free = bp.lasso(X[["a", "-b", "c"]], y, **options)
+    assert both.selected == free.selected
+    assert both.selected[:2] == ["a", "-b"]
+    tables = (bp.polyhedral(fit, given="signs").summary() for fit in (both, free))
+    pd.testing.assert_frame_equal(*tables)
+    assert any("all stay" in note for note in both.notes)
+    assert not any("Drop one" in note for note in both.notes)
+
+
+@pytest.mark.parametrize(
+    ("columns", "unpenalized", "dropped"),
+    [
+        (["-a", "a", "2*a", "-3*a"], [], ["2*a", "-3*a"]),
+        (["a", "b", "a-b", "a+b"], [], ["a+b"]),
+        (["a+b", "b", "a"], [], []),
+        (["a", "b", "-b", "a-b"], [], ["a-b"]),
+        (["a", "b", "1-a-b"], [], []),
+        (["b", "-b", "a"], ["b", "-b"], ["-b"]),
+        (["b", "a", "a-b"], ["b"], ["a-b"]),
+        (["-b", "b", "a"], ["b"], []),
+    ],
+)
+def test_only_a_column_that_adds_nothing_under_the_constraint_is_dropped(
+    columns, unpenalized, dropped
+):
+    X, y = tangled(*columns)
+    found = select(X, y, lam=1e-7, collinear="drop", penalty_weights=dict.fromkeys(unpenalized, 0))
+    assert found.feature_names == [name for name in columns if name not in dropped]
+    every = np.column_stack([X, -X[unpenalized]])
+    least = optimize.nnls(every - every.mean(axis=0), y - y.mean())[1]
+    residual = y - found.intercept - X[found.feature_names] @ found.coef
+    assert np.linalg.norm(residual) == pytest.approx(least)
+
+
+def test_a_tie_that_dropping_cannot_mend_does_not_advise_it():
+    X, y = tangled("a", "-b", "c", "a-b-c")
+    with pytest.raises(bp.InputError, match="no single solution") as refusal:
+        select(X, y + X["c"] / 2, lam=0.01, standardize=False, collinear="drop")
+    assert "--collinear" not in str(refusal.value)

@@ -1,9 +1,11 @@
 """Groups of columns that determine one another. They depend on X alone, and not on any fit."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy import linalg
+from scipy.optimize import nnls
 
 from bayes_posi.arrays import Bools, Floats, Ints
 from bayes_posi.checks import listing
@@ -36,17 +38,64 @@ def collinear_groups(X: Floats, dimension: int, two_valued: Bools) -> list[Group
     return sorted(groups.values())
 
 
+def redundant_groups(X: Floats, groups: Sequence[Group], nonnegative: Bools) -> list[Group]:
+    """Those whose last column adds nothing, given that some coefficients cannot be negative.
+
+    It must then be a combination of earlier columns with no minus sign on a `nonnegative` one. If
+    its own sign is free, so must theirs be.
+    """
+    if not nonnegative.any():
+        return list(groups)
+    partners: defaultdict[int, set[int]] = defaultdict(set)
+    for group in groups:
+        for j in group:
+            partners[j].update(group)
+    found, gone = [], set()
+    for group in groups:
+        last = group[-1]
+        near = np.array(sorted(set().union(*(partners[j] for j in group)) - gone))
+        near = near[(near < last) & (nonnegative[last] | ~nonnegative[near])]
+        if not len(near):
+            continue
+        units = X[:, near] / linalg.norm(X[:, near], axis=0)
+        either = ~nonnegative[near]
+        allowed = np.hstack([units, -units[:, either]])
+        shares, rest = nnls(allowed, X[:, last], maxiter=30 * allowed.shape[1])
+        if rest <= COLLINEAR * (length := linalg.norm(X[:, last])):
+            used = np.append(near, near[either])[shares > 1e-6 * length]
+            found.append((*np.unique(used).tolist(), last))
+            gone.add(last)
+    return found
+
+
+def collinear_notes(
+    groups: Sequence[Group], redundant: Sequence[Group], names: Sequence[str]
+) -> list[str]:
+    """On the `redundant` groups, and on the rest, whose columns differ under a constraint."""
+    spare = {group[-1] for group in redundant}
+    notes = [f"These columns are {describe(redundant, names)}"] if redundant else []
+    if needed := [group for group in groups if group[-1] not in spare]:
+        notes.append(
+            "These columns are collinear, but all stay, since they differ when no coefficient may "
+            f"be negative: {_listed(needed, names)}."
+        )
+    return notes
+
+
 def describe(groups: Sequence[Group], names: Sequence[str], exact: bool = True) -> str:
     """The groups, and the way forward. Only `exact` ones can be left to the option."""
-    shown = "; ".join(listing(names[j] for j in group) for group in groups[:_MOST_NAMED])
-    more = f"; and {len(groups) - _MOST_NAMED} more groups" * (len(groups) > _MOST_NAMED)
     spare = listing(dict.fromkeys(names[group[-1]] for group in groups), most=50)
     return (
-        f"duplicated or perfectly collinear: {shown}{more}. Drop one column of each group, such as "
-        f"{spare}; beside an intercept, a set of dummies must leave one level out."
+        f"duplicated or perfectly collinear: {_listed(groups, names)}. Drop one column of each "
+        f"group, such as {spare}; beside an intercept, a set of dummies must leave one level out."
         + ' collinear="drop" (--collinear drop) does so, and keeps the first of each group.'
         * exact
     )
+
+
+def _listed(groups: Sequence[Group], names: Sequence[str]) -> str:
+    shown = "; ".join(listing(names[j] for j in group) for group in groups[:_MOST_NAMED])
+    return shown + f"; and {len(groups) - _MOST_NAMED} more groups" * (len(groups) > _MOST_NAMED)
 
 
 def _copies(X: Floats, lengths: Floats) -> Iterable[Group]:

@@ -1,6 +1,6 @@
 """The checked design, and the map back to the user's units."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ from bayes_posi import checks
 from bayes_posi.arrays import Bools, Floats
 from bayes_posi.data.added_noise import AddedNoise
 from bayes_posi.data.clusters import Clusters, clusters_of
-from bayes_posi.data.collinear import Group, collinear_groups, describe
+from bayes_posi.data.collinear import Group, collinear_groups, collinear_notes, redundant_groups
 from bayes_posi.data.columns import Category
 from bayes_posi.data.frames import checked_data
 from bayes_posi.data.spare_columns import Spare, without_spares
@@ -63,6 +63,7 @@ class Design:
     clusters: Clusters | None = None
     beside: Mapping[str, Any] = field(default_factory=dict)  # by the rows that were kept
     summarized: Summarized | None = None
+    drops_collinear: bool = False
     spares: tuple[Spare, ...] = ()  # the user's columns that collinear="drop" left out
     added: AddedNoise | None = None  # if this is what a selector sees after a holdback
 
@@ -124,8 +125,13 @@ def make_design(
     beside: Mapping[str, Any] | None = None,
     linear: bool = True,
     collinear: str = "error",
+    nonnegative: Callable[[tuple[str, ...]], Bools] | None = None,
 ) -> Design:
-    """`beside` has more columns that go with the rows. Unless `linear`, a family checks y."""
+    """The design of the user's data. Unless it is `linear`, a family checks y.
+
+    `beside` has more columns that go with the rows. `nonnegative` takes the features' names, and
+    marks those whose coefficients the selector keeps at 0 or above.
+    """
     robust = (
         checks.choice("errors", errors, ("constant", "robust")) == "robust" or cluster is not None
     )
@@ -135,10 +141,12 @@ def make_design(
     beside = {"cluster": cluster, **(beside or {})}
     data = checked_data(X, y, sample_weight, missing, beside, intercept)
     spares: tuple[Spare, ...] = ()
-    if checks.choice("collinear", collinear, ("error", "drop")) == "drop":
+    signed = nonnegative(data.names) if nonnegative else np.zeros(len(data.names), dtype=bool)
+    if drops := checks.choice("collinear", collinear, ("error", "drop")) == "drop":
         sizes = np.abs(data.X).max(axis=0)
         _refuse_extreme(sizes, data.names, _LARGEST_MAGNITUDE)
-        data, spares = without_spares(data, intercept, _is_constant(data.X, sizes))
+        data, spares = without_spares(data, intercept, _is_constant(data.X, sizes), signed)
+        signed = np.delete(signed, [spare.position for spare in spares])
     X, y, names, weights, notes = data.X, data.y, data.names, data.weights, data.notes
     highest, lowest = X.max(axis=0), X.min(axis=0)
     sizes = np.maximum(highest, -lowest)
@@ -183,8 +191,9 @@ def make_design(
 
     if len(blank := np.flatnonzero(constant & (intercept | (sizes == 0)))):
         notes.append(f"Constant columns are left out: {checks.listing(names[j] for j in blank)}.")
-    if groups := collinear_groups(X, len(y) - intercept, two_valued):
-        notes.append(f"These columns are {describe(groups, names)}")
+    dependent = collinear_groups(X, len(y) - intercept, two_valued)
+    groups = redundant_groups(X, dependent, signed)
+    notes += collinear_notes(dependent, groups, names)
     clusters = None if cluster is None else clusters_of(data.beside["cluster"], notes)
     facts = standardize, None if weights is None else rows, groups, tuple(notes), data.kept
     return Design(
@@ -201,6 +210,7 @@ def make_design(
         robust,
         clusters,
         data.beside,
+        drops_collinear=drops,
         spares=spares,
     )
 

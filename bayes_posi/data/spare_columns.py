@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_posi.arrays import Bools
 from bayes_posi.checks import listing
-from bayes_posi.data.collinear import Group, collinear_groups
+from bayes_posi.data.collinear import Group, collinear_groups, redundant_groups
 from bayes_posi.data.columns import Category
 from bayes_posi.data.frames import Data
 
@@ -20,7 +20,10 @@ class Spare(NamedTuple):
     made_of: tuple[str, ...]
 
 
-def without_spares(data: Data, intercept: bool, constant: Bools) -> tuple[Data, tuple[Spare, ...]]:
+def without_spares(
+    data: Data, intercept: bool, constant: Bools, nonnegative: Bools
+) -> tuple[Data, tuple[Spare, ...]]:
+    """The data without the redundant columns, and those. `nonnegative` marks constrained ones."""
     X, names = data.X, data.names
     high = X.max(axis=0) == X
     two_valued = (high | (X.min(axis=0) == X)).all(axis=0) & ~constant
@@ -28,10 +31,11 @@ def without_spares(data: Data, intercept: bool, constant: Bools) -> tuple[Data, 
     dimension, kept = len(X) - intercept, np.arange(len(names))
     made_of: dict[int, tuple[str, ...]] = {}
     while True:
-        groups = collinear_groups(centred[:, kept], dimension, two_valued[kept])
+        left, signed = centred[:, kept], nonnegative[kept]
+        groups = redundant_groups(left, collinear_groups(left, dimension, two_valued[kept]), signed)
         if not groups and len(kept) > dimension:
             flags = two_valued[kept] & (intercept | (X.min(axis=0) == 0)[kept])
-            groups = _equal_sums(high[:, kept], flags, intercept)
+            groups = redundant_groups(left, _equal_sums(high[:, kept], flags, intercept), signed)
         if not groups:
             break
         made_of |= {int(kept[g[-1]]): tuple(names[j] for j in kept[list(g[:-1])]) for g in groups}

@@ -81,7 +81,8 @@ def lasso(
             as w rows; for sampling weights, use robust errors.
         missing: "error" refuses missing values, and "drop" leaves out the rows that have any.
         collinear: For columns that others determine, such as copies. "error" refuses them if the
-            lasso then has no single solution, and "drop" keeps the first of each set.
+            lasso then has no single solution, and "drop" keeps the first of each set. With
+            `positive` it keeps a column that only a minus sign would make from the others.
         errors: "constant" assumes that the noise has one variance, and "robust" lets each row have
             its own.
         cluster: A label for each row, such as its patient or school. Rows with one label may have
@@ -118,6 +119,8 @@ def lasso(
     estimator = checks.choice("estimator", estimator, ESTIMATORS)
     positive = checks.flag("positive", positive)
     selector = POSITIVE_LASSO if positive else LASSO
+    if positive:
+        rows["nonnegative"] = lambda names: penalty_weights_of(penalty_weights, names) > 0
     if checks.choice("family", family, [LINEAR, *FAMILIES]) == LINEAR:
         refuse_given("the linear model", offset=offset, ties=ties)
         design, sigma = held_back(make_design(X, y, intercept, **rows), holdback, sigma, seed)

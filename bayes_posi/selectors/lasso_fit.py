@@ -104,5 +104,5 @@ def refuse_ties(event: LinearModel, subgradient: Floats) -> None:
         groups = design.collinear if known else sorted(map(tuple, clashes))
         raise InputError(
             "The lasso has no single solution, because these columns are "
-            + describe(groups, design.names, exact=not design.spares)
+            + describe(groups, design.names, exact=not design.drops_collinear)
         )
