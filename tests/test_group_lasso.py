@@ -7,6 +7,7 @@ from problems import shared, simulate
 from scipy.special import expit
 
 import bayes_posi as bp
+from bayes_posi.core.selection import provenance_of
 
 LABELS = np.array([0, 1, 0, 2, 2, 2, 3, 1, 4, 5, 5, 5])
 
@@ -69,6 +70,41 @@ def test_groups_of_one_are_the_lasso(family, errors):
     for given in ("signs", "active_set"):
         tables = (bp.polyhedral(fit, given=given).summary() for fit in (grouped, plain))
         pd.testing.assert_frame_equal(*tables, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("family", "options"),
+    [
+        ("gaussian", {}),
+        ("gaussian", {"lam": "cvmin", "penalty_weights": {"x5": 0, "x1": 2}}),
+        ("gaussian", {"lam": "theory"}),
+        ("gaussian", {"cluster": np.arange(80) // 2, "sample_weight": 1 + np.arange(80) % 3}),
+        ("gaussian", {"holdback": 0.2, "intercept": False}),
+        ("logistic", {"lam": "cvmin"}),
+        ("poisson", {"holdback": 0.2}),
+        ("cox", {"lam": "theory"}),
+    ],
+)
+def test_groups_of_one_are_tuned_as_the_lasso_is(family, options):
+    X = simulate(80, 6, seed=2)[0]
+    y = outcome(family, X, np.random.default_rng(2))
+    plain, grouped = (f(X, y, family=family, seed=3, **options) for f in (bp.lasso, bp.group_lasso))
+    assert grouped.lam == pytest.approx(plain.lam, rel=1e-12)
+    assert grouped.selected == plain.selected
+    if options.get("lam") != "theory":
+        found, expected = (provenance_of(fit).search.curve for fit in (grouped, plain))
+        assert found.mean == pytest.approx(expected.mean, rel=1e-9)
+
+
+def test_groups_of_one_select_nothing_where_the_lasso_does():
+    """On noise, cross-validation takes the very lam at which the first feature would enter."""
+    sizes = []
+    for seed in range(8):
+        X, y = np.hsplit(7 * np.random.default_rng(seed).standard_normal((30, 4)), [3])
+        plain, grouped = bp.lasso(X, y), bp.group_lasso(X, y)
+        assert (grouped.lam, grouped.selected) == (plain.lam, plain.selected)
+        sizes.append(len(plain.selected))
+    assert 0 in sizes
 
 
 def trial(seed=0, n=120):

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from math import isclose
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from bayes_posi.literature import Work, cite
 from bayes_posi.reports.exhibits import Curve, Path
 from bayes_posi.selectors.advice import NOTHING
 from bayes_posi.selectors.holdback import held_back
-from bayes_posi.selectors.lasso import RULES, refuse_given
+from bayes_posi.selectors.lasso import RULES, LassoTuning, refuse_given
 from bayes_posi.selectors.lasso_fit import refuse_ties
 from bayes_posi.selectors.likelihood import ESTIMATORS, likelihood_selection
 from bayes_posi.selectors.likelihood_holdback import held_back_regression
@@ -34,10 +35,10 @@ from bayes_posi.solvers.group_coordinates import GroupCoordinates, SolvedGroups
 from bayes_posi.solvers.group_event import GroupConditioning
 from bayes_posi.solvers.likelihood_conditioning import secant_root
 from bayes_posi.solvers.likelihood_tuning import tuned_penalty
-from bayes_posi.solvers.noise_level import noise_level
-from bayes_posi.solvers.plain_lasso import penalty_weights_of, reduce_to_plain
+from bayes_posi.solvers.penalties import L1
+from bayes_posi.solvers.plain_lasso import penalty_weights_of
 from bayes_posi.solvers.proximal_newton import Fit, PenalizedLikelihood
-from bayes_posi.solvers.tuning import SQUARED_ERROR, cross_validate
+from bayes_posi.solvers.tuning import SQUARED_ERROR
 
 _YUAN_LIN_2006 = Work(
     "Yuan and Lin, 2006",
@@ -49,6 +50,7 @@ _NO_GROUPS = (
     "No two penalized features share a group, so this is the plain lasso. Name some with groups=, "
     'or mark a column as categories with astype("category") or --categorical.'
 )
+_ROUNDING = 1e-12
 _RETREAT = 1.05  # the ratio of one lam to the last, on the way back from too large a model
 
 
@@ -127,16 +129,22 @@ class _Task:
         names = {name: [design.names[j] for j in kept] for name, kept in members.items() if kept}
         return cls(design, names, weights, GroupCoordinates.of(design, members, weights), *rest)
 
+    def choose(
+        self, problem: PenalizedLikelihood, start: Fit, noise: float
+    ) -> tuple[float, Curve | None]:
+        """The rule's lam, with any curve. `noise` scales the lam of "theory"."""
+        if self.coordinates.is_lasso:  # the folds' fits are rough, so their solver matters
+            problem = replace(problem, penalty=L1(self.coordinates.penalty.weights))
+        rng, clusters = np.random.default_rng(self.seed), self.design.clusters
+        lam, curve = tuned_penalty(problem, start, self.rule, clusters, rng, self.progress)
+        return lam * (noise if self.rule == "theory" else 1.0), curve
+
     def solve(
-        self, problem: PenalizedLikelihood, start: Fit, noise: float, room: float, unit: float = 1.0
-    ) -> tuple[SolvedGroups, list[str], Curve | None]:
-        """With notes. The loss is that of y over `unit`, and `noise` scales the theory's lam."""
-        if self.rule == "given":
-            lam, curve = self.lam / unit, None
-        else:
-            rng, clusters = np.random.default_rng(self.seed), self.design.clusters
-            lam, curve = tuned_penalty(problem, start, self.rule, clusters, rng, self.progress)
-            lam *= noise if self.rule == "theory" else 1.0
+        self, problem: PenalizedLikelihood, start: Fit, lam: float, room: float, unit: float = 1.0
+    ) -> tuple[SolvedGroups, list[str]]:
+        """The solution, with notes. The loss and `lam` are those of y over `unit`."""
+        # A rule often takes the lam at which the first group enters. Rounding must not let it in.
+        lam = start.lam if isclose(lam, start.lam, rel_tol=_ROUNDING) else lam
         fit, notes = problem.solve(lam, start), []
         entry = f"The first group enters at lam = {start.lam * unit:.4g}." * (start.lam > 0)
         if (size := len(self.coordinates.active(fit))) >= room:
@@ -153,8 +161,7 @@ class _Task:
         if self.weights.any() and not self.weights[solved.active].any():
             state = "No penalized feature was selected." if len(solved.active) else NOTHING
             notes.append(f"{state} {entry}".strip())
-        alone = len(problem.penalty.free) == len(self.coordinates.penalty.weights)
-        return solved, notes + [_NO_GROUPS] * (alone and not self.groups), curve
+        return solved, notes + [_NO_GROUPS] * (self.coordinates.is_lasso and not self.groups)
 
     def search(
         self, solved: SolvedGroups, start: Fit, curve: Curve | None, scales: Floats
@@ -180,11 +187,17 @@ def _penalized_coef(task: _Task, scales: Floats, fit: Fit) -> Floats:
 
 
 def _in_units_of_y(search: Search, unit: float) -> Search:
-    """The solver saw y over `unit`, and its deviance is the squared error."""
-    if (curve := search.curve) is not None:
-        errors = unit**2 * curve.mean, unit**2 * curve.standard_error
-        curve = Curve(unit * curve.lams, *errors, curve.folds, SQUARED_ERROR)
-    return search._replace(path=partial(_stretched, search.path, unit), curve=curve)
+    """The search of a solver that saw y over `unit`."""
+    path = partial(_stretched, search.path, unit)
+    return search._replace(path=path, curve=_scaled(search.curve, unit))
+
+
+def _scaled(curve: Curve | None, factor: float) -> Curve | None:
+    """The curve of squared errors for y times `factor`."""
+    if curve is None:
+        return None
+    errors = factor**2 * curve.mean, factor**2 * curve.standard_error
+    return Curve(factor * curve.lams, *errors, curve.folds, SQUARED_ERROR)
 
 
 def _stretched(trace: Any, unit: float) -> Path:
@@ -193,14 +206,21 @@ def _stretched(trace: Any, unit: float) -> Path:
 
 
 def _linear(task: _Task, sigma: float | None) -> Selection:
-    design, coordinates, (n, p) = task.design, task.coordinates, task.design.shape
-    plain, rng = reduce_to_plain(design, task.weights), np.random.default_rng(task.seed).spawn(1)[0]
-    noise = noise_level(plain, p, sigma, lambda: cross_validate(plain, rng, task.progress))
+    design, coordinates, n = task.design, task.coordinates, len(task.design.y)
+    plain = LassoTuning(design, task.weights, sigma, task.seed, task.progress)
     columns = coordinates.columns(np.column_stack([np.ones((n, coordinates.lead)), design.X]))
     unit = float(np.sqrt(np.mean(design.y**2)))  # the solver's tolerances suit a y of size 1
     problem = PenalizedLikelihood(columns, Squares.of(design.y / unit), coordinates.penalty)
     start = problem.start(np.zeros(columns.shape[1]))
-    solved, notes, curve = task.solve(problem, start, noise.sigma / unit, design.dimension, unit)
+    if task.rule == "given":
+        lam, curve = task.lam, None
+    elif coordinates.is_lasso:
+        lam, curve = plain.choose(task.rule)
+        curve = _scaled(curve, 1 / unit)
+    else:
+        lam, curve = task.choose(problem, start, plain.noise.sigma / unit)
+        lam *= unit
+    solved, notes = task.solve(problem, start, lam / unit, design.dimension, unit)
     search = _in_units_of_y(task.search(solved, start, curve, design.scales), unit)
     fit = solved.fit
     fit = fit._replace(lam=fit.lam * unit, coef=fit.coef * unit, gradient=fit.gradient * unit)
@@ -211,10 +231,10 @@ def _linear(task: _Task, sigma: float | None) -> Selection:
         _SELECTOR,
         model,
         GroupConditioning(small, model.target.functions, model.response),
-        noise,
+        plain.noise,
         coef=fit.coef[coordinates.lead :] / design.scales,
         subgradient=subgradient,
-        lam=task.lam if task.rule == "given" else fit.lam,
+        lam=lam if isclose(lam, fit.lam, rel_tol=2 * _ROUNDING) else fit.lam,
         lam_rule=task.rule,
         settings={"groups": task.groups},
         notes=notes,
@@ -228,7 +248,9 @@ def _on_a_likelihood(task: _Task, regression: Regression, estimator: str) -> Sel
     problem = replace(problem, X=coordinates.columns(regression.columns))
     room = min(regression.events, design.dimension)
     start = problem.start(start.coef)
-    solved, notes, curve = task.solve(problem, start, regression.excess_noise, room)
+    given = task.rule == "given"
+    lam, curve = (task.lam, None) if given else task.choose(problem, start, regression.excess_noise)
+    solved, notes = task.solve(problem, start, lam, room)
     active, (_, fit, subgradient) = solved.active, task.checked(solved)
     scales = regression.scales[active]
     coef = fit.coef[regression.lead + active] / scales

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayes_posi import checks, literature
+from bayes_posi.arrays import Floats
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection
 from bayes_posi.data.design import Design, make_design
@@ -15,6 +16,7 @@ from bayes_posi.errors import InputError
 from bayes_posi.families.by_name import FAMILIES, LINEAR
 from bayes_posi.families.regression import make_regression
 from bayes_posi.literature import cite
+from bayes_posi.reports.exhibits import Curve
 from bayes_posi.selectors.advice import lam_notes, positive_notes
 from bayes_posi.selectors.holdback import held_back
 from bayes_posi.selectors.lasso_fit import LassoFit, finish_fit
@@ -141,6 +143,35 @@ def refuse_given(model: str, **options: Any) -> None:
         raise InputError(f"{name} does not apply to {model}. Leave it out, or change family.")
 
 
+class LassoTuning:
+    """The lasso's noise level and its rules for lam, which share one cross-validation."""
+
+    def __init__(
+        self,
+        design: Design,
+        weights: Floats,
+        sigma: float | None,
+        seed: int,
+        progress: bool,
+        positive: bool = False,
+    ) -> None:
+        fold_rng, self._rng = np.random.default_rng(checks.count("seed", seed, 0)).spawn(2)
+        self._free = free = reduce_to_plain(design, weights)
+        self._tuned = cache(lambda plain: cross_validate(plain, copy.deepcopy(fold_rng), progress))
+        self.problem = replace(free, positive=True) if positive else free
+        # A negative effect is no noise, so sigma is estimated without the constraint.
+        self.noise = noise_level(free, len(weights), sigma, lambda: self._tuned(free))
+
+    def choose(self, rule: str) -> tuple[float, Curve | None]:
+        """The rule's lam, with the curve of any cross-validation."""
+        if rule == "theory":
+            return theory_lam(self.problem, self.noise.sigma, self._rng), None
+        if self.problem.largest_lam == 0 < self._free.largest_lam:
+            return self._free.largest_lam / 2, None  # any would do: the constraint keeps all out
+        tuned = self._tuned(self.problem)
+        return getattr(tuned, rule), tuned.curve()
+
+
 def tuned_lasso(
     design: Design,
     lam: Any,
@@ -151,23 +182,10 @@ def tuned_lasso(
     positive: bool = False,
 ) -> LassoFit:
     lam, rule = checks.lam_or_rule(lam, RULES)
-    fold_rng, noise_rng = np.random.default_rng(checks.count("seed", seed, 0)).spawn(2)
     weights = penalty_weights_of(penalty_weights, design.names, design.spares)
-    free = reduce_to_plain(design, weights)
-    problem = replace(free, positive=True) if positive else free
-    tuned = cache(lambda plain: cross_validate(plain, copy.deepcopy(fold_rng), progress))
-
-    # A negative effect is no noise, so sigma is estimated without the constraint.
-    noise = noise_level(free, len(weights), sigma, lambda: tuned(free))
-    curve = None
-    if rule == "theory":
-        lam = theory_lam(problem, noise.sigma, noise_rng)
-    elif rule != "given" and problem.largest_lam == 0 < free.largest_lam:
-        lam = free.largest_lam / 2  # any would do: the constraint keeps every feature out
-    elif rule != "given":
-        lam, curve = getattr(tuned(problem), rule), tuned(problem).curve()
-    lam = float(lam)
-
+    tuning = LassoTuning(design, weights, sigma, seed, progress, positive)
+    problem, noise = tuning.problem, tuning.noise
+    lam, curve = (float(lam), None) if rule == "given" else tuning.choose(rule)
     plain_coef = solve_lasso(problem.X, problem.y, lam, positive)
     conditioning = finish_fit(design, weights, problem, plain_coef, lam, lam)
     notes = lam_notes(problem, plain_coef, lam)

@@ -48,6 +48,11 @@ class GroupCoordinates:
         inverses = [(places, np.linalg.inv(block)) for places, block in blocks]
         return cls(lead, penalty, *(_by_blocks(len(labels), part) for part in (blocks, inverses)))
 
+    @property
+    def is_lasso(self) -> bool:
+        """Whether every penalized feature stands alone."""
+        return len(self.penalty.labels) == len(self.penalty.weights)
+
     def columns(self, columns: Floats) -> Floats:
         return np.asfortranarray(columns @ self.inverse)
 
