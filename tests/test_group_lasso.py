@@ -129,6 +129,47 @@ def test_a_category_enters_whole_and_its_baseline_does_not_matter():
 
 
 @pytest.mark.parametrize(
+    ("family", "extra", "options"),
+    [
+        ("gaussian", 0, {"holdback": 0.2, "errors": "robust"}),
+        ("gaussian", 0, {"holdback": 0.2, "cluster": np.arange(120) // 3, "standardize": False}),
+        ("gaussian", 60, {"holdback": 0.2, "sample_weight": 1 + np.arange(120) % 4}),
+        ("gaussian", 60, {}),
+        ("logistic", 0, {"holdback": 0.2, "errors": "robust"}),
+        ("poisson", 0, {"holdback": 0.2}),
+        ("cox", 0, {"holdback": 0.2, "errors": "robust"}),
+    ],
+)
+def test_a_baseline_moves_neither_sigma_nor_the_noise_of_a_holdback(family, extra, options):
+    """The levels are equally common. With `extra` columns, sigma comes from a lasso."""
+    rng, levels = np.random.default_rng(0), ["control", "low", "top"]
+    X = pd.DataFrame(rng.standard_normal((120, 1 + extra))).add_prefix("x")
+    arm = rng.permutation(levels * 40)
+    eta = 2.0 * (arm == "top") + X["x0"] - 0.7
+    y = {
+        "gaussian": eta + rng.standard_normal(120),
+        "logistic": rng.random(120) < expit(eta),
+        "poisson": rng.poisson(np.exp(eta / 2)),
+        "cox": np.c_[rng.exponential(np.exp(-eta)), np.ones(120)],
+    }[family]
+    options = options | {"family": family, "lam": 0.2 if extra else 0.05}
+    options["penalty_weights"] = {"arm": options.get("standardize", 1)}
+    method, tables = bp.split if "holdback" in options else bp.naive, []
+    for order, contrast in ((levels, {"arm[top]": 1}), (levels[::-1], {"arm[control]": -1})):
+        fit = bp.group_lasso(X.assign(arm=pd.Categorical(arm, order)), y, **options)
+        table = method(fit).summary().loc[["x0", *contrast]]
+        errors = table["upper"] - table["lower"]
+        tables.append([fit.sigma, *table["estimate"] * [1, *contrast.values()], *errors])
+    assert tables[1] == pytest.approx(tables[0], rel=1e-8)
+
+
+def test_the_lasso_and_the_group_lasso_see_the_same_noise():
+    options = {"lam": 0.2, "holdback": 0.2, "errors": "robust"}
+    plain, grouped = bp.lasso(*trial(), **options), bp.group_lasso(*trial(), **options)
+    assert grouped.noisy_response == pytest.approx(plain.noisy_response)
+
+
+@pytest.mark.parametrize(
     "groups",
     [
         {"lipids": ["ldl", "hdl"]},

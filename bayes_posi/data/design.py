@@ -1,7 +1,7 @@
 """The checked design, and the map back to the user's units."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -212,6 +212,34 @@ def make_design(
         data.beside,
         drops_collinear=drops,
         spares=spares,
+    )
+
+
+def with_commonest_baselines(design: Design, weights: Floats | None = None) -> Design:
+    """The design for a first fit that must not depend on which levels are the baselines.
+
+    Each category's commonest level gives its column to the baseline; of several, the first row's.
+    A category whose levels have unequal penalty `weights` is left as it is.
+    """
+    if not design.categories:
+        return design
+    X, means, scales = design.X.copy(order="F"), design.column_means.copy(), design.scales.copy()
+    names, original, centred = list(design.names), design.original_X, means.any()
+    rows = design.row_weights or RowWeights(np.ones(len(X)), intercept=False)
+    for name, baseline, positions, levels in design.categories:
+        places = list(positions)
+        if baseline in levels or (weights is not None and len(set(weights[places])) > 1):
+            continue
+        codes = (original[:, places] > 0.5) @ np.arange(1, len(places) + 1)
+        if commonest := codes[np.bincount(codes)[codes].argmax()]:
+            j, flag = places[commonest - 1], 1.0 * (codes == 0)
+            share = float(rows.average(flag))
+            names[j], means[j] = f"{name}[{baseline}]", share * centred
+            if design.standardize is True:
+                scales[j] = np.sqrt(share * (1 - share)) * rows.mean
+            X[:, j] = rows.whiten((flag - means[j]) / scales[j])
+    return replace(
+        design, X=X, names=tuple(names), column_means=means, scales=scales, categories=()
     )
 
 

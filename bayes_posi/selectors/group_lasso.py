@@ -13,7 +13,7 @@ from bayes_posi.core.linear_model import LinearModel
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.search import Search
 from bayes_posi.core.selection import Selection, with_search
-from bayes_posi.data.design import Design, make_design
+from bayes_posi.data.design import Design, make_design, with_commonest_baselines
 from bayes_posi.data.groups import groups_of, spread_over
 from bayes_posi.errors import InputError
 from bayes_posi.families.by_name import FAMILIES, LINEAR
@@ -207,7 +207,9 @@ def _stretched(trace: Any, unit: float) -> Path:
 
 def _linear(task: _Task, sigma: float | None) -> Selection:
     design, coordinates, n = task.design, task.coordinates, len(task.design.y)
-    plain = LassoTuning(design, task.weights, sigma, task.seed, task.progress)
+    # Sigma may come from a plain lasso, whose fit would depend on the baselines.
+    coded = design if coordinates.is_lasso else with_commonest_baselines(design, task.weights)
+    plain = LassoTuning(coded, task.weights, sigma, task.seed, task.progress)
     columns = coordinates.columns(np.column_stack([np.ones((n, coordinates.lead)), design.X]))
     unit = float(np.sqrt(np.mean(design.y**2)))  # the solver's tolerances suit a y of size 1
     problem = PenalizedLikelihood(columns, Squares.of(design.y / unit), coordinates.penalty)

@@ -16,7 +16,7 @@ from bayes_posi.core.holdback import Holdback, gamma_of
 from bayes_posi.core.problem import Problem
 from bayes_posi.core.sandwich import factor_of
 from bayes_posi.data.added_noise import AddedNoise, checked_share, noise_generator
-from bayes_posi.data.design import Design
+from bayes_posi.data.design import Design, with_commonest_baselines
 from bayes_posi.solvers.active_set import solve_lasso
 from bayes_posi.solvers.noise_level import Noise, noise_level, residual_sigma
 from bayes_posi.solvers.plain_lasso import PlainLasso, reduce_to_plain
@@ -46,13 +46,14 @@ def held_back(
     """The design and the sigma that the selector may see.
 
     The noise depends on no option of the selector's, so that selections with one seed share it.
+    Nor does it depend on the categories' baselines.
     `level` is for a caller that has estimated `sigma` itself.
     """
     if not (share := checked_share(holdback)):
         return design, sigma
     gamma, rng, (n, p) = gamma_of(share), noise_generator(seed), design.X.shape
     (fold_rng,) = np.random.default_rng(seed).spawn(1)
-    plain = reduce_to_plain(design, np.ones(p))
+    plain = reduce_to_plain(with_commonest_baselines(design), np.ones(p))
     tuned = cache(lambda: cross_validate(plain, fold_rng, False))
     # At "cvmin" the estimate is lowest on just the data sets that give many false positives, and
     # a sigma that is too low also understates their bias. At "cv1se" it errs on the high side.

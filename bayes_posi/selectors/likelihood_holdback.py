@@ -1,5 +1,6 @@
 """A holdback, for any selector of a likelihood. `likelihood_selection` takes the noise off."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from bayes_posi.arrays import Floats
 from bayes_posi.core.sandwich import by_unit
 from bayes_posi.data.added_noise import checked_share
+from bayes_posi.data.design import with_commonest_baselines
 from bayes_posi.families.regression import Regression
 from bayes_posi.families.score_noise import with_score_noise
 from bayes_posi.selectors.likelihood_lasso import unpenalized_start
@@ -26,6 +28,7 @@ def held_back_regression(regression: Regression, holdback: Any, seed: int) -> Re
 
 def _pilot(regression: Regression) -> Floats:
     """The linear predictor of the features that stand out from noise, refitted if that is safe."""
+    regression = replace(regression, design=with_commonest_baselines(regression.design))
     weights = np.ones(len(regression.design.names))
     penalty = L1(np.append(np.zeros(regression.lead), weights))
     problem, start = unpenalized_start(regression, weights, penalty)
