@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_posi.arrays import Floats
+from bayes_posi.arrays import Floats, Ints
 from bayes_posi.core.holdback import Holdback, gamma_of
 from bayes_posi.core.sandwich import by_unit
 from bayes_posi.data.added_noise import AddedNoise, noise_generator
+from bayes_posi.families.likelihood import Expansion, Likelihood
 from bayes_posi.families.regression import Regression
 
 
@@ -39,7 +40,9 @@ class ScoreNoise(AddedNoise):
         return Holdback(self.share, self.values @ pulls / scales, noise_root, response, inflation)
 
 
-def with_score_noise(regression: Regression, pilot: Floats, share: float, seed: int) -> Regression:
+def with_score_noise(
+    regression: Regression, pilot: Floats, share: float, seed: int, unpenalized: Ints
+) -> Regression:
     """The regression that the selector may see. `pilot` is a first fit's linear predictor."""
     design, likelihood, rng = regression.design, regression.likelihood, noise_generator(seed)
     here = likelihood.expand(pilot)
@@ -52,9 +55,22 @@ def with_score_noise(regression: Regression, pilot: Floats, share: float, seed: 
         # The number of events is then as observed, and cannot turn negative.
         values -= values.sum() * here.curvature / here.curvature.sum()
     added = ScoreNoise(share, int(seed), gamma_of(share) * values, regression, pilot)
-    return replace(
-        regression, design=replace(design, added=added), likelihood=likelihood.shifted(added.values)
-    )
+    noisy = likelihood.shifted(added.values)
+    if len(unpenalized):
+        noisy = _with_offset_for(regression.columns[:, regression.places(unpenalized)], noisy, here)
+    return replace(regression, design=replace(design, added=added), likelihood=noisy)
+
+
+def _with_offset_for(columns: Floats, noisy: Likelihood, here: Expansion) -> Likelihood:
+    """The likelihood in which an offset replaces the noise on the score of these columns.
+
+    The two move the fit alike, to first order. But noise can outweigh the few events of a rare
+    flag, and then its coefficient is infinite unless a penalty holds it.
+    """
+    units = columns / np.sqrt(here.curvature @ columns**2).clip(1e-150)
+    move = units @ np.linalg.lstsq(here.information(units), noisy.shift @ units)[0]
+    shift = noisy.shift - here.hessian_times(move[:, None])[:, 0]
+    return replace(noisy, offset=noisy.offset + move, shift=shift)
 
 
 def _is_level_free(regression: Regression) -> bool:

@@ -106,8 +106,9 @@ def group_lasso(
         return _linear(_Task.of(design, *asked), sigma)
     refuse_given(FAMILIES[family].words.model, sigma=sigma)
     regression = make_regression(X, y, family, offset, {"ties": ties}, intercept, **rows)
-    regression = held_back_regression(regression, holdback, seed)
-    return _on_a_likelihood(_Task.of(regression.design, *asked), regression, estimator)
+    task = _Task.of(regression.design, *asked)
+    regression = held_back_regression(regression, holdback, seed, task.weights)
+    return _on_a_likelihood(replace(task, design=regression.design), regression, estimator)
 
 
 @dataclass(frozen=True, eq=False)

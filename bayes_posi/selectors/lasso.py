@@ -132,7 +132,8 @@ def lasso(
     lam, rule = checks.lam_or_rule(lam, RULES)
     rng = np.random.default_rng(checks.count("seed", seed, 0))
     regression = make_regression(X, y, family, offset, {"ties": ties}, intercept, **rows)
-    regression = held_back_regression(regression, holdback, seed)
+    weights = penalty_weights_of(penalty_weights, regression.design.names, regression.design.spares)
+    regression = held_back_regression(regression, holdback, seed, weights)
     return likelihood_lasso(
         selector, regression, lam, rule, penalty_weights, estimator, rng, progress, positive
     )

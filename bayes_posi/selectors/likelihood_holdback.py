@@ -19,11 +19,18 @@ from bayes_posi.solvers.penalties import L1
 _EVENTS_EACH = 5
 
 
-def held_back_regression(regression: Regression, holdback: Any, seed: int) -> Regression:
-    """The noise depends on no option of the selector's, so selections with one seed share it."""
+def held_back_regression(
+    regression: Regression, holdback: Any, seed: int, weights: Floats
+) -> Regression:
+    """The regression that a selector with these penalty `weights` may see.
+
+    The noise depends on no option of the selector's, so selections with one seed share it.
+    """
     if not (share := checked_share(holdback)):
         return regression
-    return with_score_noise(regression, _pilot(regression), share, seed)
+    return with_score_noise(
+        regression, _pilot(regression), share, seed, np.flatnonzero(weights == 0)
+    )
 
 
 def _pilot(regression: Regression) -> Floats:
