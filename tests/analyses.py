@@ -1,0 +1,188 @@
+"""One simulated table for each combination of options, and its analysis in a comparable form.
+
+To add an option, give its values in `OPTIONS`. That is all for a plain argument of the selector
+which has a flag of the same name. One that needs a column also needs a line in `analysis_of`.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+import bayes_posi as bp
+from bayes_posi.core.selection import any_problem_of
+
+# The cover favours an option's first value, so put the quickest first.
+OPTIONS = {
+    "family": ("gaussian", "logistic", "poisson", "cox"),
+    "errors": ("constant", "robust", "clustered"),
+    "groups": ("none", "categories", "named"),
+    "categories": (1, 0, 2),
+    "holdback": (0.0, 0.2),
+    "weights": (False, True),
+    "offset": (False, True),
+    "missing": ("error", "drop"),
+    "intercept": (True, False),
+    "unpenalized": (None, "age"),
+}
+FORBIDDEN = [{"family": "gaussian", "offset": True}]
+
+LAM = 0.1
+ROWS = 150
+NUMBERS = ["dose", "ldl", "hdl", "age", "noise"]
+LEVELS = {"arm": ["control", "low", "top"], "site": ["east", "north", "west"]}
+COLUMN_FLAGS = {"sample_weight": "--weights", "cluster": "--cluster", "offset": "--offset"}
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """`roles` maps an argument, such as `cluster`, to its column of `table`."""
+
+    table: pd.DataFrame
+    features: list
+    response: list
+    selector: object
+    roles: dict = field(default_factory=dict)
+    options: dict = field(default_factory=dict)
+
+    def given(self, **options):
+        return replace(self, options=self.options | options)
+
+    @property
+    def is_centred(self):
+        """Whether a constant added to the linear predictor has no effect."""
+        return self.options["intercept"] or self.options["family"] == "cox"
+
+    def select(self):
+        X, y = self.table[self.features], self.table[self.response].squeeze(axis=1)
+        columns = {role: self.table[name] for role, name in self.roles.items()}
+        return self.selector(X, y, **columns, **self.options)
+
+    def command(self, path):
+        """The arguments that do the same to the table, which is written to `path`."""
+        self.table[[*self.features, *self.response, *self.roles.values()]].to_csv(path, index=False)
+        words = ["infer", str(path), "--select", self.selector.__name__]
+        for flag, name in zip(("--response", "--event"), self.response, strict=False):
+            words += [flag, name]
+        for role, name in self.roles.items():
+            words += [COLUMN_FLAGS[role], name]
+        for name, value in self.options.items():
+            if name == "penalty_weights":
+                words += ["--unpenalized", *value]
+            elif isinstance(value, bool):
+                default = self.selector.__kwdefaults__[name]
+                words += [f"--{'no-' * default}{name}"] * (value != default)
+            else:
+                words += [f"--{name.replace('_', '-')}", str(value)]
+        return words
+
+
+def analysis_of(case):
+    options = {"lam": LAM} | case
+    features = [*NUMBERS[:2], *list(LEVELS)[: options.pop("categories")], *NUMBERS[2:]]
+    roles = {"sample_weight": "count"} if options.pop("weights") else {}
+    if options.pop("offset"):
+        roles["offset"] = "log_exposure"
+    if case["errors"] == "clustered":
+        roles["cluster"], options["errors"] = "clinic", "robust"
+    if kept := options.pop("unpenalized"):
+        options["penalty_weights"] = {kept: 0}
+    selector = bp.lasso if options.pop("groups") == "none" else bp.group_lasso
+    if case["groups"] == "named":
+        options["groups"] = {"lipids": ["ldl", "hdl"]}
+    table = _table(case["family"], features, "offset" in roles)
+    if case["missing"] == "drop":
+        for row, name in enumerate(["y", *features[:3], *roles.values()]):
+            table[name] = table[name].mask(table.index == 7 * row + 3)
+    response = ["y", "event"] if case["family"] == "cox" else ["y"]
+    return Analysis(table, features, response, selector, roles, options)
+
+
+def _table(family, features, offset):
+    rng = np.random.default_rng(0)
+    numbers = rng.standard_normal((ROWS, 5)) + 0.4 * rng.standard_normal((ROWS, 1))
+    table = pd.DataFrame(numbers, columns=NUMBERS)
+    for name, levels in LEVELS.items():
+        table[name] = pd.Categorical(rng.choice(levels, ROWS), levels)
+    clinics = rng.integers(30, size=ROWS)
+    table["clinic"], table["count"] = [f"c{k}" for k in clinics], rng.integers(1, 4, ROWS)
+    table["log_exposure"] = rng.uniform(-0.5, 0.5, ROWS)
+    eta = numbers @ [1.0, -0.7, 0.2, 0.1, 0] + offset * table["log_exposure"]
+    eta += ("arm" in features) * np.array([-0.9, 0, 1.1])[table["arm"].cat.codes]
+    eta += ("site" in features) * 0.5 * (table["site"] == "west")
+    table["y"] = {
+        "gaussian": (eta + rng.standard_normal(ROWS)) / 2,
+        "logistic": 1 * (rng.random(ROWS) < expit(1.3 * eta)),
+        "poisson": rng.poisson(np.exp(eta / 2)),
+        "cox": np.ceil(20 * rng.exponential(np.exp(-eta))),  # with ties
+    }[family]
+    return table.assign(event=1 * (rng.random(ROWS) < 0.8))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`tables` have a row for each feature, and `numbers` have no units."""
+
+    selected: frozenset
+    lam: float
+    tables: dict
+    numbers: dict
+
+
+def methods_for(case):
+    """Those that suit it and draw nothing."""
+    return [bp.naive, *([bp.carved, bp.split] if case["holdback"] else [bp.polyhedral])]
+
+
+def outcome_of(selection, results):
+    fit = {"coef": selection.coef[selection.active_set], "estimate": selection.estimate}
+    fit["standard_error"] = any_problem_of(selection).standard_errors
+    tables = {"selection": pd.DataFrame(fit, selection.selected)}
+    tables |= {result.method: result.summary() for result in results}
+    numbers = {}
+    for result in results:
+        tests = result.settings.get("group_tests", {})
+        if result.method in ("polyhedral", "split"):
+            tests = tests | {"all": result.group_test()._asdict()}
+        numbers |= {(result.method, name, k): v for name in tests for k, v in tests[name].items()}
+    return Outcome(frozenset(selection.selected), selection.lam, tables, numbers)
+
+
+def rescaled(outcome, factors):
+    """The outcome in which each feature that `factors` names has its coefficient times that."""
+    tables = {}
+    for name, table in outcome.tables.items():
+        by_row = np.array([factors.get(feature, 1.0) for feature in table.index])
+        table = table.copy()
+        for column in table.columns.drop("p_value", errors="ignore"):
+            table[column] *= np.abs(by_row) if column == "standard_error" else by_row
+        if "lower" in table:
+            table[["lower", "upper"]] = np.sort(table[["lower", "upper"]], axis=1)
+        tables[name] = table
+    return replace(outcome, tables=tables)
+
+
+def assert_same(found, expected, tolerance=1e-6):
+    """All that `expected` holds. A coefficient may be off by `tolerance` standard errors."""
+    assert found.selected == expected.selected
+    errors = expected.tables["selection"]["standard_error"]
+    np.testing.assert_allclose(found.lam, expected.lam, rtol=tolerance)
+    for name, table in expected.tables.items():
+        for column, values in table.items():
+            own, where = found.tables[name].loc[table.index, column], f"{column} of {name}"
+            if column == "p_value":
+                _assert_same_p_values(own, values, tolerance, where)
+            else:
+                close = {"rtol": tolerance, "atol": tolerance, "err_msg": where}
+                np.testing.assert_allclose(own / errors, values / errors, **close, equal_nan=False)
+    for key, value in expected.numbers.items():
+        _assert_same_p_values(found.numbers[key], value, tolerance, str(key))
+
+
+def _assert_same_p_values(found, expected, tolerance, where):
+    """By their logarithms, so that small ones count as much."""
+    logs = np.log(np.maximum([found, expected], 1e-300))
+    np.testing.assert_allclose(
+        *logs, rtol=tolerance, atol=tolerance, equal_nan=False, err_msg=where
+    )
