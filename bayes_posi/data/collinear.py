@@ -50,7 +50,7 @@ def redundant_groups(X: Floats, groups: Sequence[Group], nonnegative: Bools) -> 
     for group in groups:
         for j in group:
             partners[j].update(group)
-    found, gone = [], set()
+    found, gone = [], set[int]()
     for group in groups:
         last = group[-1]
         near = np.array(sorted(set().union(*(partners[j] for j in group)) - gone))

@@ -8,7 +8,7 @@ from bayes_posi.arrays import Floats, Ints
 from bayes_posi.core.holdback import Holdback, gamma_of
 from bayes_posi.core.sandwich import by_unit
 from bayes_posi.data.added_noise import AddedNoise, noise_generator
-from bayes_posi.families.likelihood import Expansion, Likelihood
+from bayes_posi.families.likelihood import Expansion
 from bayes_posi.families.regression import Regression
 
 
@@ -57,20 +57,20 @@ def with_score_noise(
     added = ScoreNoise(share, int(seed), gamma_of(share) * values, regression, pilot)
     noisy = likelihood.shifted(added.values)
     if len(unpenalized):
-        noisy = _with_offset_for(regression.columns[:, regression.places(unpenalized)], noisy, here)
+        move = _move_along(
+            regression.columns[:, regression.places(unpenalized)], here, added.values
+        )
+        # On these columns an offset replaces the noise, and moves the fit alike to first order.
+        # Noise could outweigh the events of a rare flag, and leave it no finite coefficient.
+        shift = added.values - here.hessian_times(move[:, None])[:, 0]
+        noisy = replace(noisy, offset=noisy.offset + move, shift=shift)
     return replace(regression, design=replace(design, added=added), likelihood=noisy)
 
 
-def _with_offset_for(columns: Floats, noisy: Likelihood, here: Expansion) -> Likelihood:
-    """The likelihood in which an offset replaces the noise on the score of these columns.
-
-    The two move the fit alike, to first order. But noise can outweigh the few events of a rare
-    flag, and then its coefficient is infinite unless a penalty holds it.
-    """
+def _move_along(columns: Floats, here: Expansion, noise: Floats) -> Floats:
+    """The change of the linear predictor, along `columns`, that adds this noise to their score."""
     units = columns / np.sqrt(here.curvature @ columns**2).clip(1e-150)
-    move = units @ np.linalg.lstsq(here.information(units), noisy.shift @ units)[0]
-    shift = noisy.shift - here.hessian_times(move[:, None])[:, 0]
-    return replace(noisy, offset=noisy.offset + move, shift=shift)
+    return units @ np.linalg.lstsq(here.information(units), noise @ units)[0]
 
 
 def _is_level_free(regression: Regression) -> bool:
