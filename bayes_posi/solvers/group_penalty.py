@@ -162,10 +162,11 @@ class GroupNorms:
         return (self.lengths(gradient) / weights)[self.labels]
 
     def violations(self, coef: Floats, gradient: Floats, lam: float) -> Floats:
+        """By whole groups, so that a rough fit stops at the same place in any coding of them."""
         bounds, lengths = lam * self.weights, self.lengths(coef)
         outside = np.maximum(self.lengths(gradient) - bounds, 0)
         pull = coef * (bounds / np.where(lengths > 0, lengths, 1.0))[self.labels]
-        return np.where((lengths > 0)[self.labels], np.abs(gradient + pull), outside[self.labels])
+        return np.where(lengths > 0, self.lengths(gradient + pull), outside)[self.labels]
 
     def minimize_quadratic(
         self, hessian: Floats, slope: Floats, start: Floats, lam: float
