@@ -13,6 +13,8 @@ from bayes_posi.arrays import Floats
 from bayes_posi.core.conditioning import GIVEN
 from bayes_posi.core.selection import Selection, any_problem_of, headline, provenance_of
 from bayes_posi.data.design import Design
+from bayes_posi.data.repeats import repeat_notes
+from bayes_posi.data.responses import linear_response_notes
 from bayes_posi.errors import ConvergenceWarning, InputError, outside_the_package
 from bayes_posi.laws.estimated_variance import Freedom
 from bayes_posi.literature import Cited
@@ -194,7 +196,13 @@ def assemble_full(
         guarantee=promises.promised(method.guarantee, liberties * (method.guarantee == "exact")),
         settings={"selector": None, **_data_facts(design), **settings},
         problems=(),
-        remarks=(*design.notes, *notes, *floor_notes(table, settings)),
+        remarks=(
+            *design.notes,
+            *linear_response_notes(design),
+            *repeat_notes(design),
+            *notes,
+            *floor_notes(table, settings),
+        ),
         heading=(
             f"{method.title}: {100 * (1 - alpha):g}% {together}intervals.\n"
             f"The full model has {p} features on {n} rows; lam = {lam}."
