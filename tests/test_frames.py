@@ -315,3 +315,10 @@ def test_a_cox_model_keeps_its_baselines_without_an_intercept():
     )
     assert free.selected == LEVELS[1:]
     assert free.estimate == pytest.approx(usual.estimate)
+
+
+def test_a_study_without_an_intercept_codes_every_level():
+    design = pd.DataFrame({"site": SITES})
+    options = {"options": {"intercept": False}, "methods": "naive", "replications": 2, "workers": 1}
+    study = bp.study(design=design, signal={"site[east]": 9.0}, lam=0.1, **options)
+    assert 0 in set(study.intervals["feature"][study.intervals["true"]])

@@ -56,6 +56,12 @@ def test_the_selector_sees_the_recorded_noise_on_its_coefficient(family):
     np.testing.assert_array_equal(kept.noisy_response, penalized.noisy_response)
 
 
+@pytest.mark.parametrize("family", RESPONSES)
+def test_the_fold_that_holds_out_the_event_does_not_spoil_cross_validation(family):
+    for seed, holdback in enumerate([0, 0.2, 0.2, 0.2]):
+        assert "a" in select(family, lam="cv1se", holdback=holdback, seed=seed).selected
+
+
 def test_a_flag_with_no_event_is_still_refused():
     with pytest.raises(bp.InputError, match="separated"):
         bp.lasso(

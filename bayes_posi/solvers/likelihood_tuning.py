@@ -1,6 +1,7 @@
 """Rules that choose the penalty of a likelihood: chiefly, the held-out deviance."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ _GRID_POINTS = 100
 _STRETCH = 10
 _DENSE = 100
 _NOISE_DRAWS = 200
+_SEPARATED = 20.0  # a move of the linear predictor that only an infinite estimate makes
 _MOST_DEALT = 10**6  # counted rows that go to the folds one by one
 
 
@@ -127,7 +129,12 @@ def held_out_deviances(
     `start` is the fit of the free columns on all rows. The far end of the path costs the most, so
     it is left out once the deviance has clearly turned up, or has stopped moving.
     """
-    folds = [_Fold(X, likelihood, penalty, start, split) for split in splits]
+    folds = []
+    for split in splits:  # a fold that holds out a rare flag's only event says nothing of lam
+        with suppress(NoSolution):
+            folds.append(_Fold(X, likelihood, penalty, start, split))
+    if len(folds) < 2:
+        raise _too_few_events(likelihood)
     errors = np.empty((len(folds), 0))
     with progress_bar("Cross-validating", len(grid) * len(folds), progress) as bar:
         for first in range(0, len(grid), _STRETCH):
@@ -177,6 +184,8 @@ class _Fold:
         if not self._training.events:
             raise _too_few_events(likelihood)
         self.fit = self._problem().start(start.coef)
+        if np.ptp(self.fit.eta - start.eta[train]) > _SEPARATED:
+            raise NoSolution("The unpenalized features separate the training rows.")
 
     def _problem(self) -> PenalizedLikelihood:
         rows = self._X.T.take(self._train, axis=1).T

@@ -136,7 +136,11 @@ class Scenario:
             n, p = checks.count("n", self.n, 3), checks.count("p", self.p, 1)
         else:
             rows = np.zeros(np.shape(self.design)[:1])
-            data = checked_data(self.design, rows)
+            asked = (
+                self.options.get("intercept", True) if isinstance(self.options, Mapping) else True
+            )
+            blind = self.family in FAMILIES and not FAMILIES[self.family].has_intercept
+            data = checked_data(self.design, rows, intercept=bool(asked or blind))
             X, names = data.X, data.names
             clean["design"], (n, p) = np.ascontiguousarray(X), X.shape
             # The names are not kept, so what refers to them is put in order now.
