@@ -121,3 +121,13 @@ def test_the_weights_may_also_be_a_feature(infer):
 
 def test_the_response_cannot_be_a_feature(infer):
     assert "'y' is the outcome" in infer(X, "--unpenalized y")[1]
+
+
+@pytest.mark.parametrize("value", [np.nan, 7.0])
+def test_a_column_with_at_most_one_value_costs_no_rows(value):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"a": rng.standard_normal(40), "blank": [value, np.nan] * 20})
+    y = X["a"] + rng.standard_normal(40)
+    selection = bp.lasso(X, y, lam=0.1, missing="drop")
+    assert selection.estimate == pytest.approx(np.polyfit(X["a"], y, 1)[:1])
+    assert any("at most one value" in note for note in selection.notes)

@@ -109,6 +109,8 @@ def examined(
             f"{listing(suspects)} looks like a row number or an identifier, and is used as a "
             "feature. Unless it measures time, drop it (--drop, on the command line)."
         )
+    if missing == "drop":
+        _fill_constants(frames["X"], notes)
     kept, index = _complete_rows(frames | others, missing, notes, problems), frames["X"].index
     if sample_weight is not None:
         with collecting(problems):
@@ -276,6 +278,19 @@ def refuse_other_indexes(given: dict[str, Any]) -> None:
                 f"correspond. Align them with {role}.loc[{first}.index], or pass "
                 f"{role}.to_numpy() to match the rows by position."
             )
+
+
+def _fill_constants(X: pd.DataFrame, notes: list[str]) -> None:
+    """A column with at most one value explains nothing, so its gaps must cost no rows."""
+    constant = [j for j in np.flatnonzero(X.isna().any()) if X.iloc[:, j].nunique() < 2]
+    for j in constant:
+        column = X.iloc[:, j]
+        X.isetitem(j, column.ffill().bfill() if column.count() else np.zeros(len(X)))
+    if constant:
+        notes.append(
+            f"{listing(X.columns[constant])} has at most one value, so no row was dropped for its "
+            "missing values. If a blank means 0, fill it in."
+        )
 
 
 def _complete_rows(
