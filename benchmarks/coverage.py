@@ -43,7 +43,7 @@ def hard() -> None:
         "rho 0.9, skewed noise": {"rho": 0.9, "noise": "skewed"},
         "60 x 100, cvmin": {"n": 60, "p": 100, "lam": "cvmin"},
     }
-    _with_defaults([bp.Scenario(name=k, known_sigma=False, **v) for k, v in changes.items()], 300)
+    _with_defaults([bp.Scenario(name=k, known_sigma=False, **v) for k, v in changes.items()], 200)
 
 
 def _with_defaults(scenarios: list[bp.Scenario], replications: int) -> None:
@@ -75,7 +75,6 @@ def others() -> None:
         "all at the threshold": {"design": "identity", "signal": 0.22, "lam": 0.22},
         "15 effects": {"design": "equicorrelated", "rho": 0.3, "sparsity": 15, "lam": 0.2},
         "no effects": {"signal": 0, "lam": 0.2},
-        "skewed, sigma estimated": {"noise": "skewed", "known_sigma": False, "lam": 0.22},
     }
     scenarios = [bp.Scenario(name=name, **change) for name, change in changes.items()]
     methods = {name: METHODS[name] for name in ("calibrated", "exact, signs", "naive")}

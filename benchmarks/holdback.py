@@ -231,9 +231,7 @@ def again() -> None:
 
 
 def again_tuned() -> None:
-    """The two lowest cross-validated cells, on more data sets that are new."""
-    decay = partial(linear, design="exponential_decay")
-    intervals("cv1se", {"exponential_decay": lambda seed: decay(seed + 10**4)}, 400)
+    """The lowest cross-validated cell of `families`, on more data sets that are new."""
     cox = partial(of_family, family="cox", lam="cvmin", n=200, p=40)
     intervals("Cox with cvmin", {"200 x 40": lambda seed: cox(seed + 10**4)}, 300)
 

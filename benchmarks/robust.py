@@ -1,6 +1,6 @@
 """Robust and clustered errors: coverage, length, the residual checks, time and memory.
 
-python benchmarks/robust.py [coverage] [checks] [debiased] [speed]
+python benchmarks/robust.py [coverage] [ignored] [checks] [debiased] [speed]
 """
 
 import resource
@@ -29,14 +29,17 @@ METRICS = ["coverage_true", "coverage_false", "all_l2_coverage", "median_length"
 RUN = {"replications": 400, "workers": 1, "store": "studies.db", "progress": sys.stderr.isatty()}
 
 
-def coverage() -> None:
+def coverage(scenarios: list[bp.Scenario] = SCENARIOS) -> None:
     calibrated = {"plugins": 1024, "regions": "all:l2"}
     # The exact intervals are quick, and their coverage is the noisier figure.
     for methods, count in (({"calibrated": calibrated, "naive": {}}, 400), ("polyhedral", 1000)):
         run = {"methods": methods, **RUN, "replications": count}
-        show_study(bp.study(SCENARIOS, **run), [*METRICS, "failed"])
-        print("\nThe same data, with errors of one variance")
-        show_study(bp.study([IGNORING[k] for k in (0, 2, 5)], **run), METRICS)
+        show_study(bp.study(scenarios, **run), [*METRICS, "failed"])
+
+
+def ignored() -> None:
+    """The same data, with errors of one variance."""
+    coverage([IGNORING[k] for k in (0, 2, 5)])
 
 
 def checks() -> None:
@@ -79,6 +82,6 @@ def speed() -> None:
 
 if __name__ == "__main__":
     show_machine()
-    parts = {"coverage": coverage, "checks": checks, "debiased": debiased, "speed": speed}
+    parts = {f.__name__: f for f in (coverage, ignored, checks, debiased, speed)}
     for part in sys.argv[1:] or parts:
         parts[part]()

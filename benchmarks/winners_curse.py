@@ -102,6 +102,9 @@ PARTS = {
         "cvmin, no effects, 60 x 100": Case([], 0, columns=100, rows=60, select=CVMIN),
         # The cut spares most of the cross-validations that would select nothing.
         "cv1se, no effects, a z over 2.3": Case([], 2.3, columns=10, rows=60, select=CV1SE),
+        "cv1se, no effects, 30 x 60, a z over 2.6": Case(
+            [], 2.6, columns=60, rows=30, select=CV1SE
+        ),
         "cv1se, 3 at 2": Case([2] * 3, 0, columns=10, rows=60, select=CV1SE),
     },
 }
