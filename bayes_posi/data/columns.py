@@ -142,11 +142,6 @@ def coded(frame: pd.DataFrame, notes: list[str]) -> tuple[Floats, list[str], tup
         found.append(Category(str(column.name), baseline, positions, tuple(levels)))
         codes = column.cat.codes.to_numpy(int)
         matrix[codes > 0, starts[j] + codes[codes > 0] - 1] = 1.0
-    references = [f"{c.name}[{c.cat.categories[0]}]" for c in categories.values()]
-    notes.append(
-        "Each category is coded against a baseline, which holds its first level "
-        f"({listing(references, 20)}) and any level that is not selected."
-    )
     return matrix, [name for group in groups for name in group], tuple(found)
 
 

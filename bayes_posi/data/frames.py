@@ -66,7 +66,7 @@ def checked_data(
     features, names, categories = columns.coded(usable, notes)
     if categories and not intercept and not _spans_a_constant(features):
         features, names, categories = _with_first_level(features, names, categories)
-        notes[-1] = _first_level_note(categories)  # in place of the note on the baselines
+    notes += _coding_notes(categories)
     refuse_all(_repeated(names))
     vectors = {r: columns.as_matrix(frames[r])[kept, 0] for r in _NUMERIC_ROLES[1:] if r in frames}
     rows, label = (frames["X"].index, np.flatnonzero(kept)), frames["y"].columns[0]
@@ -157,16 +157,19 @@ def _with_first_level(
     )
 
 
-def _first_level_note(categories: tuple[columns.Category, ...]) -> str:
-    whole = next(c.name for c in categories if c.baseline in c.levels)
-    baselines = [f"{c.name}[{c.baseline}]" for c in categories if c.name != whole]
-    return (
-        f"There is no intercept, so every level of {whole!r} has a column, and one that is not "
+def _coding_notes(categories: tuple[columns.Category, ...]) -> list[str]:
+    sentences = [
+        f"There is no intercept, so every level of {c.name!r} has a column, and one that is not "
         "selected is held at 0."
-    ) + (
-        " Each other category is coded against a baseline, which holds its first level "
-        f"({listing(baselines, 20)}) and any level that is not selected."
-    ) * bool(baselines)
+        for c in categories
+        if c.baseline in c.levels
+    ]
+    if baselines := [f"{c.name}[{c.baseline}]" for c in categories if c.baseline not in c.levels]:
+        sentences.append(
+            f"Each {'other ' * len(sentences)}category is coded against a baseline, which holds "
+            f"its first level ({listing(baselines, 20)}) and any level that is not selected."
+        )
+    return [" ".join(sentences)] * bool(sentences)
 
 
 def _doubts(values: Floats, names: Sequence[str], index: pd.Index, rows: np.ndarray) -> list[str]:
