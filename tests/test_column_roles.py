@@ -131,3 +131,11 @@ def test_a_column_with_at_most_one_value_costs_no_rows(value):
     selection = bp.lasso(X, y, lam=0.1, missing="drop")
     assert selection.estimate == pytest.approx(np.polyfit(X["a"], y, 1)[:1])
     assert any("at most one value" in note for note in selection.notes)
+
+
+def test_without_an_intercept_a_column_of_one_value_is_not_filled_in():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"a": rng.standard_normal(80), "smoker": [1, np.nan] * 40})
+    y = X["a"] + 3 * X["smoker"].fillna(0) + 0.1 * rng.standard_normal(80)
+    selection = bp.lasso(X, y, lam=0.01, intercept=False, missing="drop")
+    assert selection.estimate == pytest.approx([1, 3], abs=0.1)

@@ -51,7 +51,7 @@ def checked_data(
     """
     notes: list[str] = []
     problems: list[str] = []
-    frames, kept = examined(X, y, sample_weight, missing, beside, notes, problems)
+    frames, kept = examined(X, y, sample_weight, missing, beside, notes, problems, intercept)
     refuse_all(problems)
     usable = frames["X"] if kept.all() else frames["X"][kept]
     if kept.sum() < 2 or not usable.shape[1]:
@@ -90,6 +90,7 @@ def examined(
     beside: Mapping[str, Any] | None,
     notes: list[str],
     problems: list[str],
+    intercept: bool = True,
 ) -> tuple[dict[str, pd.DataFrame], Bools]:
     """A frame for each role, and which rows are usable. What is wrong goes to `problems`."""
     missing = checks.choice("missing", missing, ("error", "drop"))
@@ -110,7 +111,7 @@ def examined(
             "feature. Unless it measures time, drop it (--drop, on the command line)."
         )
     if missing == "drop":
-        _fill_constants(frames["X"], notes)
+        _fill_constants(frames["X"], intercept, notes)
     kept, index = _complete_rows(frames | others, missing, notes, problems), frames["X"].index
     if sample_weight is not None:
         with collecting(problems):
@@ -283,9 +284,9 @@ def refuse_other_indexes(given: dict[str, Any]) -> None:
             )
 
 
-def _fill_constants(X: pd.DataFrame, notes: list[str]) -> None:
-    """A column with at most one value explains nothing, so its gaps must cost no rows."""
-    constant = [j for j in np.flatnonzero(X.isna().any()) if X.iloc[:, j].nunique() < 2]
+def _fill_constants(X: pd.DataFrame, intercept: bool, notes: list[str]) -> None:
+    """Beside an intercept a column of one value explains nothing, so its gaps must cost no rows."""
+    constant = [j for j in np.flatnonzero(X.isna().any()) if X.iloc[:, j].nunique() <= intercept]
     for j in constant:
         column = X.iloc[:, j]
         X.isetitem(j, column.ffill().bfill() if column.count() else np.zeros(len(X)))
