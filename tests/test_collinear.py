@@ -92,3 +92,14 @@ def test_too_few_rows_are_called_that():
     problem = reduce_to_plain(make_design(wide, y[:4], True, True), np.ones(200))
     with pytest.raises(bp.InputError, match=r"too few rows.* 3 feature.* to 4 rows"):
         reid_sigma(problem, 1e-3)
+
+
+@pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
+def test_a_column_that_is_left_out_costs_no_rows(call):
+    holed = TANGLED.copy()
+    holed.loc[:19, "copy"] = holed.loc[15:29, "total"] = holed.loc[59, "c"] = np.nan
+    found = call(holed, collinear="drop", missing="drop")
+    assert any(note.startswith("1 of 60 rows were dropped") for note in found.notes)
+    expected = call(holed[CLEAN.columns], missing="drop")
+    pd.testing.assert_frame_equal(found.summary(), expected.summary())
+    assert holed["copy"].count() == 40

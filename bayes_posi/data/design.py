@@ -139,14 +139,21 @@ def make_design(
     if not isinstance(standardize, Scales):
         standardize = checks.flag("standardize", standardize)
     beside = {"cluster": cluster, **(beside or {})}
-    data = checked_data(X, y, sample_weight, missing, beside, intercept)
+    drops = checks.choice("collinear", collinear, ("error", "drop")) == "drop"
     spares: tuple[Spare, ...] = ()
-    signed = nonnegative(data.names) if nonnegative else np.zeros(len(data.names), dtype=bool)
-    if drops := checks.choice("collinear", collinear, ("error", "drop")) == "drop":
-        sizes = np.abs(data.X).max(axis=0)
-        _refuse_extreme(sizes, data.names, _LARGEST_MAGNITUDE)
-        data, spares = without_spares(data, intercept, _is_constant(data.X, sizes), signed)
-        signed = np.delete(signed, [spare.position for spare in spares])
+    unused: dict[str, Spare] = {}
+    while True:  # a column that is left out gives back the rows that only it was missing
+        data = checked_data(X, y, sample_weight, missing, beside, intercept, unused)
+        signed = nonnegative(data.names) if nonnegative else np.zeros(len(data.names), dtype=bool)
+        if drops:
+            sizes = np.abs(data.X).max(axis=0)
+            _refuse_extreme(sizes, data.names, _LARGEST_MAGNITUDE)
+            constant = _is_constant(data.X, sizes)
+            data, spares = without_spares(data, intercept, constant, signed, unused.values())
+            signed = np.delete(signed, [spare.position for spare in spares])
+        if not (costly := {s.name: s for s in spares if s.name in data.incomplete}):
+            break
+        unused |= costly
     X, y, names, weights, notes = data.X, data.y, data.names, data.weights, data.notes
     highest, lowest = X.max(axis=0), X.min(axis=0)
     sizes = np.maximum(highest, -lowest)

@@ -34,6 +34,7 @@ class Data(NamedTuple):
     kept: Bools  # by row of the input
     beside: dict[str, pd.Series]  # by role: the kept rows' values, unconverted
     categories: tuple[columns.Category, ...]
+    incomplete: Collection[str]  # the columns of X that have missing values
 
 
 def checked_data(
@@ -43,15 +44,19 @@ def checked_data(
     missing: str = "error",
     beside: Mapping[str, Any] | None = None,
     intercept: bool = True,
+    unused: Collection[str] = (),
 ) -> Data:
     """Copies of the usable rows, with the categories coded.
 
     `beside` maps a role, such as "cluster", to one value a row, of any type, or to None.
     Without an `intercept`, one category has a column for its first level too.
+    The caller will leave out the `unused` columns, so their missing values cost no rows.
     """
     notes: list[str] = []
     problems: list[str] = []
-    frames, kept = examined(X, y, sample_weight, missing, beside, notes, problems, intercept)
+    frames, kept = examined(
+        X, y, sample_weight, missing, beside, notes, problems, intercept, unused
+    )
     refuse_all(problems)
     usable = frames["X"] if kept.all() else frames["X"][kept]
     if kept.sum() < 2 or not usable.shape[1]:
@@ -79,7 +84,10 @@ def checked_data(
         )
     others = {r: f.iloc[kept, 0].copy() for r, f in frames.items() if r not in _NUMERIC_ROLES}
     weights = vectors.get("sample_weight")
-    return Data(features, vectors["y"], tuple(names), weights, notes, kept, others, categories)
+    incomplete = () if kept.all() else {*frames["X"].columns[frames["X"].isna().any()]}
+    return Data(
+        features, vectors["y"], tuple(names), weights, notes, kept, others, categories, incomplete
+    )
 
 
 def examined(
@@ -91,6 +99,7 @@ def examined(
     notes: list[str],
     problems: list[str],
     intercept: bool = True,
+    unused: Collection[str] = (),
 ) -> tuple[dict[str, pd.DataFrame], Bools]:
     """A frame for each role, and which rows are usable. What is wrong goes to `problems`."""
     missing = checks.choice("missing", missing, ("error", "drop"))
@@ -112,6 +121,8 @@ def examined(
         )
     if missing == "drop":
         _fill_constants(frames["X"], intercept, notes)
+        for name in unused:
+            frames["X"][name] = frames["X"][name].ffill().bfill()
     kept, index = _complete_rows(frames | others, missing, notes, problems), frames["X"].index
     if sample_weight is not None:
         with collecting(problems):

@@ -1,5 +1,6 @@
 """Leaving out each column that earlier ones determine. The choice depends on X alone."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,15 +22,18 @@ class Spare(NamedTuple):
 
 
 def without_spares(
-    data: Data, intercept: bool, constant: Bools, nonnegative: Bools
+    data: Data, intercept: bool, constant: Bools, nonnegative: Bools, known: Iterable[Spare]
 ) -> tuple[Data, tuple[Spare, ...]]:
-    """The data without the redundant columns, and those. `nonnegative` marks constrained ones."""
+    """The data without the redundant columns, and those.
+
+    `nonnegative` marks constrained columns. The `known` ones were found redundant on fewer rows.
+    """
     X, names = data.X, data.names
     high = X.max(axis=0) == X
     two_valued = (high | (X.min(axis=0) == X)).all(axis=0) & ~constant
     centred = np.where(constant, 0.0, X - X.mean(axis=0)) if intercept else X
-    dimension, kept = len(X) - intercept, np.arange(len(names))
-    made_of: dict[int, tuple[str, ...]] = {}
+    made_of = {names.index(spare.name): spare.made_of for spare in known}
+    dimension, kept = len(X) - intercept, np.delete(np.arange(len(names)), list(made_of))
     while True:
         left, signed = centred[:, kept], nonnegative[kept]
         groups = redundant_groups(left, collinear_groups(left, dimension, two_valued[kept]), signed)
