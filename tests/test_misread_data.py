@@ -195,3 +195,17 @@ def test_a_baseline_without_events_is_named(family, select):
         (y[:, 1] if family == "cox" else y)[site == empty] = 0
         with pytest.raises(bp.InputError, match=blamed):
             select(X.assign(site=site), y, family=family, lam=0.02, **kept)
+
+
+@pytest.mark.parametrize("method", [bp.double_selection, bp.double_ml])
+def test_a_treatments_effect_has_the_notes_on_repeated_rows_and_on_classes(method):
+    def notes(X, y, **options):
+        return " ".join(method(X, y, "a", **options).notes)
+
+    y = outcome("gaussian", ETA, np.random.default_rng(14))
+    rows = np.tile(np.arange(100), 3)
+    stacked = X.iloc[rows].assign(d=X["d"].to_numpy()), y[rows]
+    assert "seem to repeat" in notes(*stacked)
+    assert "seem to repeat" in notes(*stacked, sample_weight=1 + np.abs(ETA))
+    assert "seem to repeat" not in notes(*stacked, cluster=rows) + notes(X, y)
+    assert "codes of classes" in notes(X, np.digitize(y, [-1, 0, 1]) + 1)

@@ -46,8 +46,8 @@ def class_notes(y: Floats) -> list[str]:
     return [
         f"The response takes only the values {listing(values, most)}, which may be codes of "
         "classes. They are used as amounts, so their order and spacing matter. If they name "
-        f'classes, compare one with the rest: pass y == {values[-1]} with family="logistic" '
-        f"(--family logistic --event {values[-1]})."
+        f"classes, compare one with the rest: pass y == {values[-1]} to the lasso with "
+        f'family="logistic" (--family logistic --event {values[-1]}).'
     ]
 
 

@@ -15,7 +15,11 @@ from bayes_posi.data.clusters import Clusters, clusters_of
 from bayes_posi.data.collinear import COLLINEAR
 from bayes_posi.data.columns import coded_names, understood
 from bayes_posi.data.containers import as_frame, is_unlabelled
-from bayes_posi.data.frames import checked_data, expand
+from bayes_posi.data.design import Design
+from bayes_posi.data.frames import Data, checked_data, expand
+from bayes_posi.data.repeats import repeat_notes
+from bayes_posi.data.responses import class_notes, is_whole
+from bayes_posi.data.weights import RowWeights
 from bayes_posi.errors import InputError
 
 _MOST_WORK = 2e10  # for a factorization of all the controls
@@ -169,6 +173,8 @@ def treatment_data(
     if ((sizes > _LARGEST_MAGNITUDE) | ((sizes > 0) & (sizes < 1 / _LARGEST_MAGNITUDE))).any():
         raise InputError("X or y has values too large or too small to square. Change their units.")
     notes += [_TWO_VALUES] * (len(np.unique(data.y)) == 2)
+    notes += class_notes(data.y.round()) if is_whole(data.y) else []
+    notes += repeat_notes(_uncentred(data, sizes[:-1])) if cluster is None else []
     for category in data.categories:
         if 0 < len(set(category.positions) & set(treated)) < len(category.positions):
             notes.append(
@@ -198,6 +204,16 @@ def treatment_data(
             "right column is named."
         )
     return found
+
+
+def _uncentred(data: Data, sizes: Floats) -> Design:
+    """A design whose columns are only divided by their `sizes`, for checks of the rows."""
+    scales = np.where(sizes > 0, sizes, 1.0)
+    X: Floats = data.X / scales
+    y = data.y
+    if rows := None if data.weights is None else RowWeights(data.weights, intercept=False):
+        X, y = rows.whiten(X), rows.whiten(y)
+    return Design(X, y, data.names, False, 0 * scales, 0.0, scales, False, rows, [], (), data.kept)
 
 
 def _columns_in_use(X: Any, treatment: Any, controls: Any) -> tuple[Any, list[str], Any, Any]:
