@@ -241,3 +241,11 @@ def test_a_list_of_several_tables_needs_a_choice(path):
     with pytest.raises(bp.InputError, match=r"'study\$train', 'study\$test'.*--sheet"):
         bp.read(path, response="y")
     np.testing.assert_allclose(bp.read(path, sheet="study$test"), FRAME * 2)
+
+
+@pytest.mark.parametrize("name", ["README.en.md", "README.Rmd", "readme.odt", "License_CC-BY.pdf"])
+def test_a_document_beside_a_table_in_an_archive_is_passed_over(path, name):
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr(name, "Hello")
+        archive.writestr("table.csv", "a,b\n1,2\n3,4\n")
+    assert list(bp.read(path)) == ["a", "b"]

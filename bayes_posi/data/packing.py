@@ -30,7 +30,8 @@ _CHUNK = 2**22
 _DEEPEST = 4
 _STREAMS: dict[str, Any] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
 _DOCUMENT = re.compile(
-    r"((?i:readme)[^.]*|(?i:licen[cs]e)|LICEN[CS]E[-_][^.]*)(?i:\.(txt|md|rst|rtf|html?|pdf|docx?))?"
+    r"(?i:(readme|licen[cs]).*\.(markdown|[rq]?md|rst|rtf|html?|pdf|docx?|odt|1st))"
+    r"|((?i:readme)[^.]*|(?i:licen[cs]e)|LICEN[CS]E[-_][^.]*)(?i:\.txt)?"  # text may be a table
 )
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
 
