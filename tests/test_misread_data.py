@@ -160,7 +160,9 @@ def test_a_response_coded_as_classes_gets_a_note():
     assert not said("The response", X, np.round(50 + 10 * score))
 
 
-@pytest.mark.parametrize("name", ["CNSR", "is_censored", "isAlive", "status == censored"])
+@pytest.mark.parametrize(
+    "name", ["CNSR", "OSCNSR", "iscensored", "is_censored", "isAlive", "status == censored"]
+)
 def test_an_event_flag_named_for_censoring_gets_a_note(name):
     y = outcome("cox", ETA, np.random.default_rng(11))
     assert "--event" in said("suggests", X, pd.DataFrame(y, columns=["t", name]), family="cox")

@@ -14,7 +14,7 @@ AS_RATES = (
     "log(stop - start) as offset (--offset). To let that rate change in time, cut the rows at a "
     "few common times, and keep the period in the model as a category (--unpenalized)."
 )
-_CENSORED = re.compile(r"cnsr\w*|cens|censor(ed|ing)?|alive|survived|survivor")
+_CENSORED = re.compile(r"\w*cnsr\w*|(is)?(cens|censor(ed|ing)?|alive)|survived|survivor")
 _NEGATIONS = {"not", "non", "no", "un", "n", "false", "0"}
 _FEWEST_SURPRISES = 7
 _FEWEST_STEPS, _LARGEST_SUBJECT = 20, 10
