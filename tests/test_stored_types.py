@@ -136,7 +136,7 @@ def test_an_event_is_named_by_its_code_or_its_label(path, capsys, labels, family
     flags = f"--family {family} --lam 0.001 --method naive --format json {flags}"
     y = np.c_[FRAME["y"], status == 1] if family == "cox" else status == 1
     expected = bp.lasso(FRAME[["x"]], y, lam=0.001, family=family).estimate
-    for value in ("1", "Dead", "dead"):
+    for value in ("1", "Dead", "dead", *["status=1"] * (family != "cox")):
         assert main(["infer", str(path), *(flags + value).split()]) == 0
         (row,) = json.loads(capsys.readouterr().out)["summary"]
         assert [row["estimate"]] == pytest.approx(expected)

@@ -39,6 +39,7 @@ def with_event(y: pd.Series, column: pd.Series | None, value: str | None) -> Any
         return pd.concat([y, column], axis=1)
     if value is None:
         return y
+    value = value.removeprefix(f"{y.name}=")  # as it is written for a survival time
     codes = _is(y, value).fillna(-1).astype(int)
     return pd.Series(
         pd.Categorical.from_codes(codes, [f"not {value}", value]), y.index, name=y.name
