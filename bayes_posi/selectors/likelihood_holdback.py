@@ -12,7 +12,7 @@ from bayes_posi.data.design import with_commonest_baselines
 from bayes_posi.families.regression import Regression
 from bayes_posi.families.score_noise import with_score_noise
 from bayes_posi.selectors.likelihood_lasso import unpenalized_start
-from bayes_posi.solvers.likelihood_tuning import tuned_lam
+from bayes_posi.solvers.likelihood_tuning import tuned_penalty
 from bayes_posi.solvers.maximum_likelihood import NoMaximum, maximize
 from bayes_posi.solvers.penalties import L1
 
@@ -41,7 +41,7 @@ def _pilot(regression: Regression) -> Floats:
     problem, start = unpenalized_start(regression, weights, penalty)
     if start.lam <= 0:
         return start.eta
-    twice = tuned_lam(problem, start, "theory", None, np.random.default_rng(0), False)
+    twice, _ = tuned_penalty(problem, start, "theory", None, np.random.default_rng(0), False)
     if regression.design.robust:  # the score may vary far more than the model says
         gradient, curvature = start.expansion.gradient, start.expansion.curvature
         totals = by_unit(regression.design, gradient).sum(axis=0)

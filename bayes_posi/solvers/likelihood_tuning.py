@@ -35,11 +35,6 @@ class CountedSplit(NamedTuple):
     shift: Floats | None
 
 
-def tuned_lam(*arguments: Any) -> float:
-    """`tuned_penalty`, without the curve."""
-    return tuned_penalty(*arguments)[0]
-
-
 def tuned_penalty(
     problem: PenalizedLikelihood,
     start: Fit,
