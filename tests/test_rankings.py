@@ -60,3 +60,9 @@ def test_the_leading_features_are_a_set_even_if_they_are_the_first_columns():
 def test_an_event_that_never_fails_gets_a_note(event, noted):
     notes = bp.select(X, Y, event, [0], sigma=1).notes
     assert any("never to fail" in note for note in notes) == noted
+
+
+@pytest.mark.parametrize(("function", "noted"), [(lambda y: 1, True), (ranking, False)])
+def test_an_added_event_that_never_fails_gets_a_note(function, noted):
+    notes = bp.lasso(X, Y, lam=0.1, sigma=1).conditioned_on(bp.BlackBox(function, Y)).notes
+    assert any("never to fail" in note for note in notes) == noted

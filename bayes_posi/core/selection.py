@@ -16,6 +16,7 @@ from bayes_posi.core.problem import Problem
 from bayes_posi.core.provenance import Provenance, Selector
 from bayes_posi.core.search import Search
 from bayes_posi.errors import InputError
+from bayes_posi.events.black_box import never_fails
 from bayes_posi.events.event import Event, require_event
 from bayes_posi.laws.estimated_variance import t_quantile
 from bayes_posi.literature import Cited
@@ -26,6 +27,10 @@ if TYPE_CHECKING:
 OWN_EVENT = Selector("select", "Your event", Cited("a rule of our own"))
 
 _FEWEST_COMMON = 5.0  # degrees of freedom; NUTS is slow in heavier tails
+_ADDS_NOTHING = (
+    "The added event seems never to fail: it held on every simulated response that was tried, so "
+    "it changes no interval. Check that it depends on y."
+)
 _ALWAYS_VALID = "Use calibrated, randomized or polyhedral with their default sampler and target"
 
 
@@ -74,7 +79,9 @@ class Selection:
                 "y and a column of ones by the roots of the weights, and select on those."
             )
         self.event()  # for its refusals
-        return narrowed(self, event, OWN_EVENT)
+        found = narrowed(self, event, OWN_EVENT)
+        idle = never_fails(event, self._problem.statistic.value)
+        return replace(found, notes=found.notes + (_ADDS_NOTHING,) * idle)
 
     def plot(self, *, ax: Any = None) -> "Axes":
         """The path: each penalized feature's coefficient as the penalty weakens, or step by step.
