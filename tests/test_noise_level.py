@@ -37,6 +37,14 @@ def test_strong_effects_do_not_inflate_the_floor():
     assert 0.85 < np.median(found) < 1.1  # with their shrinkage left in, it is about 1.45
 
 
+@pytest.mark.parametrize(("p", "effects"), [(50, 50), (60, 25), (200, 20)])
+def test_effects_too_many_for_the_scaled_lasso_do_not_inflate_sigma(p, effects):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((100, p))
+    y = X[:, :effects] @ rng.choice([-3, 3], effects) + rng.standard_normal(100)
+    assert 0.7 < bp.lasso(X, y).sigma < 1.3
+
+
 def test_sigma_does_not_collapse_when_cross_validation_is_greedy():
     reid, default = [], []
     for seed in range(40):

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, special
 
 from bayes_posi import checks
-from bayes_posi.arrays import Floats
+from bayes_posi.arrays import Floats, Ints
 from bayes_posi.data.design import Design
 from bayes_posi.errors import InputError
 from bayes_posi.solvers.active_set import solve_lasso
@@ -37,17 +37,23 @@ def noise_level(
     tuned: Callable[[], CrossValidated],
     rule: str = "cvmin",
 ) -> Noise:
-    """Least squares if n > 2p. Otherwise Reid's estimator, with a floor.
+    """Least squares if n > 2p. Otherwise Reid's estimator (Reid et al., 2016), with a floor.
 
-    Reid's is fair on average. But it is far too small on the data sets where cross-validation goes
-    far, and those hold most of the false positives.
+    That is the residual of the cross-validated lasso. It is fair on average, but far too small on
+    the data sets where cross-validation goes far, and those hold most of the false positives.
     """
     if sigma is not None:
         return given_noise(sigma)
     if len(problem.y) > 2 * p:
         return least_squares_noise(problem)
-    reid = reid_sigma(problem, getattr(tuned(), rule))
+    coef = solve_lasso(problem.X, problem.y, getattr(validated := tuned(), rule))
+    reid = residual_sigma(problem, problem.y - problem.X @ coef, int(np.count_nonzero(coef)))
     scaled, freedom = relaxed_scaled_sigma(problem)
+    predicted = float(np.sqrt(validated.errors.mean(axis=0).min()))
+    # The error of prediction is itself over sigma. A scaled lasso above it has missed real effects.
+    if scaled > max(reid / _FLOOR, predicted):
+        again, freedom = relaxed_scaled_sigma(problem, (np.flatnonzero(coef), predicted))
+        scaled = min(again, predicted)
     if reid >= _FLOOR * scaled:
         return Noise(reid, "Reid's estimator", freedom)
     return Noise(_FLOOR * scaled, "Reid's estimator, at its floor", freedom)
@@ -73,35 +79,38 @@ def least_squares_noise(problem: PlainLasso) -> Noise:
     return Noise(sigma, LEAST_SQUARES, problem.dimension - int(rank))
 
 
-def reid_sigma(problem: PlainLasso, cvmin: float) -> float:
-    """Reid, Tibshirani and Friedman (2016): the residual of the cross-validated lasso."""
-    coef = solve_lasso(problem.X, problem.y, cvmin)
-    return residual_sigma(problem, problem.y - problem.X @ coef, int(np.count_nonzero(coef)))
-
-
-def relaxed_scaled_sigma(problem: PlainLasso) -> tuple[float, int]:
+def relaxed_scaled_sigma(
+    problem: PlainLasso, first: tuple[Ints, float] | None = None
+) -> tuple[float, int]:
     """The scaled lasso's sigma (Sun and Zhang, 2012), and its residual degrees of freedom.
 
     Features that pass a Bonferroni test are freed of the penalty, and the rest are fitted again.
-    Otherwise each strong effect would add its shrinkage to the noise.
+    Otherwise each strong effect would add its shrinkage to the noise. `first` has the active set
+    and the sigma of another fit, whose strong features are freed at the start.
     """
     lengths = linalg.norm(problem.X, axis=0)
     X, y = problem.X / np.where(lengths > 0, lengths, np.inf), problem.y
     dimension, count = problem.dimension, max(int(np.count_nonzero(lengths)), 2)
     cutoff = -special.ndtri(_STRONG_LEVEL / (2 * count))
+
+    def strong_among(active: Ints, sigma: float) -> Ints:
+        functions = np.linalg.pinv(X[:, active])
+        return active[np.abs(functions @ y) > cutoff * sigma * linalg.norm(functions, axis=1)]
+
+    strong = strong_among(*first) if first else np.zeros(0, dtype=int)
     for _ in range(_MOST_ROUNDS):
+        if len(strong):
+            basis = linalg.orth(X[:, strong])
+            X -= basis @ (basis.T @ X)
+            X[:, strong] = 0.0
+            y, dimension = y - basis @ (basis.T @ y), dimension - basis.shape[1]
         (fit,) = solve_many(X, y[None], np.zeros(1), np.sqrt(np.log(count) / dimension))
         active = np.flatnonzero(fit.coef[0])
         sigma = float(linalg.norm(fit.residual) / np.sqrt(dimension))
-        freedom, functions = max(dimension - len(active), 1), np.linalg.pinv(X[:, active])
-        strong = active[np.abs(functions @ y) > cutoff * sigma * linalg.norm(functions, axis=1)]
+        strong = strong_among(active, sigma)
         if not len(strong) or 2 * (dimension - len(strong)) < problem.dimension:
             break
-        basis = linalg.orth(X[:, strong])
-        X -= basis @ (basis.T @ X)
-        X[:, strong] = 0.0
-        y, dimension = y - basis @ (basis.T @ y), dimension - basis.shape[1]
-    return sigma, freedom
+    return sigma, max(dimension - len(active), 1)
 
 
 def residual_sigma(problem: PlainLasso, residual: Floats, fitted: int) -> float:
