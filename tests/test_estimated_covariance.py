@@ -1,5 +1,7 @@
 """Degrees of freedom from the design, and t and F tails, in every method, test and region."""
 
+import pickle
+
 import mpmath
 import numpy as np
 import pandas as pd
@@ -170,6 +172,41 @@ def test_the_group_test_is_hotellings_with_the_simulated_degrees_of_freedom(tmp_
     np.testing.assert_allclose(other, result.group_test("d"), rtol=1e-6)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_any_contrast_has_its_own_degrees_of_freedom_live_or_saved(seed, tmp_path, monkeypatch):
+    """Two rows lie far out in both a and b, so they determine the sum, though neither alone."""
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((120, 4)) + 40 * np.outer(np.arange(120) < 2, [1, 1, 0, 0])
+    X, y = X * [1, 1, 1e4, 1e-4], rng.standard_normal(120)
+    options = {"cluster": np.arange(120) % 30 if seed % 2 else None, "errors": "robust"}
+    options["sample_weight"] = rng.uniform(1, 4, 120) if seed > 1 else None
+    selection = bp.lasso(X, y, lam=1, penalty_weights=np.zeros(4), **options)
+    live, total = bp.polyhedral(selection), bp.polyhedral(selection, contrast=[[1, 1, 0, 0]])
+    assert max(total.settings["degrees_of_freedom"].values()) < 2
+    assert noted(total, "'contrast 0' rests on")
+    assert not noted(live, "rests on")
+    live.save(tmp_path / "fit.nc")
+    copy = pickle.loads(pickle.dumps(live))
+    monkeypatch.setattr("bayes_posi.core.design_freedom._MOST_SUMMARIZED", 0)
+    from_rows = bp.polyhedral(bp.lasso(X, y, lam=1, penalty_weights=np.zeros(4), **options))
+    for result in (from_rows, bp.load(tmp_path / "fit.nc"), copy):
+        found = result.region(contrast=[[1, 1, 0, 0]], shape="exact").p_value()
+        assert found == pytest.approx(total.summary()["p_value"].item(), rel=1e-6)
+        for names in (["x0", "x1"], ["x1", "x2", "x3"], None):
+            np.testing.assert_allclose(result.group_test(names), live.group_test(names), rtol=1e-6)
+
+
+def test_regions_and_p_values_hold_together_with_one_degree_of_freedom():
+    X, y, codes = clustered(30, 6, 1, effect=25, treated=2)
+    selection = bp.lasso(X, y, cluster=codes, holdback=0.2, **KEPT)
+    p_value = bp.carved(selection).summary()["p_value"].item()
+    touching = bp.carved(selection, alpha=p_value).summary()
+    assert touching["lower"].item() == pytest.approx(0, abs=0.05)
+    result = bp.split(selection)
+    length = result.summary().eval("upper - lower").item()
+    assert result.region(shape="hpd").diameter == pytest.approx(length, rel=0.1)
+
+
 def test_a_null_category_keeps_its_level_with_twelve_clusters():
     tests = []
     for seed in range(150):
@@ -222,6 +259,23 @@ def test_a_rare_feature_is_pointed_out_under_the_models_own_errors(family, rows,
     flags = np.arange(200) % 2
     y = {"gaussian": y, "cox": np.c_[np.exp(y), flags]}.get(family, flags)
     assert noted(bp.lasso(X, y, family=family, **KEPT), "'d' rests on") == warns
+
+
+def test_each_kind_of_rare_feature_is_named():
+    rows = np.arange(400)
+    X = pd.DataFrame(
+        {
+            "a": rows < 25,
+            "b": rows >= 397,
+            "c": np.isin(rows, [30, 31]) - 1.0 * np.isin(rows, [40, 41]),
+        }
+    )
+    for errors in ("constant", "robust"):
+        fit = bp.lasso(
+            X, rows % 2, family="logistic", errors=errors, lam=1, penalty_weights=[0] * 3
+        )
+        notes = " ".join(note for note in fit.notes if "rests on" in note)
+        assert [notes.count(repr(name)) for name in X] == [1, 1, 1]
 
 
 @pytest.mark.parametrize("exposed", [4, 12])

@@ -1,6 +1,5 @@
 """All that a method needs to know of a selection."""
 
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -50,10 +49,12 @@ class Problem:
     def standard_errors(self) -> Floats:
         return np.linalg.norm(self.root, axis=1)
 
-    def freedom(self, matrix: Floats | None = None, sets: Iterable[Sequence[int]] = ()) -> Freedom:
+    def freedom(self, matrix: Floats | None = None) -> Freedom:
         """That of the covariance of `matrix` times the estimate; infinite if it is known."""
-        if self.design_freedom is not None:
-            return self.design_freedom.freedom(matrix, sets)
+        if (design := self.design_freedom) is not None:
+            if matrix is not None and not np.array_equal(matrix, np.eye(len(self.root))):
+                design = design.along(matrix)
+            return Freedom(design.each, design)
         size = len(self.target.names if matrix is None else matrix)
         return Freedom(np.full(size, self.statistic.freedom or np.inf), one_variance=True)
 

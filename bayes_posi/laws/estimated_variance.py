@@ -6,10 +6,10 @@ ordinary z statistic would be. Where the selection has no bearing, this is the t
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from bayes_posi.arrays import Floats
 from bayes_posi.laws.tails import ChiSquare
@@ -36,10 +36,48 @@ class JointFreedom(NamedTuple):
         with np.errstate(divide="ignore"):
             return np.maximum(np.log(tail), np.minimum(chi_log_tail, _LEAST_LOG_TAIL))
 
-    def stretches(self, shape: tuple[int, ...]) -> Floats:
-        """Random factors that give normal errors this law. They are the same on every call."""
-        squares = np.random.default_rng(0).chisquare(self.freedom, shape)
-        return np.sqrt(self.scale * self.freedom / squares)
+    def stretch(self, error_rate: float) -> float:
+        """How many times larger a region must be than with the covariance known."""
+        share = special.betaincinv(self.freedom / 2, self.size / 2, error_rate)
+        square = self.scale * self.freedom * (1 - share) / share
+        return float(np.sqrt(square / special.chdtri(self.size, error_rate)))
+
+
+class Sandwich(Protocol):
+    """How a sandwich covariance varies from one data set to another."""
+
+    def jointly(self, matrix: Floats) -> float:
+        """The degrees of freedom of the covariance of `matrix` times the estimates."""
+
+    def summarized(self) -> "SandwichMoments | None":
+        """The same without the rows of the data, unless that would be too large."""
+
+
+class SandwichMoments(NamedTuple):
+    """The first two moments of a sandwich, for each guess at the noise.
+
+    Attributes:
+        roots: Square roots of its mean.
+        forms: Whitened by those, its entries on a subspace have variances whose sum is this
+            quadratic form in the upper triangle of the subspace's projector.
+        most: The units, less one.
+    """
+
+    roots: Floats
+    forms: Floats
+    most: Floats
+
+    def jointly(self, matrix: Floats) -> float:
+        found = []
+        for root, form in zip(self.roots, self.forms, strict=True):
+            rows = matrix @ root
+            basis = linalg.orth(rows.T / linalg.norm(rows, axis=1), rcond=1e-6)
+            upper, size = (basis @ basis.T)[np.triu_indices(len(basis))], basis.shape[1]
+            found.append(size * (size + 1) / (upper @ form @ upper))
+        return float(np.clip(min(found), 1, self.most))
+
+    def summarized(self) -> "SandwichMoments":
+        return self
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,32 +86,43 @@ class Freedom:
 
     Attributes:
         each: Those of each row's own variance.
-        sets: Those of the joint covariance of some sets of rows, each in rising order. Any other
-            set has the least of its rows'.
+        sandwich: Without it, several rows or a contrast of them have the least of those.
         one_variance: Whether only a common factor, sigma, was estimated.
     """
 
     each: Floats
-    sets: tuple[tuple[tuple[int, ...], float], ...] = ()
+    sandwich: Sandwich | None = None
     one_variance: bool = False
 
     def of_ball(self, matrix: Any) -> JointFreedom:
         """For a shape that does not use the estimated correlations. `matrix` may be sparse."""
-        return JointFreedom(matrix.shape[0], float(self.each[_used(matrix)].min()))
+        if self.sandwich is None:
+            return JointFreedom(matrix.shape[0], self._jointly(matrix))
+        return JointFreedom(
+            matrix.shape[0], min(self._jointly(matrix[[k]]) for k in range(matrix.shape[0]))
+        )
 
     def of_ellipsoid(self, matrix: Any) -> JointFreedom:
         """For one that does. They are estimated too, so the law is Hotelling's."""
-        size, least, _ = law = self.of_ball(matrix)
+        size, total = matrix.shape[0], self._jointly(matrix)
         if self.one_variance:
-            return law
-        rows = tuple(_used(matrix).tolist())
-        # A covariance of full rank has at least as many degrees of freedom as dimensions.
-        total = max(dict(self.sets).get(rows, least) if len(rows) == size else least, size)
+            return JointFreedom(size, total)
+        total = max(total, size)  # as for any covariance of full rank
         return JointFreedom(size, total - size + 1, total / (total - size + 1))
 
+    def _jointly(self, matrix: Any) -> float:
+        used = np.flatnonzero(abs(matrix).sum(axis=0))
+        if self.sandwich is None or len(used) == 1:
+            return float(self.each[used].min())
+        # The summary where there is one, so that a saved result agrees to the last digit.
+        return (self.sandwich.summarized() or self.sandwich).jointly(
+            matrix @ np.eye(len(self.each))
+        )
 
-def _used(matrix: Any) -> np.ndarray:
-    return np.flatnonzero(abs(matrix).sum(axis=0))
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle holds no rows of the data."""
+        summary = self.sandwich and self.sandwich.summarized()
+        return Freedom, (self.each, summary, self.one_variance)
 
 
 def t_quantile(freedom: Any, alpha: Any) -> Any:

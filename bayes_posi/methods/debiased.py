@@ -13,7 +13,7 @@ from bayes_posi.core.sandwich import by_unit, checked_leverage, noise_credit
 from bayes_posi.data.collinear import describe
 from bayes_posi.data.frames import by_name, expand
 from bayes_posi.errors import InputError
-from bayes_posi.laws.estimated_variance import t_quantile, t_tail
+from bayes_posi.laws.estimated_variance import Freedom, t_quantile, t_tail
 from bayes_posi.literature import Cited, cite
 from bayes_posi.pivots.textbook import symmetric_table, t_table
 from bayes_posi.progress import progress_bar
@@ -133,7 +133,7 @@ def debiased(
     if robust:
         used = np.arange(fitted) if least_squares else np.flatnonzero(fit.coef)
         loadings, design_freedom = _robust_loadings(model, scores, residual, used)
-        freedom = design_freedom.freedom()
+        freedom = Freedom(design_freedom.each)
         notes += design_freedom.few_units_notes(list(names), clusters is not None)
     else:
         loadings = fit.noise.sigma * scores

@@ -14,7 +14,7 @@ from bayes_posi.arrays import Floats
 from bayes_posi.core.holdback import Holdback
 from bayes_posi.core.problem import Problem
 from bayes_posi.cores import one_blas_thread
-from bayes_posi.laws.estimated_variance import log_odds_of, pivot_p_value, t_quantile
+from bayes_posi.laws.estimated_variance import log_odds_of, pivot_p_value, t_quantile, t_tail
 from bayes_posi.laws.weighted_normal import solve_means
 from bayes_posi.pivots.selection_weights import LineWeights, OrthantWeights, SelectionWeights
 from bayes_posi.pivots.spans import span_of
@@ -51,8 +51,8 @@ class CarvedPivot:
         span, noise = span_of(problem.as_seen), problem.target.of(holdback.noise)
         return cls(estimate, root, LineWeights(span, conditions_on(problem), noise, noise_root))
 
-    def table(self, matrix: Floats, alpha: float, freedom: Any = None) -> pd.DataFrame:
-        """One row a contrast. `freedom` is as for `t_table`."""
+    def table(self, matrix: Floats, alpha: float, freedom: Any = np.inf) -> pd.DataFrame:
+        """One row a contrast. `freedom` is one number, or one for each row."""
         if not len(matrix):
             return pd.DataFrame(columns=COLUMNS, dtype=float)
         critical = t_quantile(freedom, alpha)
@@ -60,6 +60,11 @@ class CarvedPivot:
         (*ends, median), odds = self._solve(matrix, np.outer([-1, 1, 0], reached))
         lower, upper = median + (ends - median) * (critical / reached)
         p_value = pivot_p_value(freedom, odds)
+        far = (np.abs(odds) > log_odds_of(_LARGEST_SCORE)) & np.isfinite(freedom)
+        if far.any():  # under t tails it may yet be large, so it is read from the same line
+            (nearer,), _ = self._solve(matrix, -_LARGEST_SCORE * np.sign(median)[None])
+            scores = _LARGEST_SCORE * median / (median - nearer)
+            p_value = np.where(far, t_tail(freedom, scores), p_value)
         columns = [matrix @ self.estimate, lower, upper, p_value, median]
         return pd.DataFrame(np.column_stack(columns), columns=COLUMNS)
 

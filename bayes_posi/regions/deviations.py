@@ -32,10 +32,11 @@ class Deviations(NamedTuple):
         return self._replace(values=moved.reshape(-1, *self.values.shape[1:]))
 
     def stretched(self, freedom: JointFreedom) -> "Deviations":
-        """With t tails about each group's mean, for a covariance that was estimated."""
+        """Spread out about each group's mean, to allow for a covariance that was estimated."""
         means = self.values.mean(axis=(2, 3), keepdims=True)
-        stretches = freedom.stretches(self.values.shape[2:])
-        return self._replace(values=means + stretches * (self.values - means))
+        return self._replace(
+            values=means + freedom.stretch(self.error_rate) * (self.values - means)
+        )
 
     def halves(self) -> tuple[Floats, "Deviations"]:
         """Rows of points to fit a shape to, and independent draws to set its size by."""

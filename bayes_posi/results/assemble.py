@@ -127,9 +127,14 @@ def assemble(
         )
     elif target is None and names and span is not None:
         exact = ExactEvent(span, "signs", promises.as_notes(liberties))
-    freedom = _freedom(selection, contrast) if names else None
-    if problem.design_freedom is not None and freedom is not None and method.guarantee != "none":
-        settings["degrees_of_freedom"] = dict(zip(names, freedom.each.tolist(), strict=True))
+    freedom = problem.freedom(contrast) if names else None
+    if freedom is not None and (design := problem.design_freedom) is not None:
+        if method.guarantee != "none":
+            settings["degrees_of_freedom"] = dict(zip(names, freedom.each.tolist(), strict=True))
+        if contrast is not None:
+            notes += design.along(contrast).few_units_notes(names, bool(model.design.clusters))
+    elif not problem.statistic.freedom:
+        freedom = None
     if groups := selection.settings.get("groups"):
         test = None
         if exact is not None and (given in GIVEN or span is not None):
@@ -225,16 +230,6 @@ def enough_draws(draws: int, tail: float) -> None:
             f"{draws} draws are too few for this alpha. Raise draws to "
             f"{np.ceil(_FEWEST_TAIL_DRAWS / tail):.0f} or more."
         )
-
-
-def _freedom(selection: Selection, contrast: Floats | None) -> Freedom | None:
-    """None if the covariance is known. A saved result has no design, so it keeps these few."""
-    problem, model = any_problem_of(selection), provenance_of(selection).model
-    groups = [*selection.settings.get("groups", {}).values(), model.names]
-    groups += [[model.design.names[j] for j in c.positions] for c in model.design.categories]
-    sets = [np.flatnonzero(np.isin(model.names, group)).tolist() for group in groups]
-    freedom = problem.freedom(contrast, sets if contrast is None else [range(len(contrast))])
-    return freedom if np.isfinite(freedom.each).all() else None
 
 
 def _data_facts(design: Design) -> dict[str, Any]:

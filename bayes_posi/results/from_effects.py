@@ -10,7 +10,7 @@ from scipy import linalg
 from bayes_posi.arrays import Floats
 from bayes_posi.checks import listing
 from bayes_posi.data.treatments import TreatmentData
-from bayes_posi.laws.estimated_variance import t_quantile
+from bayes_posi.laws.estimated_variance import Freedom, t_quantile
 from bayes_posi.literature import Cited
 from bayes_posi.pivots.partialled import Effects, summed_by_unit
 from bayes_posi.pivots.textbook import t_table
@@ -63,7 +63,7 @@ def effects_result(
     `freedom` is the textbook's. Robust errors have their own, from the design.
     """
     design = splits[0].freedom
-    robust = design.freedom(sets=[range(len(data.treatment_names))]) if design else None
+    robust = Freedom(design.each, design) if design else None
     table, errors = _median_table(splits, robust.each if robust else freedom, alpha)
     unexplained = np.median([split.unexplained for split in splits], axis=0)
     names, n, p = data.treatment_names, len(data.weights), len(data.control_names)

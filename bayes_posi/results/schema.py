@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_posi.laws.estimated_variance import Freedom
+from bayes_posi.laws.estimated_variance import Freedom, SandwichMoments
 from bayes_posi.literature import Cited
 from bayes_posi.pivots.selected_span import SelectedSpan
 from bayes_posi.reports.exhibits import Choice, Curve
@@ -31,13 +31,16 @@ def to_stored(record: Record) -> tuple[Groups, dict[str, Any]]:
     facts["wording"] = {name: getattr(record.wording, name) for name in (*_PHRASES, "limits")}
     facts |= {"features": list(record.table.index), "columns": list(record.table)}
     facts["sample"] = record.sample and {"kind": record.sample.kind} | record.sample.facts()
-    facts["freedom"] = record.freedom and vars(record.freedom) | {
-        "each": record.freedom.each.tolist()
+    facts["freedom"] = (freedom := record.freedom) and {
+        "each": freedom.each.tolist(),
+        "one_variance": freedom.one_variance,
     }
     facts["choice"] = (choice := record.origin.choice) and _choice_facts(choice)
     summary = {name: column.to_numpy() for name, column in record.table.items()}
     summary |= dict(zip(_NAIVE_COLUMNS, record.naive, strict=True))
     groups, facts["exact"] = record.groups() | {"summary": summary}, None
+    if freedom and freedom.sandwich and (moments := freedom.sandwich.summarized()):
+        groups["sandwich"] = moments._asdict()
     # Any other event is code, which is not stored.
     if record.exact is not None and isinstance(record.exact.span, SelectedSpan):
         arrays = {name: getattr(record.exact.span, name) for name in (*_SPAN, *_SPAN_IF_ANY)}
@@ -65,15 +68,14 @@ def from_stored(groups: Groups, facts: dict[str, Any], version: int) -> Record:
         naive=np.array([summary[name] for name in _NAIVE_COLUMNS]),
         sample=sample and SAMPLE_KINDS[sample["kind"]].restore(groups, sample),
         exact=exact,
-        freedom=facts["freedom"] and _restored_freedom(**facts["freedom"]),
+        freedom=facts["freedom"] and _restored_freedom(groups, **facts["freedom"]),
         origin=Origin(stored=facts.get("choice") and _restored_choice(facts["choice"])),
     )
 
 
-def _restored_freedom(each: list[float], sets: list[Any], one_variance: bool) -> Freedom:
-    return Freedom(
-        np.array(each), tuple((tuple(rows), count) for rows, count in sets), one_variance
-    )
+def _restored_freedom(groups: Groups, each: list[float], one_variance: bool) -> Freedom:
+    moments = SandwichMoments(**groups["sandwich"]) if "sandwich" in groups else None
+    return Freedom(np.array(each), moments, one_variance)
 
 
 def _choice_facts(choice: Choice) -> dict[str, Any]:

@@ -119,7 +119,7 @@ def likelihood_selection(
     notes = [*model.design.notes, *filter(None, [regression.meaning]), *notes, *doubts.values()]
     notes += [_ONE_STEP] * (estimator == "one_step")
     notes += model_fit_notes(model, problem) + model_notes(model)
-    notes += sandwich_notes(model, problem) or few_events_notes(model)
+    notes += sandwich_notes(model, problem) + few_events_notes(model, problem)
     return Selection(
         *(coef, subgradient, fit.lam, rule, 1.0, "the likelihood", tuple(notes)),
         *(problem, provenance, settings),

@@ -16,7 +16,7 @@ from bayes_posi.core.selected_model import SelectedModel
 from bayes_posi.selectors.likelihood_model import LikelihoodModel
 
 _FEWEST_EVENTS = 8
-_RARE = 0.1  # of the rows; a feature that varies in all of them rests on about a third
+_RARE = 0.2  # of the rows; a feature that varies in all of them rests on about a third
 
 
 def sandwich_notes(model: SelectedModel, problem: Problem) -> list[str]:
@@ -38,7 +38,7 @@ def few_rows_notes(model: LinearModel) -> list[str]:
     ] * bool(few.any())
 
 
-def few_events_notes(model: LikelihoodModel) -> list[str]:
+def few_events_notes(model: LikelihoodModel, problem: Problem) -> list[str]:
     """An estimate's skewness is one over the root of the number of events behind it.
 
     They are counted as if no feature had an effect. The observed number is too large just when a
@@ -54,6 +54,13 @@ def few_events_notes(model: LikelihoodModel) -> list[str]:
         columns = columns - np.average(columns, axis=0, weights=null.curvature)
     adjusted = (columns @ np.linalg.pinv(null.information(columns)))[:, model.regression.lead :]
     few = (variances @ adjusted**2) ** 3 < _FEWEST_EVENTS * (variances @ adjusted**3) ** 2
+    if problem.design_freedom is not None:  # which has its own note
+        few &= problem.design_freedom.effective_units >= FEWEST_UNITS
+    else:  # a feature can be rare and yet symmetric
+        copies = likelihood.weights[:, None]
+        shares = variances[:, None] * adjusted**2
+        rows = shares.sum(axis=0) ** 2 / np.sum(shares**2 / copies, axis=0)
+        few |= rows < min(FEWEST_UNITS, _RARE * copies.sum())
     return [
         f"The estimate for {listing(compress(model.names, few))} rests on few rows or events, as "
         "when a feature is rare, so it is far from normal. Its interval may cover too seldom, and "
