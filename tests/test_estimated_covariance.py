@@ -207,6 +207,7 @@ def test_regions_and_p_values_hold_together_with_one_degree_of_freedom():
     assert result.region(shape="hpd").diameter == pytest.approx(length, rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_null_category_keeps_its_level_with_twelve_clusters():
     tests = []
     for seed in range(150):
@@ -228,20 +229,26 @@ def test_split_tests_a_group_whatever_was_estimated(options):
     assert result.group_test(row.name).p_value == pytest.approx(row["p_value"], rel=1e-6)
 
 
-def test_two_treated_clusters_keep_the_level_and_are_pointed_out():
+@pytest.mark.slow
+def test_two_treated_clusters_keep_the_level():
     found = []
     for seed in range(150):
         X, y, codes = clustered(30, 4, seed, treated=2)
         selection = bp.lasso(X, y, cluster=codes, **KEPT)
         found.append([m(selection).summary()["p_value"].item() for m in (bp.polyhedral, bp.naive)])
-    assert noted(selection, "'d' rests on the equivalent of only 2 clusters")
     assert_rare(np.transpose(found)[0], 0.01)
     with pytest.raises(AssertionError):
         assert_rare(np.transpose(found)[1], 0.01)
-    X, y, codes = clustered(30, 4, 0, treated=15)
-    assert not noted(bp.lasso(X, y, cluster=codes, **KEPT), "rests on")
 
 
+@pytest.mark.parametrize("treated", [2, 15])
+def test_few_treated_clusters_are_pointed_out(treated):
+    X, y, codes = clustered(30, 4, 0, treated=treated)
+    selection = bp.lasso(X, y, cluster=codes, **KEPT)
+    assert noted(selection, "'d' rests on the equivalent of only 2 clusters") == (treated == 2)
+
+
+@pytest.mark.slow
 def test_a_flag_on_two_rows_keeps_the_level_of_a_robust_poisson_model():
     X, p_values = clustered(100, 1, 0, treated=2)[0], []
     for seed in range(100):

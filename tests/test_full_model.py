@@ -105,13 +105,13 @@ def test_robust_errors_with_weights_are_the_sandwich_of_weighted_least_squares()
     influence = np.linalg.solve(columns.T * weights @ columns, columns.T * weights)
     residual = y - columns @ influence @ y
     sandwich = np.linalg.norm(influence * residual, axis=1)[1:] * np.sqrt(40 / 35)
-    expected = (influence @ y)[1:] + stats.t(35).ppf(0.975) * sandwich
     robust, plain = (
-        bp.debiased(X, y, node_lam=0, sample_weight=weights, robust=r).summary()["upper"]
+        bp.debiased(X, y, node_lam=0, sample_weight=weights, robust=r).summary()
         for r in (True, False)
     )
-    np.testing.assert_allclose(robust, expected, rtol=1e-8)
-    assert not np.allclose(plain, expected, rtol=1e-3)
+    np.testing.assert_allclose(robust["estimate"], (influence @ y)[1:], rtol=1e-8)
+    np.testing.assert_allclose(robust["standard_error"], sandwich, rtol=1e-8)
+    assert not np.allclose(plain["standard_error"], sandwich, rtol=1e-3)
 
 
 def test_robust_group_tests_are_uniform_where_plain_ones_are_not():

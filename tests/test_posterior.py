@@ -179,10 +179,13 @@ def test_other_models_match_quadrature_and_have_no_sigma(options):
     result = bp.posterior(selection, dist.Normal(np.zeros(1), np.ones(1)), given="active_set")
     naive = bp.naive(selection).summary().iloc[0]
     error, problem = any_problem_of(selection).standard_errors[0], any_problem_of(selection)
+    if freedom := result.settings.get("degrees_of_freedom"):  # the error has a prior of its own
+        precisions = stats.chi2.ppf((np.arange(200) + 0.5) / 200, freedom["x0"]) / freedom["x0"]
+        error = error / np.sqrt(precisions)[:, None]
     spread = error / (1 - options.get("holdback", 0)) ** 0.5
     log_density = stats.norm.logpdf(GRID) + stats.norm.logpdf(naive["estimate"], GRID, error)
     log_chance = stats.norm.logsf(problem.conditioning.orthant.corner[0], GRID, spread)
-    assert_ends(result, np.exp(log_density - log_chance))
+    assert_ends(result, np.atleast_2d(np.exp(log_density - log_chance)).mean(axis=0))
     assert result.given == "signs"
     if "holdback" not in options:
         with pytest.raises(bp.InputError, match="another family or other errors"):

@@ -111,7 +111,8 @@ def test_files_of_the_first_format_lose_their_overstatements_and_nothing_else(tm
     exact = bp.load(ROOT / "tests" / "data" / "format_1_polyhedral.nc")
     selection = bp.lasso(X, Y, lam=0.2)
     now = bp.polyhedral(selection)
-    np.testing.assert_allclose(exact.summary(), now.summary(), rtol=1e-6)
+    known = bp.polyhedral(bp.lasso(X, Y, lam=0.2, sigma=selection.sigma))  # as that release took it
+    np.testing.assert_allclose(exact.summary(), known.summary(), rtol=1e-6)
     assert exact.region(shape="exact").notes == now.region(shape="exact").notes
     assert exact.guarantee == "approximate"
     assert "is exact" not in str(exact)

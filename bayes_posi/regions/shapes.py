@@ -27,7 +27,7 @@ def make_region(
     names: list[str],
     alpha: float,
     shape: Any,
-    freedom: Freedom | None,
+    freedom: Freedom | None = None,
 ) -> Region:
     """The set for `matrix` times the coefficients. The `draws` take the covariance as known."""
     fitted = isinstance(shape, str) and shape in _FITTED_SHAPES
