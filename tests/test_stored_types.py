@@ -243,7 +243,17 @@ def test_a_list_of_several_tables_needs_a_choice(path):
     np.testing.assert_allclose(bp.read(path, sheet="study$test"), FRAME * 2)
 
 
-@pytest.mark.parametrize("name", ["README.en.md", "README.Rmd", "readme.odt", "License_CC-BY.pdf"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "README.en.md",
+        "README.Rmd",
+        "readme.odt",
+        "License_CC-BY.pdf",
+        "LICENSE.GPL",
+        "license-mit.txt",
+    ],
+)
 def test_a_document_beside_a_table_in_an_archive_is_passed_over(path, name):
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr(name, "Hello")

@@ -31,6 +31,7 @@ _DEEPEST = 4
 _STREAMS: dict[str, Any] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
 _DOCUMENT = re.compile(
     r"(?i:(readme|licen[cs]).*\.(markdown|[rq]?md|rst|rtf|html?|pdf|docx?|odt|1st))"
+    r"|(?i:licen[cs]e[-_.](mit|[al]?gpl|bsd|apache|mpl|odbl|cc[-_]?(0|by))(?![a-u]).*)"
     r"|((?i:readme)[^.]*|(?i:licen[cs]e)|LICEN[CS]E[-_][^.]*)(?i:\.txt)?"  # text may be a table
 )
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
