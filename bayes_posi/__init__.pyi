@@ -1,13 +1,13 @@
 # The one list of the public names. `lazy_loader` reads it, and so do type checkers.
 
+from ._support.errors import ConvergenceWarning as ConvergenceWarning
+from ._support.errors import InputError as InputError
 from .core.selection import Selection as Selection
 from .data.files import read as read
 from .distributions.constraints import FeasibleSet as FeasibleSet
 from .distributions.ellipsoid import MeanSet as MeanSet
 from .distributions.mean_sets import mean_set as mean_set
 from .distributions.selective import SelectiveLikelihood as SelectiveLikelihood
-from .errors import ConvergenceWarning as ConvergenceWarning
-from .errors import InputError as InputError
 from .events.black_box import BlackBox as BlackBox
 from .events.event import Event as Event
 from .events.polyhedra import Polyhedron as Polyhedron

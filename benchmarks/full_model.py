@@ -17,7 +17,7 @@ from common import median_seconds, seconds, show, show_machine, show_study, simu
 from sklearn.linear_model import Lasso, LassoCV
 
 import bayes_posi as bp
-from bayes_posi.cores import usable_cores
+from bayes_posi._support.threads import usable_cores
 
 
 def coverage() -> None:

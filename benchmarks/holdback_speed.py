@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LassoCV
 
 import bayes_posi as bp
-from bayes_posi.global_state import ignoring
+from bayes_posi._support.global_state import ignoring
 
 HOLDBACK = 0.2
 

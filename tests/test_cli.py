@@ -10,7 +10,7 @@ import pytest
 from problems import simulate
 
 import bayes_posi as bp
-from bayes_posi import progress
+from bayes_posi._support import progress
 from bayes_posi.cli.main import main
 from bayes_posi.results.result import record_of
 

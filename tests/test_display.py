@@ -9,7 +9,7 @@ from fontTools.pens.ttGlyphPen import TTGlyphPen
 from matplotlib import font_manager
 from matplotlib.figure import Figure
 
-from bayes_posi import progress
+from bayes_posi._support import progress
 from bayes_posi.reports.plots import forest_plot
 
 NAME = "\u5242\u91cf"

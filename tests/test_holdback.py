@@ -12,7 +12,7 @@ from scipy import optimize, special, stats
 from sklearn.linear_model import Lasso
 
 import bayes_posi as bp
-from bayes_posi.catalog import AFTER_SELECTION, SELECTORS
+from bayes_posi._support.catalog import AFTER_SELECTION, SELECTORS
 from bayes_posi.cli.main import main
 from bayes_posi.core.selection import held_back_problem_of
 

@@ -50,7 +50,7 @@ def test_lar_is_not_stopped_by_walls_that_change_no_step():
 
 @pytest.mark.parametrize(("given", "advised"), [("active_set", True), ("signs", False)])
 def test_a_long_run_shows_progress_and_advice(given, advised, tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("bayes_posi.progress._QUIET_SECONDS", 0)
+    monkeypatch.setattr("bayes_posi._support.progress._QUIET_SECONDS", 0)
     monkeypatch.setattr("bayes_posi.pivots.truncated_z._ADVICE_SECONDS", 0)
     X, y = simulate(20, 6, seed=1)
     pd.DataFrame(X).add_prefix("x").assign(y=y).to_csv(tmp_path / "data.csv", index=False)

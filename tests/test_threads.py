@@ -11,7 +11,7 @@ from problems import ROOT, simulate
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import bayes_posi as bp
-from bayes_posi.cores import one_blas_thread
+from bayes_posi._support.threads import one_blas_thread
 
 
 def blas_threads():
@@ -51,7 +51,7 @@ def test_the_blas_limit_lasts_until_the_last_thread_leaves():
 
 
 def test_a_warning_is_ignored_only_in_the_thread_that_asked():
-    from bayes_posi.global_state import ignoring
+    from bayes_posi._support.global_state import ignoring
 
     before = list(warnings.filters)
     overlap(lambda: ignoring(UserWarning), lambda: warnings.warn("ignored", stacklevel=1))

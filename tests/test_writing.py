@@ -118,7 +118,7 @@ def test_a_bad_destination_is_found_before_the_run(infer, flag, fault, tmp_path,
 
 @pytest.mark.parametrize(("stream", "status"), [("stdout", 141), ("stderr", 0)])
 def test_a_closed_pipe_costs_no_file(infer, stream, status, tmp_path, monkeypatch):
-    monkeypatch.setattr("bayes_posi.progress._QUIET_SECONDS", 0)
+    monkeypatch.setattr("bayes_posi._support.progress._QUIET_SECONDS", 0)
     for command in (
         [*infer, "--format", "csv", "--out", str(tmp_path / "fit.nc")],
         [*STUDY.split(), "--plot", str(tmp_path / "plot.svg")],

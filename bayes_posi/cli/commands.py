@@ -9,17 +9,17 @@ from pathlib import Path
 from typing import Any
 
 import bayes_posi as bp
-from bayes_posi.catalog import AFTER_SELECTION, USUAL_SELECTORS
+from bayes_posi._support.catalog import AFTER_SELECTION, USUAL_SELECTORS
+from bayes_posi._support.global_state import ignoring
+from bayes_posi._support.streams import say
+from bayes_posi._support.writing import replacing
 from bayes_posi.cli.default_method import default_method, second_opinion
 from bayes_posi.cli.demo_screen import screen, wrapped
 from bayes_posi.cli.formats import FORMATS, STUDY_FORMATS
 from bayes_posi.cli.outputs import check_destinations, deliver, show
 from bayes_posi.cli.reading import read_data
-from bayes_posi.global_state import ignoring
 from bayes_posi.reports.printing import guarantee_line
 from bayes_posi.results.result import record_of
-from bayes_posi.streams import say
-from bayes_posi.writing import replacing
 
 _DIABETES = "Diabetes data (Efron et al., 2004): 442 patients' disease progression in a year."
 _MEANINGS = {

@@ -4,7 +4,7 @@ from argparse import Namespace
 from collections.abc import Callable
 
 import bayes_posi as bp
-from bayes_posi.global_state import ignoring
+from bayes_posi._support.global_state import ignoring
 
 _RELEASED_SELECTORS = (
     *("lasso", "sqrt_lasso", "thresholded_lasso", "cv_lasso", "elastic_net"),

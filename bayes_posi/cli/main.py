@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from bayes_posi import __version__
-from bayes_posi.catalog import METHODS, SELECTORS
+from bayes_posi._support.catalog import METHODS, SELECTORS
+from bayes_posi._support.errors import InputError
+from bayes_posi._support.streams import say
 from bayes_posi.cli.reading import add_reading_options
-from bayes_posi.errors import InputError
-from bayes_posi.streams import say
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 

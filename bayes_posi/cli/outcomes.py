@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_posi import checks
+from bayes_posi._support import checks
+from bayes_posi._support.errors import InputError
 from bayes_posi.data.declared import spelt
 from bayes_posi.data.files import CODES_AND_LABELS
 from bayes_posi.data.text import same
-from bayes_posi.errors import InputError
 from bayes_posi.families import reading
 from bayes_posi.families.by_name import FAMILIES, LINEAR
 

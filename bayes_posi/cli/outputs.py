@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable
 from itertools import combinations
 from pathlib import Path
 
-from bayes_posi.errors import InputError
-from bayes_posi.streams import discard
-from bayes_posi.writing import as_path, check_writable
+from bayes_posi._support.errors import InputError
+from bayes_posi._support.streams import discard
+from bayes_posi._support.writing import as_path, check_writable
 
 
 def check_destinations(destinations: dict[str, Path | None], *sources: Path | None) -> None:

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from platformdirs import user_cache_dir
 
-from bayes_posi.global_state import ignoring
+from bayes_posi._support.global_state import ignoring
 
 VARIABLE = "BAYES_POSI_CACHE"
 

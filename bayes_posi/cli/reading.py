@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bayes_posi.streams import say
+from bayes_posi._support.streams import say
 
 
 class Special(NamedTuple):

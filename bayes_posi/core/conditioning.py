@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
 from bayes_posi.core.group_conditions import SmallGroupLasso
 from bayes_posi.core.lasso_conditions import LassoConditions
 from bayes_posi.events.event import Event, rests_on_search

@@ -13,8 +13,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from bayes_posi.arrays import Floats
-from bayes_posi.checks import listing
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.checks import listing
 from bayes_posi.core.leverage import Leverage
 from bayes_posi.laws.estimated_variance import SandwichMoments
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from bayes_posi.arrays import Floats, Ints
+from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi.data.clusters import Clusters
 
 _LEVERAGE_ONE = 1e-8

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.errors import InputError
+from bayes_posi._support.literature import Cited
 from bayes_posi.core.selected_model import SelectedModel
 from bayes_posi.core.target import Target
-from bayes_posi.errors import InputError
-from bayes_posi.literature import Cited
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
 from bayes_posi.core.conditioning import Conditioning, Section
 from bayes_posi.core.design_freedom import DesignFreedom
 from bayes_posi.core.holdback import Holdback

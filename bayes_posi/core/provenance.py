@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from bayes_posi._support.literature import Cited
 from bayes_posi.core.search import Search
 from bayes_posi.core.selected_model import SelectedModel
-from bayes_posi.literature import Cited
 
 
 class Selector(NamedTuple):

@@ -11,7 +11,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.errors import InputError
+from bayes_posi._support.literature import BELL_MCCAFFREY_2002, Cited, Work, cite
 from bayes_posi.core.design_freedom import DesignFreedom
 from bayes_posi.core.leverage import Leverage
 from bayes_posi.core.linear_model import LinearModel
@@ -19,8 +21,6 @@ from bayes_posi.core.problem import Problem
 from bayes_posi.core.provenance import Provenance
 from bayes_posi.data.clusters import Clusters
 from bayes_posi.data.design import Design
-from bayes_posi.errors import InputError
-from bayes_posi.literature import BELL_MCCAFFREY_2002, Cited, Work, cite
 
 _FLAT = 1e-7
 _HC3 = Work(

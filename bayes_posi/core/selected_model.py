@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from bayes_posi.arrays import Bools, Floats, Ints
+from bayes_posi._support.arrays import Bools, Floats, Ints
+from bayes_posi._support.literature import Cited
 from bayes_posi.data.design import Design
-from bayes_posi.literature import Cited
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayes_posi.arrays import Floats, Ints
-from bayes_posi.checks import choice, listing
+from bayes_posi._support.arrays import Floats, Ints
+from bayes_posi._support.checks import choice, listing
+from bayes_posi._support.errors import InputError
+from bayes_posi._support.literature import Cited
 from bayes_posi.core.conditioning import GIVEN, Conditioning, Events
 from bayes_posi.core.holdback import Holdback
 from bayes_posi.core.lasso_conditions import LassoConditions
@@ -15,11 +17,9 @@ from bayes_posi.core.linear_model import LinearModel
 from bayes_posi.core.problem import Problem
 from bayes_posi.core.provenance import Provenance, Selector
 from bayes_posi.core.search import Search
-from bayes_posi.errors import InputError
 from bayes_posi.events.black_box import never_fails
 from bayes_posi.events.event import Event, require_event
 from bayes_posi.laws.estimated_variance import t_quantile
-from bayes_posi.literature import Cited
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

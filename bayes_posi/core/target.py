@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bayes_posi.arrays import Bools, Floats
+from bayes_posi._support.arrays import Bools, Floats
 
 PROJECTION = "the coefficients of the mean of y, projected on the selected features"
 

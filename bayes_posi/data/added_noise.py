@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from bayes_posi import checks
-from bayes_posi.arrays import Floats
-from bayes_posi.errors import InputError
+from bayes_posi._support import checks
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.errors import InputError
 
 # Users seed their simulated y with small numbers too, and the two must not share their normals.
 _STREAM = 0x686F6C64

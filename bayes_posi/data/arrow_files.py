@@ -4,7 +4,7 @@ from typing import IO, Any
 
 import pandas as pd
 
-from bayes_posi.checks import listing
+from bayes_posi._support.checks import listing
 from bayes_posi.data import containers
 from bayes_posi.data.reading import ROW_NAMES, Reading
 

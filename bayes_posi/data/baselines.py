@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from bayes_posi.checks import listing
+from bayes_posi._support.checks import listing
 from bayes_posi.data.columns import Category
 
 _MOST_NAMED = 50

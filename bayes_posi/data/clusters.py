@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayes_posi.arrays import Ints
-from bayes_posi.errors import InputError
+from bayes_posi._support.arrays import Ints
+from bayes_posi._support.errors import InputError
 
 _FEWEST = 5
 _FEW = 20

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import linalg
 from scipy.optimize import nnls
 
-from bayes_posi.arrays import Bools, Floats, Ints
-from bayes_posi.checks import listing
+from bayes_posi._support.arrays import Bools, Floats, Ints
+from bayes_posi._support.checks import listing
 
 # A column lies in a span when less than this share of its length is left outside it.
 COLLINEAR = 1e-7

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayes_posi.errors import InputError
+from bayes_posi._support.errors import InputError
 
 MOST_ENTRIES = 10**9
 

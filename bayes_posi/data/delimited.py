@@ -11,12 +11,12 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from bayes_posi.checks import listing
+from bayes_posi._support.checks import listing
+from bayes_posi._support.errors import InputError
 from bayes_posi.data import layout, spellings, text
 from bayes_posi.data.containers import refuse_too_large
 from bayes_posi.data.layout import cells_of
 from bayes_posi.data.reading import ROW_NAMES, Reading
-from bayes_posi.errors import InputError
 
 _THOUSANDS_POINTS = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+")
 # Unlike pandas' own list, this leaves "None" to be the level of a category.

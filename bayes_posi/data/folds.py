@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_posi import checks
-from bayes_posi.arrays import Ints
+from bayes_posi._support import checks
+from bayes_posi._support.arrays import Ints
+from bayes_posi._support.errors import InputError
+from bayes_posi._support.global_state import ignoring
 from bayes_posi.data.treatments import TreatmentData
-from bayes_posi.errors import InputError
-from bayes_posi.global_state import ignoring
 
 _REPEATS = 5
 _FORMS = (

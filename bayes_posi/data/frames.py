@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_posi import checks
-from bayes_posi.arrays import Bools, Floats
-from bayes_posi.checks import listing
+from bayes_posi._support import checks
+from bayes_posi._support.arrays import Bools, Floats
+from bayes_posi._support.checks import listing
+from bayes_posi._support.errors import InputError, outside_the_package
 from bayes_posi.data import columns
 from bayes_posi.data.collinear import COLLINEAR
 from bayes_posi.data.containers import as_frame, is_unlabelled
 from bayes_posi.data.missing_codes import code_notes
 from bayes_posi.data.refusals import collecting, refuse_all
 from bayes_posi.data.summary_rows import named_summaries
-from bayes_posi.errors import InputError, outside_the_package
 
 # The key in a frame's `attrs` under which the reader's notes travel to the result.
 READING_NOTES = "reading_notes"

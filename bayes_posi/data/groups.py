@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_posi import checks
+from bayes_posi._support import checks
+from bayes_posi._support.errors import InputError
 from bayes_posi.data.columns import Category
 from bayes_posi.data.containers import is_unlabelled
 from bayes_posi.data.spare_columns import Spare
-from bayes_posi.errors import InputError
 
 _Named = dict[str, list[str]]
 

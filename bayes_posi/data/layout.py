@@ -6,8 +6,8 @@ from collections import Counter
 from itertools import pairwise
 from typing import NamedTuple
 
+from bayes_posi._support.errors import InputError
 from bayes_posi.data.reading import Reading
-from bayes_posi.errors import InputError
 
 DELIMITERS = "\t;|, "  # in order of preference: a comma may be a decimal mark
 SNIFFED_LINES = 50

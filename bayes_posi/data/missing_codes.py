@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_posi.arrays import Floats
-from bayes_posi.checks import listing
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.checks import listing
 from bayes_posi.data.columns import places
 
 _NINES = [10.0**digits - 1 for digits in range(1, 10)]

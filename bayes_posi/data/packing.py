@@ -18,11 +18,11 @@ from typing import IO, Any
 
 import numpy as np
 
-from bayes_posi import checks
+from bayes_posi._support import checks
+from bayes_posi._support.errors import InputError
 from bayes_posi.data import containers
 from bayes_posi.data.kinds import kind_of
 from bayes_posi.data.reading import Reading
-from bayes_posi.errors import InputError
 
 MOST_BYTES = 12 * 10**9
 _IN_MEMORY = 2**27

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from bayes_posi import checks
+from bayes_posi._support import checks
+from bayes_posi._support.errors import InputError
 from bayes_posi.data.text import folded, same
-from bayes_posi.errors import InputError
 
 # Every reader gives the row names, if the file has any, as a first column with this name.
 ROW_NAMES = ""

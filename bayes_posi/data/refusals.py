@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from bayes_posi.errors import InputError
+from bayes_posi._support.errors import InputError
 
 _MOST_SHOWN = 20
 

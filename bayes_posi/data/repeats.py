@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_posi.arrays import Floats, Ints
+from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi.data.design import Design
 
 _MOST_COLUMNS, _KEY_COLUMNS = 12, 3

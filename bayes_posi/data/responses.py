@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from bayes_posi.arrays import Bools, Floats
-from bayes_posi.checks import listing
+from bayes_posi._support.arrays import Bools, Floats
+from bayes_posi._support.checks import listing
 from bayes_posi.data.design import Design
 
 AS_TRIALS = (

@@ -11,7 +11,7 @@ from xml.parsers import expat
 
 import pandas as pd
 
-from bayes_posi import global_state
+from bayes_posi._support import global_state
 from bayes_posi.data import delimited
 from bayes_posi.data.containers import refuse_too_large, refuse_too_many
 from bayes_posi.data.packing import refuse_large

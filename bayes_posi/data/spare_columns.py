@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_posi.arrays import Bools
-from bayes_posi.checks import listing
+from bayes_posi._support.arrays import Bools
+from bayes_posi._support.checks import listing
 from bayes_posi.data.collinear import Group, collinear_groups, redundant_groups
 from bayes_posi.data.columns import Category
 from bayes_posi.data.frames import Data

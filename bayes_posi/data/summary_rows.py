@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_posi import global_state
-from bayes_posi.arrays import Bools, Floats
+from bayes_posi._support import global_state
+from bayes_posi._support.arrays import Bools, Floats
 
 _TOTAL = (
     r"(grand|sub|overall)?[- ]?total(s|e|es)?|sum|(gesamt|zwischen)?summe|(ins)?gesamt|somme|suma"

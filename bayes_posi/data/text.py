@@ -3,7 +3,7 @@
 import codecs
 import unicodedata
 
-from bayes_posi.errors import InputError
+from bayes_posi._support.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
 
 _DAY = 86400.0
 _LONGEST_CLOCK = 365 * _DAY

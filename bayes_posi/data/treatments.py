@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from bayes_posi import checks
-from bayes_posi.arrays import Bools, Floats, Ints
+from bayes_posi._support import checks
+from bayes_posi._support.arrays import Bools, Floats, Ints
+from bayes_posi._support.errors import InputError
 from bayes_posi.data.clusters import Clusters, clusters_of
 from bayes_posi.data.collinear import COLLINEAR
 from bayes_posi.data.columns import coded_names, understood
@@ -20,7 +21,6 @@ from bayes_posi.data.frames import Data, checked_data, expand
 from bayes_posi.data.repeats import repeat_notes
 from bayes_posi.data.responses import class_notes, is_whole
 from bayes_posi.data.weights import RowWeights
-from bayes_posi.errors import InputError
 
 _MOST_WORK = 2e10  # for a factorization of all the controls
 _LARGEST_MAGNITUDE = 1e100

@@ -9,12 +9,12 @@ from jax import Array
 from numpyro.distributions.constraints import Constraint
 from numpyro.distributions.transforms import biject_to
 
-from bayes_posi import checks
+from bayes_posi._support import checks
+from bayes_posi._support.errors import InputError
 from bayes_posi.core.conditioning import GIVEN
 from bayes_posi.core.selection import Selection, lasso_of, require_fixed_penalty
 from bayes_posi.distributions.charts import FeasibleTransform
 from bayes_posi.distributions.geometry import Geometry, geometry_of, signs_of
-from bayes_posi.errors import InputError
 
 _ROUNDING = 1e-7
 

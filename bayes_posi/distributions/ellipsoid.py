@@ -11,10 +11,10 @@ from numpyro.distributions import Distribution, biject_to
 from numpyro.distributions.constraints import Constraint
 from scipy.special import gammaln, hyp2f1
 
-from bayes_posi import checks
-from bayes_posi.arrays import Bools, Floats
+from bayes_posi._support import checks
+from bayes_posi._support.arrays import Bools, Floats
+from bayes_posi._support.errors import InputError
 from bayes_posi.distributions.transforms import VectorTransform
-from bayes_posi.errors import InputError
 
 _ROUNDING = 1e-5
 

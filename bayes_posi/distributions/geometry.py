@@ -8,9 +8,9 @@ import numpy as np
 from jax import Array
 from scipy import linalg
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.errors import InputError
 from bayes_posi.core.lasso_conditions import LassoConditions
-from bayes_posi.errors import InputError
 
 _SLOW_DIRECTIONS = 4
 

@@ -9,8 +9,9 @@ import numpy as np
 from jax import Array
 from scipy import linalg
 
-from bayes_posi import checks
-from bayes_posi.arrays import Floats
+from bayes_posi._support import checks
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.errors import InputError
 from bayes_posi.core.conditioning import GIVEN
 from bayes_posi.core.problem import Problem
 from bayes_posi.core.selection import (
@@ -30,7 +31,6 @@ from bayes_posi.distributions.residual_length import (
     residual_of,
 )
 from bayes_posi.distributions.sign_patterns import MOST_PATTERNS, SignPatterns
-from bayes_posi.errors import InputError
 from bayes_posi.events.event import Event
 from bayes_posi.events.polyhedra import Polyhedron
 from bayes_posi.selectors.pseudolikelihood import residual_law

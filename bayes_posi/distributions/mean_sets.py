@@ -7,11 +7,11 @@ import numpy as np
 from scipy import linalg
 from scipy.special import chdtri
 
-from bayes_posi import checks
-from bayes_posi.arrays import Floats
+from bayes_posi._support import checks
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection, linear_model_of
 from bayes_posi.distributions.ellipsoid import MeanSet, ellipsoid_of_means
-from bayes_posi.errors import InputError
 
 MEAN_SETS = ("selected", "stein", "full")
 

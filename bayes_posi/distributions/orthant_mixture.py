@@ -10,7 +10,7 @@ from jax import Array, lax
 from jax.scipy.special import log_ndtr, logsumexp
 from jax.scipy.stats import norm
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
 from bayes_posi.core.problem import Problem
 from bayes_posi.laws.orthant_probability import TOLERANCE, log_orthant_probability, orthant_cavities
 from bayes_posi.laws.truncated_normal import open_uniform, step_in_orthant

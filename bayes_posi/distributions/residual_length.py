@@ -8,10 +8,10 @@ from jax import Array, lax
 from jax.scipy.special import gammaln, logsumexp
 from scipy import linalg
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.errors import InputError
 from bayes_posi.core.linear_model import LinearModel
 from bayes_posi.core.selection import Selection, any_problem_of, provenance_of
-from bayes_posi.errors import InputError
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 _NEGLIGIBLE = 40.0  # a fall of the log density

@@ -11,7 +11,8 @@ from numpyro.distributions import Distribution, biject_to, constraints
 from numpyro.distributions.constraints import Constraint
 from numpyro.distributions.transforms import AffineTransform, ComposeTransform, Transform
 
-from bayes_posi import checks
+from bayes_posi._support import checks
+from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection, require_selection, with_sigma
 from bayes_posi.data.frames import by_name
 from bayes_posi.distributions.geometry import require_float64
@@ -19,7 +20,6 @@ from bayes_posi.distributions.likelihood import Approximation, Likelihood, appro
 from bayes_posi.distributions.orthant_mixture import OrthantMixture
 from bayes_posi.distributions.residual_length import require_sigma
 from bayes_posi.distributions.transforms import OrthantTransform
-from bayes_posi.errors import InputError
 
 # A model is run many times, and these can take seconds to make.
 _KEPT: WeakKeyDictionary[Selection, dict[Any, Approximation]] = WeakKeyDictionary()

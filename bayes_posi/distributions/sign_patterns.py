@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array, lax
 from scipy.special import logsumexp
 
-from bayes_posi.arrays import Bools, Floats
+from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi.core.problem import Problem
 from bayes_posi.distributions.orthant_mixture import Flips, OrthantMixture
 from bayes_posi.distributions.sign_weights import IMPOSSIBLE, SignWeights, all_patterns

@@ -4,7 +4,7 @@ from typing import Self
 
 import numpy as np
 
-from bayes_posi.arrays import Bools, Floats, Ints
+from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi.core.problem import Problem
 from bayes_posi.laws.cube_probability import CubeProbability
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from bayes_posi import checks
-from bayes_posi.arrays import Floats
-from bayes_posi.errors import InputError
+from bayes_posi._support import checks
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.errors import InputError
+from bayes_posi._support.global_state import ignoring
 from bayes_posi.events.event import Event
 from bayes_posi.events.outcomes import comparable, sequences_in, with_order
-from bayes_posi.global_state import ignoring
 
 _TRIAL_SCALES = (1, 0.1, 10, 0.001, 1000) * 10
 _TRIAL_SEED = 8_675_309  # not one that a user's simulated X would share

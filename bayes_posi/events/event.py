@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_posi.arrays import Bools, Floats
-from bayes_posi.errors import InputError
+from bayes_posi._support.arrays import Bools, Floats
+from bayes_posi._support.errors import InputError
 from bayes_posi.events.rays import Stretches, both, either, search
 
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayes_posi.errors import InputError
+from bayes_posi._support.errors import InputError
 
 _MEND = "Return numbers, names, or tuples, lists, arrays or dicts of them."
 _MISSING = ("missing", None)

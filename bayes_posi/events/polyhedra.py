@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from bayes_posi import checks
-from bayes_posi.arrays import Bools, Floats, Ints
-from bayes_posi.errors import InputError
+from bayes_posi._support import checks
+from bayes_posi._support.arrays import Bools, Floats, Ints
+from bayes_posi._support.errors import InputError
 from bayes_posi.events.event import Event, parts_of
 from bayes_posi.events.rays import Stretches
 

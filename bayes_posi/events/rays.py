@@ -7,8 +7,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from bayes_posi.arrays import Floats
-from bayes_posi.errors import InputError
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.errors import InputError
 
 # Each stretch is its far end, and whether the event holds on it. The last ends at infinity.
 Stretches: TypeAlias = Iterator[tuple[float, bool]]

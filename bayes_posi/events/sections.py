@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_posi.arrays import Bools, Floats
+from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi.events.event import Event
 from bayes_posi.events.polyhedra import Polyhedron, walls_of
 from bayes_posi.events.rays import Stretches

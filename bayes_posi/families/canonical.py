@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
 from bayes_posi.families.likelihood import Expansion, Likelihood, Population
 
 

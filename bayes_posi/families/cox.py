@@ -9,17 +9,17 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import chdtrc, expit, log_ndtr, logit, xlogy
 
-from bayes_posi import checks
-from bayes_posi.arrays import Floats, Ints
+from bayes_posi._support import checks
+from bayes_posi._support.arrays import Floats, Ints
+from bayes_posi._support.errors import InputError
+from bayes_posi._support.literature import Work
 from bayes_posi.data.containers import as_frame
 from bayes_posi.data.design import Design
 from bayes_posi.data.frames import refuse_other_indexes
-from bayes_posi.errors import InputError
 from bayes_posi.families import reading
 from bayes_posi.families.follow_up import AS_RATES, entry_notes, flag_notes
 from bayes_posi.families.likelihood import Drift, Expansion, Likelihood, Population, Response, Words
 from bayes_posi.families.risk_sets import ExpectedRiskSets, NestedRiskSets, PartialLikelihood
-from bayes_posi.literature import Work
 
 _LOG_TIME_STEP = 0.4  # the trapezoid rule in log time is then right to about 1e-8
 _LEAST_TREND = 1e-12

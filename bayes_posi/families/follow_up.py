@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from bayes_posi.arrays import Floats, Ints
+from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi.data.design import Design
 from bayes_posi.data.repeats import identifying_columns
 from bayes_posi.data.responses import is_bound

@@ -11,9 +11,9 @@ from typing import Any, ClassVar, NamedTuple, Protocol, Self
 import numpy as np
 import pandas as pd
 
-from bayes_posi.arrays import Floats, Ints
+from bayes_posi._support.arrays import Floats, Ints
+from bayes_posi._support.literature import Work
 from bayes_posi.data.design import Design
-from bayes_posi.literature import Work
 
 
 class Words(NamedTuple):

@@ -7,13 +7,13 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import expit, logit
 
-from bayes_posi.arrays import Floats, Ints
-from bayes_posi.checks import listing
-from bayes_posi.errors import InputError
+from bayes_posi._support.arrays import Floats, Ints
+from bayes_posi._support.checks import listing
+from bayes_posi._support.errors import InputError
+from bayes_posi._support.literature import Work
 from bayes_posi.families import reading
 from bayes_posi.families.canonical import Canonical
 from bayes_posi.families.likelihood import Population, Response, Words
-from bayes_posi.literature import Work
 
 
 class Logistic(Canonical):

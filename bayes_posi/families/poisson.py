@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtr, logsumexp, ndtr, pdtrc, xlogy
 
-from bayes_posi import checks
-from bayes_posi.arrays import Floats, Ints
+from bayes_posi._support import checks
+from bayes_posi._support.arrays import Floats, Ints
+from bayes_posi._support.errors import InputError
+from bayes_posi._support.literature import Work
 from bayes_posi.data.design import Design
 from bayes_posi.data.responses import AS_TRIALS, class_notes, trials_notes
-from bayes_posi.errors import InputError
 from bayes_posi.families import reading
 from bayes_posi.families.canonical import Canonical
 from bayes_posi.families.likelihood import Population, Response, Words
-from bayes_posi.literature import Work
 
 _FALSE_ALARM_RATE = 0.01
 _HARMLESS_DISPERSION = 1.1  # a 95% interval still covers 94%

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_posi.arrays import Floats, Ints
+from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi.core.holdback import Holdback, gamma_of
 from bayes_posi.core.sandwich import by_unit
 from bayes_posi.data.added_noise import AddedNoise, noise_generator

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from bayes_posi.arrays import Floats, Ints
-from bayes_posi.errors import InputError
+from bayes_posi._support.arrays import Floats, Ints
+from bayes_posi._support.errors import InputError
 from bayes_posi.families import reading
 from bayes_posi.families.canonical import Canonical
 from bayes_posi.families.likelihood import Population, Response, Words

@@ -11,8 +11,8 @@ from numpyro import handlers
 from numpyro.distributions import Distribution, constraints
 from numpyro.primitives import Messenger
 
-from bayes_posi.checks import listing
-from bayes_posi.errors import InputError
+from bayes_posi._support.checks import listing
+from bayes_posi._support.errors import InputError
 from bayes_posi.kernels.augmented_law import AugmentedEstimator
 
 

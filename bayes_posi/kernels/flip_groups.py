@@ -6,7 +6,7 @@ between are then improbable or impossible.
 
 import numpy as np
 
-from bayes_posi.arrays import Bools, Floats
+from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi.distributions.sign_weights import all_patterns
 
 _ALL_SUBSETS_UP_TO = 6

@@ -22,7 +22,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit, log_ndtr
 
-from bayes_posi.arrays import Bools, Floats
+from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi.core.group_conditions import SmallGroupLasso
 from bayes_posi.kernels.sphere_moves import Bingham, norms, positive_normal, von_mises_fisher
 

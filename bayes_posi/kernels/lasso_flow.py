@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_posi.arrays import Batch, Bools, Floats, Ints
+from bayes_posi._support.arrays import Batch, Bools, Floats, Ints
 from bayes_posi.kernels.response_moves import urgencies
 
 _MOST_CHANGES = 20_000

@@ -9,10 +9,10 @@ from jax import Array
 from numpyro.infer.mcmc import MCMCKernel
 from numpyro.util import is_prng_key
 
-from bayes_posi import checks
+from bayes_posi._support import checks
+from bayes_posi._support.errors import InputError
 from bayes_posi.distributions.constraints import geometry_in
 from bayes_posi.distributions.geometry import require_float64
-from bayes_posi.errors import InputError
 from bayes_posi.kernels.algorithm3 import Target
 from bayes_posi.kernels.augmented_law import AugmentedEstimator, groups_of
 from bayes_posi.kernels.chain import Chain, tuning_rate

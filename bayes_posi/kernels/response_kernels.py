@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_posi.arrays import Bools, Floats
+from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi.core.problem import Problem
 from bayes_posi.events.event import Event, Intersection, parts_of
 from bayes_posi.events.polyhedra import Walls

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayes_posi.arrays import Bools, Floats, Ints
+from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi.events.polyhedra import Walls
 
 _MOST_BOUNCES = 2000

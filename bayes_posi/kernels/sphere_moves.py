@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
 
 
 def norms(vectors: Floats) -> Floats:

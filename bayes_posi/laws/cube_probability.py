@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg.lapack import dtrtri
 from scipy.special import erfcx
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
 
 _MOST_ITERATIONS = 150
 _TOLERANCE = 1e-2  # the probability is stationary in the sites, so its error is about the square

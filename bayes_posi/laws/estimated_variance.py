@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy import linalg, special
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
 from bayes_posi.laws.tails import ChiSquare
 
 _LEAST_LOG_TAIL = -700.0  # near the least float

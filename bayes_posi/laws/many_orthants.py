@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg.lapack import dtrtri
 from scipy.special import erfcx, log_ndtr
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
 
 _TOLERANCE = 3e-3  # the probability is stationary in the sites, so its error is about the square
 _MOST_ITERATIONS = 200

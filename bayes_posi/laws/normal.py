@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 from scipy.special import erfcx
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
 
 NODES, WEIGHTS = (part / 2 for part in np.polynomial.legendre.leggauss(8))  # on (-1/2, 1/2)
 

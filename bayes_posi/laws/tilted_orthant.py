@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
 
 _BATCH_ENTRIES = 2**17
 

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from bayes_posi.arrays import Floats, Ints
+from bayes_posi._support.arrays import Floats, Ints
 
 # If a law's mode lay beyond this, the observation's p-value would be below the least float.
 REACH = 45.0

@@ -5,18 +5,18 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from bayes_posi import checks, literature
-from bayes_posi.arrays import Floats, Ints
+from bayes_posi._support import checks, literature
+from bayes_posi._support.arrays import Floats, Ints
+from bayes_posi._support.errors import InputError
+from bayes_posi._support.literature import Cited, cite
+from bayes_posi._support.progress import progress_bar
 from bayes_posi.core.design_freedom import DesignFreedom
 from bayes_posi.core.leverage import Leverage
 from bayes_posi.core.sandwich import by_unit, checked_leverage, noise_credit
 from bayes_posi.data.collinear import describe
 from bayes_posi.data.frames import by_name, expand
-from bayes_posi.errors import InputError
 from bayes_posi.laws.estimated_variance import Freedom, t_quantile, t_tail
-from bayes_posi.literature import Cited, cite
 from bayes_posi.pivots.textbook import symmetric_table, t_table
-from bayes_posi.progress import progress_bar
 from bayes_posi.results.assemble import Method, assemble_full, enough_draws
 from bayes_posi.results.bootstrap import BootstrapSample, largest_z, normal_scores, share_reaching
 from bayes_posi.results.result import Result

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from bayes_posi import checks
-from bayes_posi.arrays import Floats, Ints
+from bayes_posi._support import checks
+from bayes_posi._support.arrays import Floats, Ints
+from bayes_posi._support.errors import InputError
+from bayes_posi._support.literature import Cited, Work, cite
+from bayes_posi._support.progress import progress_bar
 from bayes_posi.data.folds import as_labels, splits_of
 from bayes_posi.data.treatments import TreatmentData, treatment_data
-from bayes_posi.errors import InputError
-from bayes_posi.literature import Cited, Work, cite
 from bayes_posi.pivots.partialled import Effects, partialled_effects
-from bayes_posi.progress import progress_bar
 from bayes_posi.results.assemble import Method
 from bayes_posi.results.from_effects import Steps, curvature_notes, effects_result, omission_notes
 from bayes_posi.results.result import Result

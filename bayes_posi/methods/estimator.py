@@ -7,12 +7,12 @@ import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from bayes_posi import checks
-from bayes_posi.arrays import Floats
-from bayes_posi.catalog import AFTER_SELECTION, function_named
+from bayes_posi._support import checks
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.catalog import AFTER_SELECTION, function_named
+from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection, any_problem_of
 from bayes_posi.data.frames import refuse_other_indexes
-from bayes_posi.errors import InputError
 from bayes_posi.results.result import Result
 from bayes_posi.selectors.lasso import lasso
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_posi import checks, literature
-from bayes_posi.literature import cite
-from bayes_posi.progress import progress_bar
+from bayes_posi._support import checks, literature
+from bayes_posi._support.literature import cite
+from bayes_posi._support.progress import progress_bar
 from bayes_posi.regions.deviations import INTERVAL_COLUMNS, interval_table
 from bayes_posi.results.assemble import Method, assemble_full, enough_draws
 from bayes_posi.results.bootstrap import BootstrapSample

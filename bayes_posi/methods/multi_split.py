@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
-from bayes_posi import checks, literature
-from bayes_posi.arrays import Floats, Ints
-from bayes_posi.cores import one_blas_thread
+from bayes_posi._support import checks, literature
+from bayes_posi._support.arrays import Floats, Ints
+from bayes_posi._support.errors import InputError
+from bayes_posi._support.literature import cite
+from bayes_posi._support.progress import progress_bar
+from bayes_posi._support.threads import one_blas_thread
 from bayes_posi.data.collinear import COLLINEAR
-from bayes_posi.errors import InputError
-from bayes_posi.literature import cite
-from bayes_posi.progress import progress_bar
 from bayes_posi.results.assemble import Method, assemble_full
 from bayes_posi.results.result import Result
 from bayes_posi.selectors.full_model import full_model

@@ -1,9 +1,9 @@
 """The intervals of a textbook, which ignore the selection."""
 
-from bayes_posi import checks
+from bayes_posi._support import checks
+from bayes_posi._support.literature import Cited
 from bayes_posi.core.selection import Selection, any_problem_of
 from bayes_posi.laws.estimated_variance import t_quantile
-from bayes_posi.literature import Cited
 from bayes_posi.pivots.textbook import textbook_table
 from bayes_posi.results.assemble import Method, assemble
 from bayes_posi.results.result import Result

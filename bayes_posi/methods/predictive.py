@@ -8,7 +8,8 @@ import jax
 import numpy as np
 import numpyro
 
-from bayes_posi import checks
+from bayes_posi._support import checks
+from bayes_posi._support.errors import ConvergenceWarning, InputError
 from bayes_posi.core.conditioning import GIVEN
 from bayes_posi.core.selection import (
     Selection,
@@ -16,7 +17,6 @@ from bayes_posi.core.selection import (
     linear_model_of,
     problem_of,
 )
-from bayes_posi.errors import ConvergenceWarning, InputError
 from bayes_posi.kernels.augmented_law import AugmentedEstimator
 from bayes_posi.results.samples import PlugInSample
 from bayes_posi.sampling.arviz_bridge import inference_data

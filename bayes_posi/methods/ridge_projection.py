@@ -7,9 +7,9 @@ import pandas as pd
 from scipy import linalg
 from scipy.special import ndtr, ndtri
 
-from bayes_posi import checks, literature
-from bayes_posi.errors import InputError
-from bayes_posi.literature import cite
+from bayes_posi._support import checks, literature
+from bayes_posi._support.errors import InputError
+from bayes_posi._support.literature import cite
 from bayes_posi.results.assemble import Method, assemble_full
 from bayes_posi.results.result import Result
 from bayes_posi.selectors.full_model import first_fit, full_model

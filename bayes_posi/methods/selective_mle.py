@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection
 from bayes_posi.distributions.likelihood import Likelihood, approximate, condition_of
-from bayes_posi.errors import InputError
 
 _MOST_REFITS = 3
 _NEARBY = 256

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from scipy import linalg, special
 
-from bayes_posi import checks, literature
-from bayes_posi.arrays import Floats
+from bayes_posi._support import checks, literature
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.errors import InputError
+from bayes_posi._support.literature import cite
 from bayes_posi.core.selection import (
     Selection,
     linear_model_of,
     problem_of,
     provenance_of,
 )
-from bayes_posi.errors import InputError
-from bayes_posi.literature import cite
 from bayes_posi.pivots import posi
 from bayes_posi.pivots.textbook import symmetric_table
 from bayes_posi.results.assemble import Method, assemble

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from bayes_posi import checks
+from bayes_posi._support import checks
+from bayes_posi._support.literature import Work, cite
 from bayes_posi.core.selection import Selection
-from bayes_posi.literature import Work, cite
 from bayes_posi.pivots.held_out import HeldOut
 from bayes_posi.pivots.textbook import t_table
 from bayes_posi.results import promises

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import fdtrc
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection, linear_model_of, problem_of
-from bayes_posi.errors import InputError
 from bayes_posi.events.polyhedra import Polyhedron
 from bayes_posi.laws.estimated_variance import pivot_p_value
 from bayes_posi.laws.normal import Sides

@@ -5,10 +5,10 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from bayes_posi import checks, literature
+from bayes_posi._support import checks, literature
+from bayes_posi._support.literature import cite
 from bayes_posi.core.selection import Selection, lasso_of, problem_of, with_sigma
 from bayes_posi.laws.normal import two_sided
-from bayes_posi.literature import cite
 from bayes_posi.methods.polyhedral import polyhedral
 from bayes_posi.pivots.student import StudentPivot
 from bayes_posi.results.assemble import Method, assemble

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.threads import one_blas_thread
 from bayes_posi.core.holdback import Holdback
 from bayes_posi.core.problem import Problem
-from bayes_posi.cores import one_blas_thread
 from bayes_posi.laws.estimated_variance import log_odds_of, pivot_p_value, t_quantile, t_tail
 from bayes_posi.laws.weighted_normal import solve_means
 from bayes_posi.pivots.selection_weights import LineWeights, OrthantWeights, SelectionWeights

@@ -8,9 +8,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import optimize, special
 
-from bayes_posi.arrays import Floats, Ints
-from bayes_posi.cores import one_blas_thread, usable_cores
-from bayes_posi.progress import progress_bar
+from bayes_posi._support.arrays import Floats, Ints
+from bayes_posi._support.progress import progress_bar
+from bayes_posi._support.threads import one_blas_thread, usable_cores
 
 MOST_WORK = 5e8  # statistics times the rank of X: all the submodels of 21 features
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.progress import progress_bar
 from bayes_posi.core.selection import Selection, lasso_of
 from bayes_posi.pivots.circles import half_angle_tangents
-from bayes_posi.progress import progress_bar
 
 
 def exchangeable_residuals(

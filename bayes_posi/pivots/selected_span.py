@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from bayes_posi.arrays import Bools, Floats
+from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi.core.conditioning import SmallLasso
 from bayes_posi.core.problem import Problem
 from bayes_posi.events.rays import Stretches, within_walls

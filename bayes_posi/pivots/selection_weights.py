@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
-from bayes_posi.arrays import Floats, Ints
+from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi.events.rays import Ray, padded
 from bayes_posi.laws.many_orthants import log_orthant_hessian, log_orthants
 from bayes_posi.laws.tilted_orthant import tilted_log_orthants

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
 from bayes_posi.laws.tails import StudentT
 from bayes_posi.pivots.circles import half_angle_tangents
 from bayes_posi.selectors.pseudolikelihood import ResidualLaw

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
 from bayes_posi.core.problem import Problem
 from bayes_posi.laws.estimated_variance import t_quantile, t_tail
 

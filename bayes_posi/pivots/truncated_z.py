@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_posi.arrays import Floats
-from bayes_posi.cores import one_blas_thread
-from bayes_posi.errors import InputError
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.errors import InputError
+from bayes_posi._support.progress import progress_bar
+from bayes_posi._support.streams import say
+from bayes_posi._support.threads import one_blas_thread
 from bayes_posi.events.rays import Ray, Stretches, padded
 from bayes_posi.laws.estimated_variance import Freedom, log_odds_of, pivot_p_value, t_quantile
 from bayes_posi.laws.normal import Sides, log_mass
-from bayes_posi.progress import progress_bar
-from bayes_posi.streams import say
 
 _ADVICE_SECONDS = 5.0
 _NO_ROOM = (

@@ -8,8 +8,8 @@ from contourpy import contour_generator
 from scipy.interpolate import RegularGridInterpolator
 from scipy.spatial.distance import pdist
 
-from bayes_posi.arrays import Bools, Floats
-from bayes_posi.errors import InputError
+from bayes_posi._support.arrays import Bools, Floats
+from bayes_posi._support.errors import InputError
 from bayes_posi.regions.deviations import Deviations
 from bayes_posi.regions.ellipsoids import whitening
 from bayes_posi.regions.region import Region

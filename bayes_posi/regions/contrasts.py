@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayes_posi import checks
+from bayes_posi._support import checks
+from bayes_posi._support.errors import InputError
 from bayes_posi.data.containers import is_unlabelled
 from bayes_posi.data.frames import expand
-from bayes_posi.errors import InputError
 
 
 def contrast_matrix(selected: list[str], features: Any, contrast: Any) -> tuple[Any, list[str]]:

@@ -4,7 +4,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
 from bayes_posi.laws.estimated_variance import JointFreedom, quantile_gaps
 from bayes_posi.sampling.draws import Quantiles, pooled_quantiles, rank_of
 

@@ -7,9 +7,9 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy.special import logsumexp
 
-from bayes_posi.arrays import Bools, Floats, Ints
-from bayes_posi.cores import one_blas_thread
-from bayes_posi.global_state import ignoring
+from bayes_posi._support.arrays import Bools, Floats, Ints
+from bayes_posi._support.global_state import ignoring
+from bayes_posi._support.threads import one_blas_thread
 from bayes_posi.regions.deviations import Deviations
 from bayes_posi.regions.region import Region, log_unit_ball, unit_rays
 

@@ -11,8 +11,8 @@ from scipy.spatial import ConvexHull
 from scipy.spatial.distance import pdist
 from scipy.special import logsumexp
 
-from bayes_posi.arrays import Bools, Floats
-from bayes_posi.errors import InputError
+from bayes_posi._support.arrays import Bools, Floats
+from bayes_posi._support.errors import InputError
 from bayes_posi.events.rays import Ray, padded
 from bayes_posi.laws.estimated_variance import Freedom, JointFreedom
 from bayes_posi.laws.tails import ChiSquare

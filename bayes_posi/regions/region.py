@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayes_posi import checks
-from bayes_posi.arrays import Bools, Floats
+from bayes_posi._support import checks
+from bayes_posi._support.arrays import Bools, Floats
+from bayes_posi._support.errors import InputError
 from bayes_posi.data.containers import is_unlabelled
-from bayes_posi.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

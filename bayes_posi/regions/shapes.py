@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from bayes_posi.arrays import Floats
-from bayes_posi.errors import InputError
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.errors import InputError
 from bayes_posi.laws.estimated_variance import Freedom
 from bayes_posi.regions.contours import contour_set, interval_set
 from bayes_posi.regions.deviations import Deviations, Use

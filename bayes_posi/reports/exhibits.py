@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
 
 
 class Curve(NamedTuple):

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from bayes_posi.literature import Cited, Work, cite
+from bayes_posi._support.literature import Cited, Work, cite
 from bayes_posi.reports.view import View
 
 _YANG_2016 = Work(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
 from bayes_posi.reports.view import View
 
 _MINUS, _NONE = "\N{MINUS SIGN}", "\N{EN DASH}"

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bayes_posi.arrays import Bools
-from bayes_posi.errors import InputError
-from bayes_posi.global_state import ignoring, matplotlib_settings
+from bayes_posi._support.arrays import Bools
+from bayes_posi._support.errors import InputError
+from bayes_posi._support.global_state import ignoring, matplotlib_settings
 from bayes_posi.reports import markup
 
 Size = tuple[float, float]

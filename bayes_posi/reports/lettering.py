@@ -10,7 +10,7 @@ from matplotlib import font_manager
 from matplotlib.font_manager import FontProperties
 from matplotlib.ft2font import FT2Font
 
-from bayes_posi.errors import outside_the_package
+from bayes_posi._support.errors import outside_the_package
 from bayes_posi.reports.markup import printable
 
 _LONGEST_LABEL = 44

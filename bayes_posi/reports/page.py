@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from bayes_posi._support.writing import replacing
 from bayes_posi.reports import choosing, journal, layout, markup, printing, reading
 from bayes_posi.reports.beside import other_methods
 from bayes_posi.reports.exhibits import Checks, Choice, Path
@@ -17,7 +18,6 @@ from bayes_posi.reports.plots import forest_size
 from bayes_posi.reports.prose import methods_paragraph
 from bayes_posi.reports.residual_plot import MOST_POINTS, residual_plot
 from bayes_posi.reports.view import View
-from bayes_posi.writing import replacing
 
 _UNLIKE_UNITS = 8  # standard errors this far apart cannot share an axis
 _PANEL_SIZE = 3.7, 2.8

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from bayes_posi.arrays import Floats
-from bayes_posi.errors import InputError
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.errors import InputError
 from bayes_posi.reports.exhibits import Curve, Path
 from bayes_posi.reports.lettering import Lettering
 from bayes_posi.reports.plots import ADJUSTED, PALETTE, log_axis

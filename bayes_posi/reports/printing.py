@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_posi.checks import listing
+from bayes_posi._support.checks import listing
 from bayes_posi.reports import markup
 from bayes_posi.reports.groups import group_sentence, group_table
 from bayes_posi.reports.ratios import exponentiated, ratio_cells

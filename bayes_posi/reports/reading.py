@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from bayes_posi.arrays import Bools, Floats
+from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi.reports import journal
 from bayes_posi.reports.groups import group_table
 from bayes_posi.reports.view import ADJUSTMENTS, GUARANTEES, View

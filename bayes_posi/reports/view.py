@@ -8,8 +8,8 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from bayes_posi import __version__
-from bayes_posi.arrays import Floats
-from bayes_posi.literature import Cited
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.literature import Cited
 
 GUARANTEES = {
     "exact": "The coverage is exact for independent normal errors",

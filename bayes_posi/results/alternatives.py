@@ -3,11 +3,11 @@
 import math
 from typing import Any
 
-from bayes_posi.catalog import function_named
+from bayes_posi._support.catalog import function_named
+from bayes_posi._support.errors import ConvergenceWarning, InputError
+from bayes_posi._support.global_state import ignoring
 from bayes_posi.core.conditioning import GIVEN
 from bayes_posi.core.selection import Selection, any_problem_of, provenance_of
-from bayes_posi.errors import ConvergenceWarning, InputError
-from bayes_posi.global_state import ignoring
 from bayes_posi.pivots.spans import span_of
 from bayes_posi.reports.view import View
 

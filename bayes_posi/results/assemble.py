@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_posi import checks
-from bayes_posi.arrays import Floats
+from bayes_posi._support import checks
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.errors import ConvergenceWarning, InputError, outside_the_package
+from bayes_posi._support.literature import Cited
 from bayes_posi.core.conditioning import GIVEN
 from bayes_posi.core.selection import Selection, any_problem_of, headline, provenance_of
 from bayes_posi.data.design import Design
 from bayes_posi.data.repeats import repeat_notes
 from bayes_posi.data.responses import linear_response_notes
-from bayes_posi.errors import ConvergenceWarning, InputError, outside_the_package
 from bayes_posi.laws.estimated_variance import Freedom
-from bayes_posi.literature import Cited
 from bayes_posi.pivots.spans import Span, span_of
 from bayes_posi.reports.printing import floor_notes
 from bayes_posi.reports.view import Wording

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
 from bayes_posi.laws.estimated_variance import t_quantile, t_tail
 from bayes_posi.regions.deviations import Deviations
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayes_posi.errors import InputError
+from bayes_posi._support.errors import InputError
 from bayes_posi.reports import markup, printing
 from bayes_posi.reports.ratios import ratio_cells
 from bayes_posi.results.result import Result, record_of

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
 from bayes_posi.regions.deviations import Deviations
 
 SCORES = np.r_[-8.0, -6.0, np.linspace(-4.5, 4.5, 19), 6.0, 8.0]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayes_posi.checks import listing
+from bayes_posi._support.checks import listing
 from bayes_posi.reports import markup
 from bayes_posi.results.samples import Sample
 from bayes_posi.sampling.arviz_bridge import effective_size, r_hat

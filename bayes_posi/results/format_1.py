@@ -3,8 +3,8 @@
 import re
 from typing import Any
 
-from bayes_posi import literature as works
-from bayes_posi.literature import Cited, cite
+from bayes_posi._support import literature as works
+from bayes_posi._support.literature import Cited, cite
 from bayes_posi.results import promises
 from bayes_posi.results.samples import SAMPLE_KINDS, Groups
 from bayes_posi.selectors.linear import TWO_VALUES

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_posi import checks
+from bayes_posi._support import checks
 from bayes_posi.core.problem import Problem
 from bayes_posi.core.selection import Selection, given_the_rest, problem_of
 from bayes_posi.distributions.mean_sets import MEAN_SETS

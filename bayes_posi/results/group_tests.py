@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
 from bayes_posi.laws.estimated_variance import Freedom
 from bayes_posi.pivots.spans import Span
 from bayes_posi.regions.exact import exact_region

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
 
 
 def adjusted_p_values(p_values: Floats, method: str) -> Floats:

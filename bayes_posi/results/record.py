@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from bayes_posi.errors import InputError
+from bayes_posi._support.errors import InputError
 from bayes_posi.laws.estimated_variance import Freedom
 from bayes_posi.pivots.spans import Span
 from bayes_posi.regions.contrasts import contrast_matrix, rows_of

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayes_posi import checks
+from bayes_posi._support import checks
+from bayes_posi._support.writing import replacing
 from bayes_posi.regions.region import Region
 from bayes_posi.reports import markup, printing
 from bayes_posi.reports.ratios import exponentiated
@@ -25,7 +26,6 @@ from bayes_posi.results.diagnosis import Diagnosis, diagnose
 from bayes_posi.results.multiplicity import adjusted_p_values
 from bayes_posi.results.record import Record
 from bayes_posi.sampling.arviz_bridge import inference_data
-from bayes_posi.writing import replacing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

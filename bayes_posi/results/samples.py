@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
 from bayes_posi.regions.deviations import Deviations, Use
 from bayes_posi.results.bootstrap import BootstrapSample
 from bayes_posi.results.confidence import ConfidenceSample

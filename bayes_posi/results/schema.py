@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_posi._support.literature import Cited
 from bayes_posi.laws.estimated_variance import Freedom, SandwichMoments
-from bayes_posi.literature import Cited
 from bayes_posi.pivots.selected_span import SelectedSpan
 from bayes_posi.reports.exhibits import Choice, Curve
 from bayes_posi.reports.view import Wording

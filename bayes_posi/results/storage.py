@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from bayes_posi import __version__
-from bayes_posi.errors import InputError
+from bayes_posi._support.errors import InputError
+from bayes_posi._support.writing import as_path, replacing
 from bayes_posi.results.samples import Groups
 from bayes_posi.sampling.arviz_bridge import Names, datasets
-from bayes_posi.writing import as_path, replacing
 
 FORMAT_VERSION = 3
 

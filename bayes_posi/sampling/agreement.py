@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from bayes_posi.arrays import Bools, Floats
+from bayes_posi._support.arrays import Bools, Floats
 
 _FALSE_ALARM_RATE = 1e-3
 _TAIL_SHARE = 0.02

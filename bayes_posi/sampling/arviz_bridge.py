@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_posi.arrays import Floats
-from bayes_posi.global_state import ignoring
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.global_state import ignoring
 
 Groups = dict[str, dict[str, np.ndarray]]
 Names = dict[str, list[str]]

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from bayes_posi.arrays import Bools, Floats
+from bayes_posi._support.arrays import Bools, Floats
+from bayes_posi._support.threads import one_blas_thread
 from bayes_posi.core.selection import Selection, problem_of
-from bayes_posi.cores import one_blas_thread
 from bayes_posi.sampling.draws import STARTS, Draws
 from bayes_posi.sampling.exact import ExactSampler
 from bayes_posi.sampling.factorized import FactorizedSampler

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from bayes_posi.arrays import Bools, Floats, Ints
+from bayes_posi._support.arrays import Bools, Floats, Ints
 
 STARTS = ("observed", "dispersed")
 

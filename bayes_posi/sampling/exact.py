@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from bayes_posi.arrays import Bools, Ints
+from bayes_posi._support.arrays import Bools, Ints
 from bayes_posi.core.selection import Selection, lasso_of, problem_of
 from bayes_posi.distributions.constraints import FeasibleSet, geometry_in
 from bayes_posi.distributions.geometry import signs_of

@@ -11,7 +11,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from bayes_posi.arrays import Bools, Floats, Ints
+from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi.core.problem import Problem
 from bayes_posi.distributions.geometry import slow_directions
 from bayes_posi.distributions.sign_weights import SignWeights, all_patterns, code_weights

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from bayes_posi.arrays import Bools, Floats, Ints
+from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi.core.group_conditions import SmallGroupLasso
 from bayes_posi.core.problem import Problem
 from bayes_posi.kernels.group_kernel import Chains, GroupKernel

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_posi.arrays import Bools, Floats
+from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi.distributions.sign_weights import SignWeights
 from bayes_posi.kernels.flip_groups import flip_groups
 from bayes_posi.sampling.orthants import Orthants

@@ -17,10 +17,10 @@ import numpy as np
 from jax import Array, lax
 from numpyro.infer import NUTS
 
-from bayes_posi import checks
-from bayes_posi.cores import one_blas_thread, usable_cores
-from bayes_posi.errors import InputError
-from bayes_posi.progress import progress_bar
+from bayes_posi._support import checks
+from bayes_posi._support.errors import InputError
+from bayes_posi._support.progress import progress_bar
+from bayes_posi._support.threads import one_blas_thread, usable_cores
 
 Variables = dict[str, np.ndarray]
 

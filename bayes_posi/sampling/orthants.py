@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from bayes_posi.arrays import Bools, Floats
+from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi.core.problem import Problem
 
 

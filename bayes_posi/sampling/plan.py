@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_posi import checks
+from bayes_posi._support import checks
+from bayes_posi._support.errors import InputError
 from bayes_posi.core.conditioning import GIVEN
 from bayes_posi.core.problem import Problem
 from bayes_posi.core.selection import (
@@ -14,7 +15,6 @@ from bayes_posi.core.selection import (
     provenance_of,
     require_condition,
 )
-from bayes_posi.errors import InputError
 
 SAMPLERS = ("auto", "mh", "nuts", "algorithm3")
 

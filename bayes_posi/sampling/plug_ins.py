@@ -7,14 +7,14 @@ import jax
 import numpy as np
 from numpyro.distributions import Distribution
 
-from bayes_posi import checks
-from bayes_posi.arrays import Floats
+from bayes_posi._support import checks
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.errors import InputError
 from bayes_posi.core.problem import Problem
 from bayes_posi.core.selection import Selection, linear_model_of, problem_of, provenance_of
 from bayes_posi.data.frames import by_name
 from bayes_posi.distributions.ellipsoid import MeanSet
 from bayes_posi.distributions.mean_sets import MEAN_SETS, ball_radius, mean_set
-from bayes_posi.errors import InputError
 
 
 class PlugInMeans(NamedTuple):

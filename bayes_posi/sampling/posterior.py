@@ -12,8 +12,8 @@ from numpyro import handlers
 from numpyro.distributions import Distribution, Gamma, ImproperUniform, biject_to, constraints
 from numpyro.infer import init_to_median, init_to_uniform
 
+from bayes_posi._support.errors import InputError
 from bayes_posi.distributions.likelihood import Approximation, Likelihood
-from bayes_posi.errors import InputError
 from bayes_posi.sampling.arviz_bridge import Groups
 from bayes_posi.sampling.nuts_chains import Lengths, Program, Variables
 from bayes_posi.sampling.prior_charts import Chart, coefficient_chart, plain_chart

@@ -10,7 +10,7 @@ from numpyro.distributions import Distribution, biject_to
 from numpyro.distributions.transforms import IdentityTransform
 from scipy import linalg
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
 from bayes_posi.distributions.likelihood import Likelihood
 
 _WIDE = 1.5  # a prior's spread, in standard errors, from which on the likelihood sets the shape

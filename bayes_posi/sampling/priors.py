@@ -10,7 +10,7 @@ from numpyro import handlers
 from numpyro.distributions import Distribution, MaskedDistribution
 from numpyro.infer import init_to_median
 
-from bayes_posi.errors import InputError
+from bayes_posi._support.errors import InputError
 
 OURS = "bayes_posi:"  # begins the names of the sites that we add to a user's model
 PRECISION = "sandwich_precision"

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
 from bayes_posi.distributions.event_quadrature import EventQuadrature
 from bayes_posi.distributions.likelihood import Likelihood
 from bayes_posi.sampling.arviz_bridge import Groups

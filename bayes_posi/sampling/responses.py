@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_posi.arrays import Bools, Floats, Ints
+from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi.core.problem import Problem
 from bayes_posi.events.event import Event, parts_of
 from bayes_posi.events.polyhedra import Polyhedron, walls_of

@@ -8,9 +8,9 @@ import jax
 import numpy as np
 from tqdm import tqdm
 
-from bayes_posi.arrays import Bools, Floats, Ints
-from bayes_posi.cores import usable_cores
-from bayes_posi.progress import progress_bar
+from bayes_posi._support.arrays import Bools, Floats, Ints
+from bayes_posi._support.progress import progress_bar
+from bayes_posi._support.threads import usable_cores
 from bayes_posi.sampling.agreement import disagreeing, remembering, still_crossing
 from bayes_posi.sampling.draws import STARTS, Draws
 

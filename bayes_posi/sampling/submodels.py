@@ -4,7 +4,7 @@ import numpy as np
 from scipy import optimize
 from scipy.special import chdtrc, log_ndtr, ndtri
 
-from bayes_posi.arrays import Bools, Floats
+from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi.core.group_conditions import SmallGroupLasso
 from bayes_posi.core.problem import Problem
 from bayes_posi.events.event import parts_of

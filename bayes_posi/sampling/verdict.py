@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_posi.checks import listing
+from bayes_posi._support.checks import listing
 from bayes_posi.sampling.conditional import Run
 from bayes_posi.sampling.plan import Plan
 

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from bayes_posi import checks, literature
-from bayes_posi.arrays import Floats
+from bayes_posi._support import checks, literature
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.errors import InputError
+from bayes_posi._support.literature import cite
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.search import Search
 from bayes_posi.core.selection import Selection, with_search
 from bayes_posi.data.design import Design, make_design
-from bayes_posi.errors import InputError
-from bayes_posi.literature import cite
 from bayes_posi.reports.exhibits import Path
 from bayes_posi.selectors.holdback import held_back
 from bayes_posi.selectors.linear import ProcedureConditioning, checked_model, linear_selection

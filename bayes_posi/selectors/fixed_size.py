@@ -3,12 +3,12 @@
 from functools import partial
 from typing import Any
 
-from bayes_posi import checks
+from bayes_posi._support import checks
+from bayes_posi._support.errors import InputError
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.search import Search
 from bayes_posi.core.selection import Selection, with_search
 from bayes_posi.data.design import Design
-from bayes_posi.errors import InputError
 from bayes_posi.selectors.linear import ProcedureConditioning, checked_model, linear_selection
 from bayes_posi.selectors.paths import steps_path
 from bayes_posi.solvers.noise_level import Noise

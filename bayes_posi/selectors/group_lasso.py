@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from bayes_posi import checks
-from bayes_posi.arrays import Floats
+from bayes_posi._support import checks
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.errors import InputError
+from bayes_posi._support.literature import Work, cite
 from bayes_posi.core.linear_model import LinearModel
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.search import Search
 from bayes_posi.core.selection import Selection, with_search
 from bayes_posi.data.design import Design, make_design, with_commonest_baselines
 from bayes_posi.data.groups import groups_of, spread_over
-from bayes_posi.errors import InputError
 from bayes_posi.families.by_name import FAMILIES, LINEAR
 from bayes_posi.families.regression import Regression, make_regression
 from bayes_posi.families.squares import Squares
-from bayes_posi.literature import Work, cite
 from bayes_posi.reports.exhibits import Curve, Path
 from bayes_posi.selectors.advice import NOTHING
 from bayes_posi.selectors.holdback import held_back

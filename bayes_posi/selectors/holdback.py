@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
 from bayes_posi.core.holdback import Holdback, gamma_of
 from bayes_posi.core.problem import Problem
 from bayes_posi.core.sandwich import factor_of

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from bayes_posi import checks, literature
-from bayes_posi.arrays import Floats
+from bayes_posi._support import checks, literature
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.errors import InputError
+from bayes_posi._support.literature import cite
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection
 from bayes_posi.data.design import Design, make_design
-from bayes_posi.errors import InputError
 from bayes_posi.families.by_name import FAMILIES, LINEAR
 from bayes_posi.families.regression import make_regression
-from bayes_posi.literature import cite
 from bayes_posi.reports.exhibits import Curve
 from bayes_posi.selectors.advice import lam_notes, positive_notes
 from bayes_posi.selectors.holdback import held_back

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.errors import InputError
 from bayes_posi.core.lasso_conditions import LassoConditions
 from bayes_posi.core.linear_model import LinearModel
 from bayes_posi.core.provenance import Selector
@@ -14,7 +15,6 @@ from bayes_posi.core.search import Search
 from bayes_posi.core.selection import Selection, with_search
 from bayes_posi.data.collinear import COLLINEAR, describe
 from bayes_posi.data.design import Design
-from bayes_posi.errors import InputError
 from bayes_posi.reports.exhibits import Curve
 from bayes_posi.selectors.advice import useful_range
 from bayes_posi.selectors.linear import linear_selection

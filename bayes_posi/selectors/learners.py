@@ -10,11 +10,11 @@ from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
-from bayes_posi import checks
-from bayes_posi.arrays import Bools, Floats, Ints
+from bayes_posi._support import checks
+from bayes_posi._support.arrays import Bools, Floats, Ints
+from bayes_posi._support.errors import InputError
 from bayes_posi.data.collinear import COLLINEAR
 from bayes_posi.data.treatments import TreatmentData
-from bayes_posi.errors import InputError
 from bayes_posi.selectors.controls import select_controls, union_of
 
 OWN_LASSO = "lasso"

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from bayes_posi.arrays import Floats, Ints
-from bayes_posi.checks import listing
+from bayes_posi._support.arrays import Floats, Ints
+from bayes_posi._support.checks import listing
+from bayes_posi._support.literature import Cited, Work, cite
 from bayes_posi.core.conditioning import Conditioning
 from bayes_posi.core.problem import Problem
 from bayes_posi.core.provenance import Provenance, Selector
@@ -19,7 +20,6 @@ from bayes_posi.core.target import Target
 from bayes_posi.families.regression import Regression
 from bayes_posi.families.sandwich import likelihood_sandwich
 from bayes_posi.families.score_noise import ScoreNoise
-from bayes_posi.literature import Cited, Work, cite
 from bayes_posi.selectors.advice import model_notes
 from bayes_posi.selectors.likelihood_checks import model_fit_notes, unmet_assumptions
 from bayes_posi.selectors.likelihood_model import LikelihoodModel

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bayes_posi.arrays import Floats
-from bayes_posi.checks import listing
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.checks import listing
 from bayes_posi.core.problem import Problem
 from bayes_posi.core.sandwich import by_unit
 from bayes_posi.data.repeats import robust_advice, rows_repeat

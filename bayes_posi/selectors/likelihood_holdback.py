@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
 from bayes_posi.core.sandwich import by_unit
 from bayes_posi.data.added_noise import checked_share
 from bayes_posi.data.design import with_commonest_baselines

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.errors import InputError
 from bayes_posi.core.linear_model import LinearModel
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.search import Search
 from bayes_posi.core.selection import Selection, with_search
 from bayes_posi.data.collinear import COLLINEAR
 from bayes_posi.data.repeats import robust_advice
-from bayes_posi.errors import InputError
 from bayes_posi.families.regression import Regression
 from bayes_posi.selectors.advice import NOTHING, positive_notes
 from bayes_posi.selectors.lasso_fit import refuse_ties

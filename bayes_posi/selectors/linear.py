@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.errors import InputError
 from bayes_posi.core.conditioning import Conditioning
 from bayes_posi.core.linear_model import LinearModel
 from bayes_posi.core.problem import Problem
@@ -17,7 +18,6 @@ from bayes_posi.core.selection import Selection
 from bayes_posi.core.statistic import Statistic
 from bayes_posi.data.collinear import COLLINEAR
 from bayes_posi.data.design import Design
-from bayes_posi.errors import InputError
 from bayes_posi.events.event import Event
 from bayes_posi.events.polyhedra import Procedure, SameOutcome, SameSelection
 from bayes_posi.selectors.advice import NOTHING, model_notes

@@ -7,7 +7,7 @@ also asks for a size that would matter, so that they stay quiet on very many row
 import numpy as np
 from scipy import special
 
-from bayes_posi.arrays import Floats, Ints
+from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi.core.linear_model import LinearModel
 from bayes_posi.core.sandwich import by_unit, on_own_rows
 from bayes_posi.data.repeats import repeat_notes, robust_advice

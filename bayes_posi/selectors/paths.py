@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayes_posi.arrays import Floats, Ints
+from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi.core.lasso_conditions import LassoConditions
 from bayes_posi.data.design import Design
 from bayes_posi.reports.exhibits import Curve, Path

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from bayes_posi import checks
-from bayes_posi.arrays import Bools, Floats
+from bayes_posi._support import checks
+from bayes_posi._support.arrays import Bools, Floats
+from bayes_posi._support.errors import InputError
 from bayes_posi.core.lasso_conditions import LassoConditions
 from bayes_posi.core.selection import Selection, lasso_of, require_fixed_penalty, require_selection
-from bayes_posi.errors import InputError
 from bayes_posi.events.event import Searches, one_answer
 from bayes_posi.solvers.solution_sets import SolutionEvent
 

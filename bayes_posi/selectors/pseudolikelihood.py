@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize
 
-from bayes_posi import checks
-from bayes_posi.arrays import Floats
+from bayes_posi._support import checks
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.errors import InputError
 from bayes_posi.core.lasso_conditions import LassoConditions
 from bayes_posi.core.selection import Selection, lasso_of, provenance_of
-from bayes_posi.errors import InputError
 from bayes_posi.laws.tails import ChiSquare
 
 _SEARCH = 12.0  # in the log of sigma squared

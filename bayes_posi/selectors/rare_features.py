@@ -7,7 +7,7 @@ from itertools import compress
 
 import numpy as np
 
-from bayes_posi.checks import listing
+from bayes_posi._support.checks import listing
 from bayes_posi.core.design_freedom import FEWEST_UNITS, effective_count
 from bayes_posi.core.linear_model import LinearModel
 from bayes_posi.core.problem import Problem

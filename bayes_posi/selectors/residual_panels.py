@@ -5,11 +5,11 @@ from functools import singledispatch
 import numpy as np
 from scipy import special
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.errors import InputError
 from bayes_posi.core.linear_model import LinearModel
 from bayes_posi.core.sandwich import on_own_rows
 from bayes_posi.core.selected_model import SelectedModel
-from bayes_posi.errors import InputError
 from bayes_posi.families.likelihood import Drift
 from bayes_posi.reports.exhibits import Checks, Panel
 from bayes_posi.selectors.likelihood_checks import (

@@ -9,13 +9,13 @@ import pandas as pd
 from scipy import sparse
 from sklearn.linear_model import LogisticRegression
 
-from bayes_posi import checks
-from bayes_posi.arrays import Bools, Floats
+from bayes_posi._support import checks
+from bayes_posi._support.arrays import Bools, Floats
+from bayes_posi._support.errors import InputError
+from bayes_posi._support.global_state import ignoring
 from bayes_posi.core.selection import Selection
 from bayes_posi.data.containers import as_frame
-from bayes_posi.errors import InputError
 from bayes_posi.families import reading
-from bayes_posi.global_state import ignoring
 from bayes_posi.selectors.lasso import lasso
 
 _NEGLIGIBLE = 1e-3  # in the log likelihood of all the rows

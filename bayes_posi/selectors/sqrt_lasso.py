@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from bayes_posi import checks, literature
-from bayes_posi.arrays import Floats
+from bayes_posi._support import checks, literature
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.errors import InputError
+from bayes_posi._support.literature import cite
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection
 from bayes_posi.data.design import make_design
-from bayes_posi.errors import InputError
-from bayes_posi.literature import cite
 from bayes_posi.selectors.advice import lam_notes, useful_range
 from bayes_posi.selectors.holdback import held_back
 from bayes_posi.selectors.lasso_fit import LassoFit, finish_fit

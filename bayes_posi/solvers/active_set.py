@@ -5,10 +5,10 @@ from scipy import linalg
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import lasso_path
 
-from bayes_posi.arrays import Floats, Ints
+from bayes_posi._support.arrays import Floats, Ints
+from bayes_posi._support.errors import InputError
+from bayes_posi._support.global_state import ignoring
 from bayes_posi.data.collinear import COLLINEAR
-from bayes_posi.errors import InputError
-from bayes_posi.global_state import ignoring
 from bayes_posi.solvers.support import Support
 
 _ROUNDING = 1e-13

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import brentq
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
 from bayes_posi.core.conditioning import Conditioning
 from bayes_posi.core.group_conditions import SmallGroupLasso
 from bayes_posi.events.event import Event, Searches

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs, dpotrf, dpotrs, dtrtrs
 from scipy.optimize import nnls
 
-from bayes_posi.arrays import Bools, Floats, Ints
+from bayes_posi._support.arrays import Bools, Floats, Ints
 
 _ROUNDING = 4e-16
 _MOST_STEPS = 200

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
 from bayes_posi.core.conditioning import Conditioning, Orthant, SmallLasso
 from bayes_posi.core.lasso_conditions import LassoConditions
 from bayes_posi.events.event import Event

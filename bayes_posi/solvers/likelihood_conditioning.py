@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from bayes_posi.arrays import Floats, Ints
+from bayes_posi._support.arrays import Floats, Ints
+from bayes_posi._support.errors import InputError
 from bayes_posi.core.conditioning import Conditioning, Orthant, SmallLasso
-from bayes_posi.errors import InputError
 from bayes_posi.events.event import Event
 from bayes_posi.events.polyhedra import Polyhedron
 from bayes_posi.families.regression import Regression

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_posi.arrays import Floats, Ints
+from bayes_posi._support.arrays import Floats, Ints
+from bayes_posi._support.errors import InputError
+from bayes_posi._support.progress import progress_bar
 from bayes_posi.data.clusters import Clusters
-from bayes_posi.errors import InputError
 from bayes_posi.families.likelihood import Likelihood
-from bayes_posi.progress import progress_bar
 from bayes_posi.reports.exhibits import Curve
 from bayes_posi.solvers.penalties import Penalty
 from bayes_posi.solvers.proximal_newton import ROUGH, Fit, NoSolution, PenalizedLikelihood

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_posi.arrays import Batch, Bools, Floats, Ints
-from bayes_posi.cores import one_blas_thread, usable_cores
+from bayes_posi._support.arrays import Batch, Bools, Floats, Ints
+from bayes_posi._support.threads import one_blas_thread, usable_cores
 from bayes_posi.solvers.active_set import polish
 
 _BLOCK_ENTRIES = 2**14  # of the responses; each also needs a copy of its active columns

@@ -5,7 +5,7 @@ It takes the steps of `SolvedLasso.follow`, but on the Gram matrix, so one step 
 
 import numpy as np
 
-from bayes_posi.arrays import Floats
+from bayes_posi._support.arrays import Floats
 from bayes_posi.solvers.homotopy import AT_REST, SolvedLasso
 
 _MOST_COLUMNS = 40

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_posi.arrays import Floats, Ints
+from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi.families.likelihood import Expansion, Loss
 
 _MOST_STEPS = 200

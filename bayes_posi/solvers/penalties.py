@@ -7,7 +7,7 @@ from typing import Protocol, Self
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from bayes_posi.arrays import Bools, Floats, Ints
+from bayes_posi._support.arrays import Bools, Floats, Ints
 
 
 class Penalty(Protocol):

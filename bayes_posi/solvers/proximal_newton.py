@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_posi.arrays import Floats, Ints
-from bayes_posi.errors import InputError
+from bayes_posi._support.arrays import Floats, Ints
+from bayes_posi._support.errors import InputError
 from bayes_posi.families.likelihood import Expansion, Loss
 from bayes_posi.solvers.penalties import Penalty
 

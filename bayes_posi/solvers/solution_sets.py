@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_posi.arrays import Bools, Floats
+from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi.core.lasso_conditions import LassoConditions
 from bayes_posi.events.event import Event
 from bayes_posi.events.polyhedra import Polyhedron, Walls

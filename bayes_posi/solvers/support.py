@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg.blas import dtrsm
 
-from bayes_posi.arrays import Floats, Ints
+from bayes_posi._support.arrays import Floats, Ints
 
 
 class Support:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.model_selection import KFold
 
-from bayes_posi.arrays import Bools, Floats, Ints
+from bayes_posi._support.arrays import Bools, Floats, Ints
+from bayes_posi._support.errors import InputError
+from bayes_posi._support.progress import progress_bar
 from bayes_posi.data.clusters import Clusters
-from bayes_posi.errors import InputError
-from bayes_posi.progress import progress_bar
 from bayes_posi.reports.exhibits import Curve
 from bayes_posi.solvers.active_set import pull, rough_path
 from bayes_posi.solvers.homotopy import PenaltyPath

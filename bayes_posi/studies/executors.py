@@ -11,8 +11,8 @@ from typing import Any
 
 import cloudpickle
 
-from bayes_posi.errors import InputError
-from bayes_posi.global_state import ignoring
+from bayes_posi._support.errors import InputError
+from bayes_posi._support.global_state import ignoring
 from bayes_posi.studies.corrections import stamped
 from bayes_posi.studies.fingerprint import user_modules
 from bayes_posi.studies.replication import Cell, Record

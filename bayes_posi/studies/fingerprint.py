@@ -16,7 +16,7 @@ import cloudpickle
 import numpy as np
 import pandas as pd
 
-from bayes_posi.errors import outside_the_package
+from bayes_posi._support.errors import outside_the_package
 from bayes_posi.studies import user_code
 
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, type(...))

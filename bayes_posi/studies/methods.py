@@ -5,10 +5,10 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
-from bayes_posi import checks
-from bayes_posi.arrays import Floats
-from bayes_posi.catalog import FOR_TREATMENTS, METHODS, function_named
-from bayes_posi.errors import InputError
+from bayes_posi._support import checks
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.catalog import FOR_TREATMENTS, METHODS, function_named
+from bayes_posi._support.errors import InputError
 from bayes_posi.regions.shapes import check_shape
 from bayes_posi.results.result import Result
 from bayes_posi.studies.fingerprint import fingerprint

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_posi import checks
-from bayes_posi.arrays import Floats, Ints
-from bayes_posi.errors import InputError
+from bayes_posi._support import checks
+from bayes_posi._support.arrays import Floats, Ints
+from bayes_posi._support.errors import InputError
 
 NOISES = ("normal", "t", "skewed", "unequal")
 

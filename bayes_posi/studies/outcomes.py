@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from bayes_posi import checks
-from bayes_posi.arrays import Floats
+from bayes_posi._support import checks
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.errors import InputError
 from bayes_posi.data.containers import refuse_too_large
-from bayes_posi.errors import InputError
 from bayes_posi.families.by_name import FAMILIES
 from bayes_posi.families.likelihood import Population
 from bayes_posi.selectors.likelihood_model import LikelihoodModel

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_posi.arrays import Bools, Floats, Ints
+from bayes_posi._support.arrays import Bools, Floats, Ints
+from bayes_posi._support.errors import ConvergenceWarning
+from bayes_posi._support.global_state import ignoring
+from bayes_posi._support.threads import one_blas_thread
 from bayes_posi.core.selection import Selection, provenance_of
-from bayes_posi.cores import one_blas_thread
-from bayes_posi.errors import ConvergenceWarning
 from bayes_posi.families.by_name import LINEAR
-from bayes_posi.global_state import ignoring
 from bayes_posi.results.result import Result, record_of
 from bayes_posi.studies.methods import Method
 from bayes_posi.studies.scenarios import Scenario

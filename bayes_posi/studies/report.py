@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayes_posi import checks
-from bayes_posi.errors import outside_the_package
+from bayes_posi._support import checks
+from bayes_posi._support.errors import outside_the_package
 from bayes_posi.studies.corrections import is_outdated
 from bayes_posi.studies.figures import figures
 from bayes_posi.studies.replication import Cell, Record

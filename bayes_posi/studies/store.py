@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from bayes_posi import __version__
-from bayes_posi.errors import InputError
+from bayes_posi._support.errors import InputError
+from bayes_posi._support.writing import as_path, check_writable
 from bayes_posi.studies.replication import Record
-from bayes_posi.writing import as_path, check_writable
 
 FORMAT_VERSION = 1
 

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_posi import checks
-from bayes_posi.cores import usable_cores
-from bayes_posi.errors import InputError
-from bayes_posi.progress import progress_bar
+from bayes_posi._support import checks
+from bayes_posi._support.errors import InputError
+from bayes_posi._support.progress import progress_bar
+from bayes_posi._support.threads import usable_cores
 from bayes_posi.studies.executors import Stopped, run_locally, run_on_cluster
 from bayes_posi.studies.methods import parse_methods
 from bayes_posi.studies.replication import Cell

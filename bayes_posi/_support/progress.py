@@ -5,7 +5,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from bayes_posi.streams import Remarks, say
+from bayes_posi._support.streams import Remarks, say
 
 _QUIET_SECONDS = 1.5
 _SECONDS_A_LINE = 30

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_posi.arrays import Floats
-from bayes_posi.errors import InputError
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.errors import InputError
 
 
 def _scalar(value: Any, kinds: str) -> Any:
