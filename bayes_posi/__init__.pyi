@@ -3,7 +3,6 @@
 from ._support.errors import ConvergenceWarning as ConvergenceWarning
 from ._support.errors import InputError as InputError
 from .core.selection import Selection as Selection
-from .data.files import read as read
 from .distributions.constraints import FeasibleSet as FeasibleSet
 from .distributions.ellipsoid import MeanSet as MeanSet
 from .distributions.mean_sets import mean_set as mean_set
@@ -11,6 +10,7 @@ from .distributions.selective import SelectiveLikelihood as SelectiveLikelihood
 from .events.black_box import BlackBox as BlackBox
 from .events.event import Event as Event
 from .events.polyhedra import Polyhedron as Polyhedron
+from .io.files import read as read
 from .kernels.augmented_law import AugmentedEstimator as AugmentedEstimator
 from .kernels.mcmc import AugmentedMH as AugmentedMH
 from .kernels.mcmc import AugmentedNUTS as AugmentedNUTS

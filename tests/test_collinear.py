@@ -10,7 +10,7 @@ from problems import simulate
 
 import bayes_posi as bp
 from bayes_posi.cli.main import main
-from bayes_posi.data.design import make_design
+from bayes_posi.design.design import make_design
 from bayes_posi.solvers.noise_level import reid_sigma
 from bayes_posi.solvers.plain_lasso import reduce_to_plain
 

@@ -47,7 +47,7 @@ def test_degrees_of_freedom_are_bell_and_mccaffreys(seed):
 def test_a_large_problem_has_a_close_lower_bound(monkeypatch):
     X, y, _ = clustered(100, 1, 0)
     selection = bp.lasso(X, y, lam=1e-4, errors="robust")
-    monkeypatch.setattr("bayes_posi.core.design_freedom._MOST_WORK", 0)
+    monkeypatch.setattr("bayes_posi.design.design_freedom._MOST_WORK", 0)
     found = list(bp.polyhedral(selection).settings["degrees_of_freedom"].values())
     ratios = found / bell_mccaffrey(sm.add_constant(X))[1:]
     assert np.all((ratios > 0.9) & (ratios < 1))
@@ -187,7 +187,7 @@ def test_any_contrast_has_its_own_degrees_of_freedom_live_or_saved(seed, tmp_pat
     assert not noted(live, "rests on")
     live.save(tmp_path / "fit.nc")
     copy = pickle.loads(pickle.dumps(live))
-    monkeypatch.setattr("bayes_posi.core.design_freedom._MOST_SUMMARIZED", 0)
+    monkeypatch.setattr("bayes_posi.design.design_freedom._MOST_SUMMARIZED", 0)
     from_rows = bp.polyhedral(bp.lasso(X, y, lam=1, penalty_weights=np.zeros(4), **options))
     for result in (from_rows, bp.load(tmp_path / "fit.nc"), copy):
         found = result.region(contrast=[[1, 1, 0, 0]], shape="exact").p_value()

@@ -7,8 +7,8 @@ import pytest
 from openpyxl import Workbook
 
 import bayes_posi as bp
-from bayes_posi.data import packing
-from bayes_posi.data.files import read_table
+from bayes_posi.io import packing
+from bayes_posi.io.files import read_table
 
 CLEAN = "größe,dose,y\n1.5,2,0.25\n-3.25,4,1.5\n0.5,7,-2.0\n"
 ROWS = CLEAN.splitlines()

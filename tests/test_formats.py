@@ -17,9 +17,10 @@ import rdata
 import xlwt
 
 import bayes_posi as bp
-from bayes_posi.data import containers, packing
-from bayes_posi.data.files import read_table
-from bayes_posi.data.frames import checked_data
+from bayes_posi.design import containers
+from bayes_posi.design.frames import checked_data
+from bayes_posi.io import packing
+from bayes_posi.io.files import read_table
 
 RNG = np.random.default_rng(0)
 FRAME = pd.DataFrame({"dose": RNG.gamma(4, size=24).round(2), "age": RNG.integers(20, 70, 24)})

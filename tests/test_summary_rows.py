@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import bayes_posi as bp
-from bayes_posi.data.frames import checked_data
-from bayes_posi.data.summary_rows import summary_rows
+from bayes_posi.design.frames import checked_data
+from bayes_posi.design.summary_rows import summary_rows
 
 
 def observations(seed=0, n=30):

@@ -7,11 +7,11 @@ import pandas as pd
 
 from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
-from bayes_posi.data.declared import spelt
-from bayes_posi.data.files import CODES_AND_LABELS
-from bayes_posi.data.text import same
 from bayes_posi.families import reading
 from bayes_posi.families.by_name import FAMILIES, LINEAR
+from bayes_posi.io.declared import spelt
+from bayes_posi.io.files import CODES_AND_LABELS
+from bayes_posi.io.text import same
 
 
 def event_parts(arguments: Namespace) -> tuple[str | None, str | None]:

@@ -9,7 +9,7 @@ from scipy import linalg
 
 from bayes_posi._support.arrays import Floats
 from bayes_posi.core.linear_model import LinearModel
-from bayes_posi.data.collinear import COLLINEAR
+from bayes_posi.design.collinear import COLLINEAR
 
 
 class InactivePolytope(NamedTuple):

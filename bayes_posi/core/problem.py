@@ -8,10 +8,10 @@ from scipy import linalg
 
 from bayes_posi._support.arrays import Floats
 from bayes_posi.core.conditioning import Conditioning, Section
-from bayes_posi.core.design_freedom import DesignFreedom
 from bayes_posi.core.holdback import Holdback
 from bayes_posi.core.statistic import Statistic
 from bayes_posi.core.target import Target
+from bayes_posi.design.design_freedom import DesignFreedom
 from bayes_posi.laws.estimated_variance import Freedom
 
 

@@ -14,13 +14,13 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import BELL_MCCAFFREY_2002, Cited, Work, cite
-from bayes_posi.core.design_freedom import DesignFreedom
-from bayes_posi.core.leverage import Leverage
 from bayes_posi.core.linear_model import LinearModel
 from bayes_posi.core.problem import Problem
 from bayes_posi.core.provenance import Provenance
-from bayes_posi.data.clusters import Clusters
-from bayes_posi.data.design import Design
+from bayes_posi.design.clusters import Clusters
+from bayes_posi.design.design import Design
+from bayes_posi.design.design_freedom import DesignFreedom
+from bayes_posi.design.leverage import Leverage
 
 _FLAT = 1e-7
 _HC3 = Work(

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi._support.literature import Cited
-from bayes_posi.data.design import Design
+from bayes_posi.design.design import Design
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from numpyro.distributions.transforms import AffineTransform, ComposeTransform, 
 from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection, require_selection, with_sigma
-from bayes_posi.data.frames import by_name
+from bayes_posi.design.frames import by_name
 from bayes_posi.distributions.geometry import require_float64
 from bayes_posi.distributions.likelihood import Approximation, Likelihood, approximate, condition_of
 from bayes_posi.distributions.orthant_mixture import OrthantMixture

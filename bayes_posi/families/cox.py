@@ -13,9 +13,9 @@ from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Work
-from bayes_posi.data.containers import as_frame
-from bayes_posi.data.design import Design
-from bayes_posi.data.frames import refuse_other_indexes
+from bayes_posi.design.containers import as_frame
+from bayes_posi.design.design import Design
+from bayes_posi.design.frames import refuse_other_indexes
 from bayes_posi.families import reading
 from bayes_posi.families.follow_up import AS_RATES, entry_notes, flag_notes
 from bayes_posi.families.likelihood import Drift, Expansion, Likelihood, Population, Response, Words

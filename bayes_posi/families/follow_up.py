@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from bayes_posi._support.arrays import Floats, Ints
-from bayes_posi.data.design import Design
-from bayes_posi.data.repeats import identifying_columns
-from bayes_posi.data.responses import is_bound
+from bayes_posi.design.design import Design
+from bayes_posi.design.repeats import identifying_columns
+from bayes_posi.design.response_kinds import is_bound
 
 AS_RATES = (
     'Fit the rate of events instead: family="poisson" (--family poisson), with the event as y and '

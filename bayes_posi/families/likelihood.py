@@ -13,7 +13,7 @@ import pandas as pd
 
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.literature import Work
-from bayes_posi.data.design import Design
+from bayes_posi.design.design import Design
 
 
 class Words(NamedTuple):

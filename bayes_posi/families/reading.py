@@ -9,9 +9,9 @@ import pandas as pd
 from bayes_posi._support.arrays import Bools
 from bayes_posi._support.checks import listing
 from bayes_posi._support.errors import InputError
-from bayes_posi.data import spellings
-from bayes_posi.data.columns import is_text, places
-from bayes_posi.data.containers import as_frame
+from bayes_posi.design import spellings
+from bayes_posi.design.columns import is_text, places
+from bayes_posi.design.containers import as_frame
 
 _TRUTH = {"true": "1", "false": "0"}
 

@@ -10,8 +10,8 @@ import pandas as pd
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
-from bayes_posi.data.design import Design, make_design
-from bayes_posi.data.weights import are_counts
+from bayes_posi.design.design import Design, make_design
+from bayes_posi.design.weights import are_counts
 from bayes_posi.families import reading
 from bayes_posi.families.by_name import FAMILIES
 from bayes_posi.families.likelihood import Likelihood

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import linalg
 
 from bayes_posi._support.arrays import Floats, Ints
-from bayes_posi.core.design_freedom import DesignFreedom
-from bayes_posi.core.leverage import Leverage
 from bayes_posi.core.sandwich import checked_leverage
+from bayes_posi.design.design_freedom import DesignFreedom
+from bayes_posi.design.leverage import Leverage
 from bayes_posi.families.regression import Regression
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi.core.holdback import Holdback, gamma_of
 from bayes_posi.core.sandwich import by_unit
-from bayes_posi.data.added_noise import AddedNoise, noise_generator
+from bayes_posi.design.added_noise import AddedNoise, noise_generator
 from bayes_posi.families.likelihood import Expansion
 from bayes_posi.families.regression import Regression
 

@@ -10,11 +10,11 @@ from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Cited, cite
 from bayes_posi._support.progress import progress_bar
-from bayes_posi.core.design_freedom import DesignFreedom
-from bayes_posi.core.leverage import Leverage
 from bayes_posi.core.sandwich import by_unit, checked_leverage, noise_credit
-from bayes_posi.data.collinear import describe
-from bayes_posi.data.frames import by_name, expand
+from bayes_posi.design.collinear import describe
+from bayes_posi.design.design_freedom import DesignFreedom
+from bayes_posi.design.frames import by_name, expand
+from bayes_posi.design.leverage import Leverage
 from bayes_posi.laws.estimated_variance import Freedom, t_quantile, t_tail
 from bayes_posi.pivots.textbook import symmetric_table, t_table
 from bayes_posi.results.assemble import Method, assemble_full, enough_draws

@@ -10,8 +10,8 @@ from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Cited, Work, cite
 from bayes_posi._support.progress import progress_bar
-from bayes_posi.data.folds import as_labels, splits_of
-from bayes_posi.data.treatments import TreatmentData, treatment_data
+from bayes_posi.design.folds import as_labels, splits_of
+from bayes_posi.design.treatments import TreatmentData, treatment_data
 from bayes_posi.pivots.partialled import Effects, partialled_effects
 from bayes_posi.results.assemble import Method
 from bayes_posi.results.from_effects import Steps, curvature_notes, effects_result, omission_notes

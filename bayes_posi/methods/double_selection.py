@@ -8,7 +8,7 @@ from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Cited, Work, cite
 from bayes_posi.core.sandwich import noise_credit
-from bayes_posi.data.treatments import TreatmentData, treatment_data
+from bayes_posi.design.treatments import TreatmentData, treatment_data
 from bayes_posi.pivots.partialled import partialled_effects
 from bayes_posi.results.assemble import Method
 from bayes_posi.results.from_effects import Steps, curvature_notes, effects_result, omission_notes

@@ -12,7 +12,7 @@ from bayes_posi._support.arrays import Floats
 from bayes_posi._support.catalog import AFTER_SELECTION, function_named
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection, any_problem_of
-from bayes_posi.data.frames import refuse_other_indexes
+from bayes_posi.design.frames import refuse_other_indexes
 from bayes_posi.results.result import Result
 from bayes_posi.selectors.lasso import lasso
 

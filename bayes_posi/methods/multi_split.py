@@ -13,7 +13,7 @@ from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import cite
 from bayes_posi._support.progress import progress_bar
 from bayes_posi._support.threads import one_blas_thread
-from bayes_posi.data.collinear import COLLINEAR
+from bayes_posi.design.collinear import COLLINEAR
 from bayes_posi.results.assemble import Method, assemble_full
 from bayes_posi.results.result import Result
 from bayes_posi.selectors.full_model import full_model

@@ -16,7 +16,7 @@ from bayes_posi.core.selection import (
     require_condition,
     require_selection,
 )
-from bayes_posi.data.collinear import COLLINEAR
+from bayes_posi.design.collinear import COLLINEAR
 from bayes_posi.events.rays import Stretches
 from bayes_posi.pivots.spans import span_of
 from bayes_posi.pivots.truncated_z import truncated_z_table

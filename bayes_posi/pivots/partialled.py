@@ -7,10 +7,10 @@ from scipy import linalg
 
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
-from bayes_posi.core.design_freedom import DesignFreedom
-from bayes_posi.core.leverage import Leverage
-from bayes_posi.data.collinear import COLLINEAR
-from bayes_posi.data.treatments import TreatmentData
+from bayes_posi.design.collinear import COLLINEAR
+from bayes_posi.design.design_freedom import DesignFreedom
+from bayes_posi.design.leverage import Leverage
+from bayes_posi.design.treatments import TreatmentData
 
 _NEARLY_ALONE = 0.9
 

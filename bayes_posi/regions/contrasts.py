@@ -8,8 +8,8 @@ from scipy import sparse
 
 from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
-from bayes_posi.data.containers import is_unlabelled
-from bayes_posi.data.frames import expand
+from bayes_posi.design.containers import is_unlabelled
+from bayes_posi.design.frames import expand
 
 
 def contrast_matrix(selected: list[str], features: Any, contrast: Any) -> tuple[Any, list[str]]:

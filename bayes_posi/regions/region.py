@@ -12,7 +12,7 @@ import pandas as pd
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi._support.errors import InputError
-from bayes_posi.data.containers import is_unlabelled
+from bayes_posi.design.containers import is_unlabelled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

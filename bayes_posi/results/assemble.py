@@ -14,9 +14,9 @@ from bayes_posi._support.errors import ConvergenceWarning, InputError, outside_t
 from bayes_posi._support.literature import Cited
 from bayes_posi.core.conditioning import GIVEN
 from bayes_posi.core.selection import Selection, any_problem_of, headline, provenance_of
-from bayes_posi.data.design import Design
-from bayes_posi.data.repeats import repeat_notes
-from bayes_posi.data.responses import linear_response_notes
+from bayes_posi.design.design import Design
+from bayes_posi.design.repeats import repeat_notes
+from bayes_posi.design.response_kinds import linear_response_notes
 from bayes_posi.laws.estimated_variance import Freedom
 from bayes_posi.pivots.spans import Span, span_of
 from bayes_posi.reports.printing import floor_notes

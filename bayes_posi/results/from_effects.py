@@ -10,7 +10,7 @@ from scipy import linalg
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.checks import listing
 from bayes_posi._support.literature import Cited
-from bayes_posi.data.treatments import TreatmentData
+from bayes_posi.design.treatments import TreatmentData
 from bayes_posi.laws.estimated_variance import Freedom, t_quantile
 from bayes_posi.pivots.partialled import Effects, summed_by_unit
 from bayes_posi.pivots.textbook import t_table

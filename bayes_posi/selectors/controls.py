@@ -8,8 +8,8 @@ from scipy import linalg
 
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.literature import Work, cite
-from bayes_posi.data.collinear import COLLINEAR
-from bayes_posi.data.treatments import TreatmentData
+from bayes_posi.design.collinear import COLLINEAR
+from bayes_posi.design.treatments import TreatmentData
 from bayes_posi.solvers.active_set import solve_lasso
 from bayes_posi.solvers.plain_lasso import PlainLasso, penalty_weights_of
 from bayes_posi.solvers.plug_in_penalty import loaded_lasso, plug_in_lam, rare_columns

@@ -10,7 +10,7 @@ from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection, narrowed
-from bayes_posi.data.design import make_design
+from bayes_posi.design.design import make_design
 from bayes_posi.events.black_box import BlackBox
 from bayes_posi.selectors.holdback import held_back
 from bayes_posi.selectors.lasso import LASSO, tuned_lasso

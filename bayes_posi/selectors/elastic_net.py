@@ -12,7 +12,7 @@ from bayes_posi._support.literature import cite
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.search import Search
 from bayes_posi.core.selection import Selection, with_search
-from bayes_posi.data.design import Design, make_design
+from bayes_posi.design.design import Design, make_design
 from bayes_posi.reports.exhibits import Path
 from bayes_posi.selectors.holdback import held_back
 from bayes_posi.selectors.linear import ProcedureConditioning, checked_model, linear_selection

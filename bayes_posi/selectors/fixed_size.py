@@ -8,7 +8,7 @@ from bayes_posi._support.errors import InputError
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.search import Search
 from bayes_posi.core.selection import Selection, with_search
-from bayes_posi.data.design import Design
+from bayes_posi.design.design import Design
 from bayes_posi.selectors.linear import ProcedureConditioning, checked_model, linear_selection
 from bayes_posi.selectors.paths import steps_path
 from bayes_posi.solvers.noise_level import Noise

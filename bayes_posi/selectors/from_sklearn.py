@@ -12,8 +12,8 @@ from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection, provenance_of, with_search
-from bayes_posi.data.containers import as_frame, is_unlabelled
-from bayes_posi.data.design import Scales
+from bayes_posi.design.containers import as_frame, is_unlabelled
+from bayes_posi.design.design import Scales
 from bayes_posi.reports.exhibits import Curve
 from bayes_posi.selectors.elastic_net import elastic_net
 from bayes_posi.selectors.lasso import lasso

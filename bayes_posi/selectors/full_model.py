@@ -11,9 +11,9 @@ from scipy.special import ndtri
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
-from bayes_posi.data.collinear import describe
-from bayes_posi.data.design import Design, make_design
-from bayes_posi.data.frames import expand
+from bayes_posi.design.collinear import describe
+from bayes_posi.design.design import Design, make_design
+from bayes_posi.design.frames import expand
 from bayes_posi.solvers.active_set import solve_lasso
 from bayes_posi.solvers.many_lassos import solve_many
 from bayes_posi.solvers.noise_level import Noise, given_noise, least_squares_noise, residual_sigma

@@ -15,8 +15,8 @@ from bayes_posi.core.linear_model import LinearModel
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.search import Search
 from bayes_posi.core.selection import Selection, with_search
-from bayes_posi.data.design import Design, make_design, with_commonest_baselines
-from bayes_posi.data.groups import groups_of, spread_over
+from bayes_posi.design.design import Design, make_design, with_commonest_baselines
+from bayes_posi.design.groups import groups_of, spread_over
 from bayes_posi.families.by_name import FAMILIES, LINEAR
 from bayes_posi.families.regression import Regression, make_regression
 from bayes_posi.families.squares import Squares

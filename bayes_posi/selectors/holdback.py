@@ -15,8 +15,8 @@ from bayes_posi._support.arrays import Floats
 from bayes_posi.core.holdback import Holdback, gamma_of
 from bayes_posi.core.problem import Problem
 from bayes_posi.core.sandwich import factor_of
-from bayes_posi.data.added_noise import AddedNoise, checked_share, noise_generator
-from bayes_posi.data.design import Design, with_commonest_baselines
+from bayes_posi.design.added_noise import AddedNoise, checked_share, noise_generator
+from bayes_posi.design.design import Design, with_commonest_baselines
 from bayes_posi.solvers.active_set import solve_lasso
 from bayes_posi.solvers.noise_level import Noise, noise_level, residual_sigma
 from bayes_posi.solvers.plain_lasso import PlainLasso, reduce_to_plain

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_posi.data.repeats import repeat_notes, robust_advice
-from bayes_posi.data.responses import is_whole
-from bayes_posi.data.weights import are_counts
+from bayes_posi.design.repeats import repeat_notes, robust_advice
+from bayes_posi.design.response_kinds import is_whole
+from bayes_posi.design.weights import are_counts
 from bayes_posi.selectors.likelihood_model import LikelihoodModel
 from bayes_posi.solvers.maximum_likelihood import NoMaximum, maximize
 

@@ -13,7 +13,7 @@ from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import cite
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection
-from bayes_posi.data.design import Design, make_design
+from bayes_posi.design.design import Design, make_design
 from bayes_posi.families.by_name import FAMILIES, LINEAR
 from bayes_posi.families.regression import make_regression
 from bayes_posi.reports.exhibits import Curve

@@ -13,8 +13,8 @@ from bayes_posi.core.linear_model import LinearModel
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.search import Search
 from bayes_posi.core.selection import Selection, with_search
-from bayes_posi.data.collinear import COLLINEAR, describe
-from bayes_posi.data.design import Design
+from bayes_posi.design.collinear import COLLINEAR, describe
+from bayes_posi.design.design import Design
 from bayes_posi.reports.exhibits import Curve
 from bayes_posi.selectors.advice import useful_range
 from bayes_posi.selectors.linear import linear_selection

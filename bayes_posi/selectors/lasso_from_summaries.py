@@ -7,8 +7,8 @@ import numpy as np
 from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection
-from bayes_posi.data.design import Design
-from bayes_posi.data.summaries import summary_design
+from bayes_posi.design.design import Design
+from bayes_posi.design.summaries import summary_design
 from bayes_posi.selectors.holdback import held_back
 from bayes_posi.selectors.lasso import LASSO, tuned_lasso
 from bayes_posi.solvers.noise_level import LEAST_SQUARES, Noise, given_noise

@@ -13,8 +13,8 @@ from sklearn.utils.validation import has_fit_parameter
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi._support.errors import InputError
-from bayes_posi.data.collinear import COLLINEAR
-from bayes_posi.data.treatments import TreatmentData
+from bayes_posi.design.collinear import COLLINEAR
+from bayes_posi.design.treatments import TreatmentData
 from bayes_posi.selectors.controls import select_controls, union_of
 
 OWN_LASSO = "lasso"

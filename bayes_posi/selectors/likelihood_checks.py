@@ -9,7 +9,7 @@ from bayes_posi._support.arrays import Floats
 from bayes_posi._support.checks import listing
 from bayes_posi.core.problem import Problem
 from bayes_posi.core.sandwich import by_unit
-from bayes_posi.data.repeats import robust_advice, rows_repeat
+from bayes_posi.design.repeats import robust_advice, rows_repeat
 from bayes_posi.families.likelihood import Drift
 from bayes_posi.selectors.input_checks import input_notes
 from bayes_posi.selectors.likelihood_model import LikelihoodModel

@@ -7,8 +7,8 @@ import numpy as np
 
 from bayes_posi._support.arrays import Floats
 from bayes_posi.core.sandwich import by_unit
-from bayes_posi.data.added_noise import checked_share
-from bayes_posi.data.design import with_commonest_baselines
+from bayes_posi.design.added_noise import checked_share
+from bayes_posi.design.design import with_commonest_baselines
 from bayes_posi.families.regression import Regression
 from bayes_posi.families.score_noise import with_score_noise
 from bayes_posi.selectors.likelihood_lasso import unpenalized_start

@@ -12,8 +12,8 @@ from bayes_posi.core.linear_model import LinearModel
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.search import Search
 from bayes_posi.core.selection import Selection, with_search
-from bayes_posi.data.collinear import COLLINEAR
-from bayes_posi.data.repeats import robust_advice
+from bayes_posi.design.collinear import COLLINEAR
+from bayes_posi.design.repeats import robust_advice
 from bayes_posi.families.regression import Regression
 from bayes_posi.selectors.advice import NOTHING, positive_notes
 from bayes_posi.selectors.lasso_fit import refuse_ties

@@ -16,8 +16,8 @@ from bayes_posi.core.provenance import Provenance, Selector
 from bayes_posi.core.sandwich import linear_sandwich, with_sandwich
 from bayes_posi.core.selection import Selection
 from bayes_posi.core.statistic import Statistic
-from bayes_posi.data.collinear import COLLINEAR
-from bayes_posi.data.design import Design
+from bayes_posi.design.collinear import COLLINEAR
+from bayes_posi.design.design import Design
 from bayes_posi.events.event import Event
 from bayes_posi.events.polyhedra import Procedure, SameOutcome, SameSelection
 from bayes_posi.selectors.advice import NOTHING, model_notes

@@ -5,7 +5,7 @@ from typing import Any
 from bayes_posi._support.literature import Cited
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection
-from bayes_posi.data.design import make_design
+from bayes_posi.design.design import make_design
 from bayes_posi.selectors.fixed_size import checked_size, selection_in_order
 from bayes_posi.selectors.holdback import held_back
 from bayes_posi.solvers.noise_level import noise_of

@@ -10,8 +10,8 @@ from scipy import special
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi.core.linear_model import LinearModel
 from bayes_posi.core.sandwich import by_unit, on_own_rows
-from bayes_posi.data.repeats import repeat_notes, robust_advice
-from bayes_posi.data.responses import linear_response_notes
+from bayes_posi.design.repeats import repeat_notes, robust_advice
+from bayes_posi.design.response_kinds import linear_response_notes
 
 _VARIANCE_LEVEL, _ORDER_LEVEL, _ROW_LEVEL = 0.03, 0.005, 0.005
 _WEIGHT_LEVEL, _CURVE_LEVEL = 0.005, 0.001

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi.core.lasso_conditions import LassoConditions
-from bayes_posi.data.design import Design
+from bayes_posi.design.design import Design
 from bayes_posi.reports.exhibits import Curve, Path
 from bayes_posi.solvers.homotopy import PenaltyPath
 from bayes_posi.solvers.plain_lasso import reduce_to_plain

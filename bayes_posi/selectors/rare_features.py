@@ -8,11 +8,11 @@ from itertools import compress
 import numpy as np
 
 from bayes_posi._support.checks import listing
-from bayes_posi.core.design_freedom import FEWEST_UNITS, effective_count
 from bayes_posi.core.linear_model import LinearModel
 from bayes_posi.core.problem import Problem
 from bayes_posi.core.sandwich import on_own_rows
 from bayes_posi.core.selected_model import SelectedModel
+from bayes_posi.design.design_freedom import FEWEST_UNITS, effective_count
 from bayes_posi.selectors.likelihood_model import LikelihoodModel
 
 _FEWEST_EVENTS = 8

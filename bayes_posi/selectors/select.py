@@ -10,7 +10,7 @@ from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.conditioning import Events
 from bayes_posi.core.selection import OWN_EVENT, Selection, require_observed
-from bayes_posi.data.design import make_design
+from bayes_posi.design.design import make_design
 from bayes_posi.events.black_box import BlackBox, never_fails
 from bayes_posi.events.event import Event, require_event
 from bayes_posi.events.polyhedra import Polyhedron

@@ -14,7 +14,7 @@ from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.global_state import ignoring
 from bayes_posi.core.selection import Selection
-from bayes_posi.data.containers import as_frame
+from bayes_posi.design.containers import as_frame
 from bayes_posi.families import reading
 from bayes_posi.selectors.lasso import lasso
 

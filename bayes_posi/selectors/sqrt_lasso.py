@@ -12,7 +12,7 @@ from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import cite
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection
-from bayes_posi.data.design import make_design
+from bayes_posi.design.design import make_design
 from bayes_posi.selectors.advice import lam_notes, useful_range
 from bayes_posi.selectors.holdback import held_back
 from bayes_posi.selectors.lasso_fit import LassoFit, finish_fit

@@ -9,7 +9,7 @@ from bayes_posi._support.literature import cite
 from bayes_posi.core.conditioning import GIVEN, Events, Orthant
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection, with_search
-from bayes_posi.data.design import make_design
+from bayes_posi.design.design import make_design
 from bayes_posi.selectors.holdback import held_back
 from bayes_posi.selectors.lasso import tuned_lasso
 from bayes_posi.selectors.linear import checked_model, linear_selection

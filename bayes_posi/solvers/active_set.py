@@ -8,7 +8,7 @@ from sklearn.linear_model import lasso_path
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.global_state import ignoring
-from bayes_posi.data.collinear import COLLINEAR
+from bayes_posi.design.collinear import COLLINEAR
 from bayes_posi.solvers.support import Support
 
 _ROUNDING = 1e-13

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_posi._support.arrays import Bools, Floats
-from bayes_posi.data.collinear import COLLINEAR
+from bayes_posi.design.collinear import COLLINEAR
 from bayes_posi.events.polyhedra import FARTHEST, NUDGE
 from bayes_posi.events.rays import Stretches
 

@@ -10,7 +10,7 @@ import numpy as np
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.progress import progress_bar
-from bayes_posi.data.clusters import Clusters
+from bayes_posi.design.clusters import Clusters
 from bayes_posi.families.likelihood import Likelihood
 from bayes_posi.reports.exhibits import Curve
 from bayes_posi.solvers.penalties import Penalty

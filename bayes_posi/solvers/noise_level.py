@@ -9,7 +9,7 @@ from scipy import linalg, special
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
-from bayes_posi.data.design import Design
+from bayes_posi.design.design import Design
 from bayes_posi.solvers.active_set import solve_lasso
 from bayes_posi.solvers.many_lassos import solve_many
 from bayes_posi.solvers.plain_lasso import PlainLasso, reduce_to_plain

@@ -10,11 +10,11 @@ from scipy import linalg
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
-from bayes_posi.data.clusters import Clusters
-from bayes_posi.data.collinear import COLLINEAR
-from bayes_posi.data.design import Design
-from bayes_posi.data.frames import by_name
-from bayes_posi.data.spare_columns import Spare
+from bayes_posi.design.clusters import Clusters
+from bayes_posi.design.collinear import COLLINEAR
+from bayes_posi.design.design import Design
+from bayes_posi.design.frames import by_name
+from bayes_posi.design.spare_columns import Spare
 from bayes_posi.solvers.active_set import pull
 
 

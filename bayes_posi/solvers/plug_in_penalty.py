@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.special import ndtri
 
 from bayes_posi._support.arrays import Bools, Floats, Ints
-from bayes_posi.data.collinear import COLLINEAR
+from bayes_posi.design.collinear import COLLINEAR
 from bayes_posi.solvers.active_set import polish, solve_lasso
 from bayes_posi.solvers.plain_lasso import PlainLasso
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from bayes_posi._support.arrays import Floats, Ints
-from bayes_posi.data.collinear import COLLINEAR
+from bayes_posi.design.collinear import COLLINEAR
 from bayes_posi.events.polyhedra import Procedure, Walls, piece_by_piece
 from bayes_posi.events.rays import Stretches
 from bayes_posi.solvers.active_set import polish

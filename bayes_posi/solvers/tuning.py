@@ -9,7 +9,7 @@ from sklearn.model_selection import KFold
 from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.progress import progress_bar
-from bayes_posi.data.clusters import Clusters
+from bayes_posi.design.clusters import Clusters
 from bayes_posi.reports.exhibits import Curve
 from bayes_posi.solvers.active_set import pull, rough_path
 from bayes_posi.solvers.homotopy import PenaltyPath

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection, provenance_of
-from bayes_posi.data.frames import by_name
+from bayes_posi.design.frames import by_name
 from bayes_posi.studies.methods import parse_methods
 from bayes_posi.studies.own_design import plausible_truths, scenario_like
 from bayes_posi.studies.replication import Cell

@@ -9,7 +9,7 @@ import numpy as np
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
-from bayes_posi.data.containers import refuse_too_large
+from bayes_posi.design.containers import refuse_too_large
 from bayes_posi.families.by_name import FAMILIES
 from bayes_posi.families.likelihood import Population
 from bayes_posi.selectors.likelihood_model import LikelihoodModel

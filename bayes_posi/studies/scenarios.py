@@ -13,9 +13,9 @@ from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.catalog import SELECTORS, function_named
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection, require_selection
-from bayes_posi.data.added_noise import checked_share
-from bayes_posi.data.frames import Data, by_name, checked_data
-from bayes_posi.data.groups import groups_of, spread_over
+from bayes_posi.design.added_noise import checked_share
+from bayes_posi.design.frames import Data, by_name, checked_data
+from bayes_posi.design.groups import groups_of, spread_over
 from bayes_posi.families.by_name import FAMILIES, LINEAR
 from bayes_posi.families.likelihood import Population
 from bayes_posi.solvers.active_set import pull

@@ -9,7 +9,7 @@ from bayes_posi._support import checks
 from bayes_posi._support.arrays import Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.global_state import ignoring
-from bayes_posi.data.treatments import TreatmentData
+from bayes_posi.design.treatments import TreatmentData
 
 _REPEATS = 5
 _FORMS = (

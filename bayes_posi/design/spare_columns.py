@@ -7,9 +7,9 @@ import numpy as np
 
 from bayes_posi._support.arrays import Bools
 from bayes_posi._support.checks import listing
-from bayes_posi.data.collinear import Group, collinear_groups, redundant_groups
-from bayes_posi.data.columns import Category
-from bayes_posi.data.frames import Data
+from bayes_posi.design.collinear import Group, collinear_groups, redundant_groups
+from bayes_posi.design.columns import Category
+from bayes_posi.design.frames import Data
 
 _MOST_PAIRED = 3000
 _MOST_NAMED = 200

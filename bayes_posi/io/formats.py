@@ -8,12 +8,12 @@ from typing import IO
 import pandas as pd
 
 from bayes_posi._support.errors import InputError
-from bayes_posi.data import arrow_files, declared, delimited, r_files, reshaping, sheets
-from bayes_posi.data.columns import places
-from bayes_posi.data.packing import opened
-from bayes_posi.data.reading import Reading
-from bayes_posi.data.readstat_files import read_transport, read_with
-from bayes_posi.data.summary_rows import summary_rows
+from bayes_posi.design.columns import places
+from bayes_posi.design.summary_rows import summary_rows
+from bayes_posi.io import arrow_files, declared, delimited, r_files, reshaping, sheets
+from bayes_posi.io.packing import opened
+from bayes_posi.io.reading import Reading
+from bayes_posi.io.readstat_files import read_transport, read_with
 
 Reader = Callable[[IO[bytes], Reading], pd.DataFrame]
 

@@ -13,10 +13,10 @@ import pandas as pd
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.checks import listing
 from bayes_posi._support.errors import InputError
-from bayes_posi.data import spellings
-from bayes_posi.data.containers import refuse_too_large
-from bayes_posi.data.refusals import collecting
-from bayes_posi.data.spellings import FEW_LEVELS
+from bayes_posi.design import spellings
+from bayes_posi.design.containers import refuse_too_large
+from bayes_posi.design.refusals import collecting
+from bayes_posi.design.spellings import FEW_LEVELS
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 _ID_NAME = re.compile(r"(?i:(^|[\W_])id$)|[a-z]I[dD]$")

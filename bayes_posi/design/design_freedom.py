@@ -15,7 +15,7 @@ import numpy as np
 
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.checks import listing
-from bayes_posi.core.leverage import Leverage
+from bayes_posi.design.leverage import Leverage
 from bayes_posi.laws.estimated_variance import SandwichMoments
 
 FEWEST_UNITS = 6

@@ -12,15 +12,15 @@ from scipy import linalg
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi._support.errors import InputError
-from bayes_posi.data.clusters import Clusters, clusters_of
-from bayes_posi.data.collinear import COLLINEAR
-from bayes_posi.data.columns import coded_names, understood
-from bayes_posi.data.containers import as_frame, is_unlabelled
-from bayes_posi.data.design import Design
-from bayes_posi.data.frames import Data, checked_data, expand
-from bayes_posi.data.repeats import repeat_notes
-from bayes_posi.data.responses import class_notes, is_whole
-from bayes_posi.data.weights import RowWeights
+from bayes_posi.design.clusters import Clusters, clusters_of
+from bayes_posi.design.collinear import COLLINEAR
+from bayes_posi.design.columns import coded_names, understood
+from bayes_posi.design.containers import as_frame, is_unlabelled
+from bayes_posi.design.design import Design
+from bayes_posi.design.frames import Data, checked_data, expand
+from bayes_posi.design.repeats import repeat_notes
+from bayes_posi.design.response_kinds import class_notes, is_whole
+from bayes_posi.design.weights import RowWeights
 
 _MOST_WORK = 2e10  # for a factorization of all the controls
 _LARGEST_MAGNITUDE = 1e100

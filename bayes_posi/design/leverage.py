@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from bayes_posi._support.arrays import Floats, Ints
-from bayes_posi.data.clusters import Clusters
+from bayes_posi.design.clusters import Clusters
 
 _LEVERAGE_ONE = 1e-8
 

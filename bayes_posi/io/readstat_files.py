@@ -8,9 +8,9 @@ from typing import IO, Any
 
 import pandas as pd
 
-from bayes_posi.data import containers
-from bayes_posi.data.reading import Reading
-from bayes_posi.data.time_formats import convert_times
+from bayes_posi.design import containers
+from bayes_posi.io.reading import Reading
+from bayes_posi.io.time_formats import convert_times
 
 _RECORD = 80  # bytes. A transport file gives no other sign of its length.
 _MEMBER = re.compile(rb"HEADER RECORD\*{7}MEMB(ER|V8)  HEADER RECORD!{7}")

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from bayes_posi._support.checks import listing
-from bayes_posi.data.columns import Category
+from bayes_posi.design.columns import Category
 
 _MOST_NAMED = 50
 

@@ -12,12 +12,12 @@ from bayes_posi._support import checks
 from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi._support.checks import listing
 from bayes_posi._support.errors import InputError, outside_the_package
-from bayes_posi.data import columns
-from bayes_posi.data.collinear import COLLINEAR
-from bayes_posi.data.containers import as_frame, is_unlabelled
-from bayes_posi.data.missing_codes import code_notes
-from bayes_posi.data.refusals import collecting, refuse_all
-from bayes_posi.data.summary_rows import named_summaries
+from bayes_posi.design import columns
+from bayes_posi.design.collinear import COLLINEAR
+from bayes_posi.design.containers import as_frame, is_unlabelled
+from bayes_posi.design.missing_codes import code_notes
+from bayes_posi.design.refusals import collecting, refuse_all
+from bayes_posi.design.summary_rows import named_summaries
 
 # The key in a frame's `attrs` under which the reader's notes travel to the result.
 READING_NOTES = "reading_notes"

@@ -10,9 +10,9 @@ import pandas as pd
 from scipy import sparse
 
 from bayes_posi._support.errors import InputError
-from bayes_posi.data import r_parser
-from bayes_posi.data.containers import refuse_too_large
-from bayes_posi.data.reading import Reading
+from bayes_posi.design.containers import refuse_too_large
+from bayes_posi.io import r_parser
+from bayes_posi.io.reading import Reading
 
 _DATA_TYPES = {"SYM", "LIST", "LGL", "INT", "REAL", "CPLX", "STR", "VEC", "S4"}
 

@@ -7,9 +7,9 @@ import pandas as pd
 
 from bayes_posi._support.checks import listing
 from bayes_posi._support.errors import InputError
-from bayes_posi.data.declared import spelt
-from bayes_posi.data.reading import ROW_NAMES, Reading
-from bayes_posi.data.text import same
+from bayes_posi.io.declared import spelt
+from bayes_posi.io.reading import ROW_NAMES, Reading
+from bayes_posi.io.text import same
 
 TRANSPOSE = "If its features are in rows and its observations in columns, add --transpose."
 

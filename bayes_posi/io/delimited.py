@@ -13,10 +13,12 @@ import pandas as pd
 
 from bayes_posi._support.checks import listing
 from bayes_posi._support.errors import InputError
-from bayes_posi.data import layout, spellings, text
-from bayes_posi.data.containers import refuse_too_large
-from bayes_posi.data.layout import cells_of
-from bayes_posi.data.reading import ROW_NAMES, Reading
+from bayes_posi.design import spellings
+from bayes_posi.design.containers import refuse_too_large
+from bayes_posi.io import text
+from bayes_posi.io import text_layout as layout
+from bayes_posi.io.reading import ROW_NAMES, Reading
+from bayes_posi.io.text_layout import cells_of
 
 _THOUSANDS_POINTS = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+")
 # Unlike pandas' own list, this leaves "None" to be the level of a category.

@@ -20,9 +20,9 @@ import numpy as np
 
 from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
-from bayes_posi.data import containers
-from bayes_posi.data.kinds import kind_of
-from bayes_posi.data.reading import Reading
+from bayes_posi.design import containers
+from bayes_posi.io.kinds import kind_of
+from bayes_posi.io.reading import Reading
 
 MOST_BYTES = 12 * 10**9
 _IN_MEMORY = 2**27

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_posi._support.arrays import Floats, Ints
-from bayes_posi.data.design import Design
+from bayes_posi.design.design import Design
 
 _MOST_COLUMNS, _KEY_COLUMNS = 12, 3
 _FEWEST_PATTERNS, _FEWEST_SURPRISES, _LEAST_SHARE = 10, 20, 0.1

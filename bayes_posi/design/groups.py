@@ -8,9 +8,9 @@ import pandas as pd
 
 from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
-from bayes_posi.data.columns import Category
-from bayes_posi.data.containers import is_unlabelled
-from bayes_posi.data.spare_columns import Spare
+from bayes_posi.design.columns import Category
+from bayes_posi.design.containers import is_unlabelled
+from bayes_posi.design.spare_columns import Spare
 
 _Named = dict[str, list[str]]
 

@@ -8,10 +8,10 @@ import pandas as pd
 
 from bayes_posi._support import checks, global_state
 from bayes_posi._support.errors import InputError
-from bayes_posi.data.arrow_files import with_row_names
-from bayes_posi.data.packing import refuse_large
-from bayes_posi.data.r_objects import as_table, objects_in, side_by_side
-from bayes_posi.data.reading import Reading
+from bayes_posi.io.arrow_files import with_row_names
+from bayes_posi.io.packing import refuse_large
+from bayes_posi.io.r_objects import as_table, objects_in, side_by_side
+from bayes_posi.io.reading import Reading
 
 # The objects that make one table, by name: a data frame or a matrix, and the vectors beside it.
 Parts = dict[str, Any]

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi._support.checks import listing
-from bayes_posi.data.design import Design
+from bayes_posi.design.design import Design
 
 AS_TRIALS = (
     'For successes out of trials, use family="logistic" (--family logistic) on two rows for each: '

@@ -11,12 +11,13 @@ import pandas as pd
 
 from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
-from bayes_posi.data import columns, declared, reshaping, text
-from bayes_posi.data.formats import read_frame
-from bayes_posi.data.frames import READING_NOTES, examined
-from bayes_posi.data.missing_codes import label_notes
-from bayes_posi.data.reading import ROW_NAMES, Reading, is_named
-from bayes_posi.data.refusals import collecting, refuse_all
+from bayes_posi.design import columns
+from bayes_posi.design.frames import READING_NOTES, examined
+from bayes_posi.design.missing_codes import label_notes
+from bayes_posi.design.refusals import collecting, refuse_all
+from bayes_posi.io import declared, reshaping, text
+from bayes_posi.io.formats import read_frame
+from bayes_posi.io.reading import ROW_NAMES, Reading, is_named
 
 # The key in an outcome's `attrs` that maps each of its values to its code and its value label.
 CODES_AND_LABELS = "codes_and_labels"

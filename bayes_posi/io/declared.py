@@ -8,10 +8,10 @@ import pandas as pd
 
 from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
-from bayes_posi.data import spellings
-from bayes_posi.data.columns import is_text, understood
-from bayes_posi.data.containers import in_order
-from bayes_posi.data.reading import ROW_NAMES, Reading
+from bayes_posi.design import spellings
+from bayes_posi.design.columns import is_text, understood
+from bayes_posi.design.containers import in_order
+from bayes_posi.io.reading import ROW_NAMES, Reading
 
 
 def na_codes(na_values: Any) -> dict[str | None, list[str]]:

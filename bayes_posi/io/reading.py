@@ -6,7 +6,7 @@ from typing import Any
 
 from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
-from bayes_posi.data.text import folded, same
+from bayes_posi.io.text import folded, same
 
 # Every reader gives the row names, if the file has any, as a first column with this name.
 ROW_NAMES = ""

@@ -9,13 +9,13 @@ import numpy as np
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi._support.errors import InputError
-from bayes_posi.data.added_noise import AddedNoise
-from bayes_posi.data.clusters import Clusters, clusters_of
-from bayes_posi.data.collinear import Group, collinear_groups, collinear_notes, redundant_groups
-from bayes_posi.data.columns import Category
-from bayes_posi.data.frames import checked_data
-from bayes_posi.data.spare_columns import Spare, without_spares
-from bayes_posi.data.weights import RowWeights
+from bayes_posi.design.added_noise import AddedNoise
+from bayes_posi.design.clusters import Clusters, clusters_of
+from bayes_posi.design.collinear import Group, collinear_groups, collinear_notes, redundant_groups
+from bayes_posi.design.columns import Category
+from bayes_posi.design.frames import checked_data
+from bayes_posi.design.spare_columns import Spare, without_spares
+from bayes_posi.design.weights import RowWeights
 
 # Squares and cross products of anything beyond this leave the range of float64.
 _LARGEST_MAGNITUDE = 1e100

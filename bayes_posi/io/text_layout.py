@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from bayes_posi._support.errors import InputError
-from bayes_posi.data.reading import Reading
+from bayes_posi.io.reading import Reading
 
 DELIMITERS = "\t;|, "  # in order of preference: a comma may be a decimal mark
 SNIFFED_LINES = 50

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.checks import listing
-from bayes_posi.data.columns import places
+from bayes_posi.design.columns import places
 
 _NINES = [10.0**digits - 1 for digits in range(1, 10)]
 _SIZES = [

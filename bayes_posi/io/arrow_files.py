@@ -5,8 +5,8 @@ from typing import IO, Any
 import pandas as pd
 
 from bayes_posi._support.checks import listing
-from bayes_posi.data import containers
-from bayes_posi.data.reading import ROW_NAMES, Reading
+from bayes_posi.design import containers
+from bayes_posi.io.reading import ROW_NAMES, Reading
 
 
 def read_parquet(file: IO[bytes], reading: Reading) -> pd.DataFrame:

@@ -1,0 +1,1 @@
+"""Arrays and frames to a checked design: its columns, weights, clusters and folds."""
