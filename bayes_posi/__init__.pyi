@@ -2,14 +2,16 @@
 
 from ._support.errors import ConvergenceWarning as ConvergenceWarning
 from ._support.errors import InputError as InputError
+from .core.event import Event as Event
+from .core.polyhedra import Polyhedron as Polyhedron
 from .core.selection import Selection as Selection
 from .distributions.constraints import FeasibleSet as FeasibleSet
 from .distributions.ellipsoid import MeanSet as MeanSet
 from .distributions.mean_sets import mean_set as mean_set
 from .distributions.selective import SelectiveLikelihood as SelectiveLikelihood
 from .events.black_box import BlackBox as BlackBox
-from .events.event import Event as Event
-from .events.polyhedra import Polyhedron as Polyhedron
+from .events.predicate import LassoPredicate as LassoPredicate
+from .events.predicate import joint_log_density as joint_log_density
 from .io.files import read as read
 from .kernels.augmented_law import AugmentedEstimator as AugmentedEstimator
 from .kernels.mcmc import AugmentedMH as AugmentedMH
@@ -40,6 +42,7 @@ from .methods.split import split as split
 from .methods.stable import stable as stable
 from .methods.step_tests import step_tests as step_tests
 from .methods.truncated_t import truncated_t as truncated_t
+from .pivots.pseudolikelihood import pseudolikelihood_sigma as pseudolikelihood_sigma
 from .regions.region import Region as Region
 from .results.bootstrap import GroupTest as GroupTest
 from .results.comparison import Comparison as Comparison
@@ -55,9 +58,6 @@ from .selectors.lar import lar as lar
 from .selectors.lasso import lasso as lasso
 from .selectors.lasso_from_summaries import lasso_from_summaries as lasso_from_summaries
 from .selectors.marginal_screening import marginal_screening as marginal_screening
-from .selectors.predicate import LassoPredicate as LassoPredicate
-from .selectors.predicate import joint_log_density as joint_log_density
-from .selectors.pseudolikelihood import pseudolikelihood_sigma as pseudolikelihood_sigma
 from .selectors.select import select as select
 from .selectors.sqrt_lasso import sqrt_lasso as sqrt_lasso
 from .selectors.stepwise import stepwise as stepwise

@@ -18,9 +18,9 @@ from threadpoolctl import threadpool_limits
 
 import bayes_posi as bp
 from bayes_posi.families.by_name import FAMILIES
-from bayes_posi.solvers.likelihood_tuning import held_out_deviances, penalty_grid, stratified_splits
 from bayes_posi.solvers.penalties import L1
 from bayes_posi.solvers.proximal_newton import PenalizedLikelihood
+from bayes_posi.tuning.likelihood_tuning import held_out_deviances, penalty_grid, stratified_splits
 
 ROUNDS = 3
 GLMNET = """

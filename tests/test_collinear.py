@@ -11,8 +11,8 @@ from problems import simulate
 import bayes_posi as bp
 from bayes_posi.cli.main import main
 from bayes_posi.design.design import make_design
-from bayes_posi.solvers.noise_level import reid_sigma
 from bayes_posi.solvers.plain_lasso import reduce_to_plain
+from bayes_posi.tuning.noise_level import reid_sigma
 
 X, y = simulate(60, 5, seed=2, signal=2)
 CLEAN = pd.DataFrame(X, columns=list("abcde"))

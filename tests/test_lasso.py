@@ -7,8 +7,8 @@ from sklearn.linear_model import Lasso, LassoCV, LinearRegression
 from sklearn.model_selection import KFold
 
 import bayes_posi as bp
-from bayes_posi.solvers import tuning
 from bayes_posi.solvers.active_set import polish
+from bayes_posi.tuning import penalty as tuning
 
 
 def kkt_violation(X, y, selection, weights, standardize):

@@ -7,8 +7,8 @@ from sklearn.linear_model import Lasso
 
 import bayes_posi as bp
 from bayes_posi.design.design import make_design
-from bayes_posi.solvers.noise_level import relaxed_scaled_sigma
 from bayes_posi.solvers.plain_lasso import reduce_to_plain
+from bayes_posi.tuning.noise_level import relaxed_scaled_sigma
 
 
 def _scaled(X, y):

@@ -9,10 +9,10 @@ from outcomes import FAMILY_CASES, simulate, statsmodels_model
 from scipy.optimize import linprog
 
 from bayes_posi.families.by_name import FAMILIES
-from bayes_posi.solvers.likelihood_tuning import held_out_deviances, stratified_splits
 from bayes_posi.solvers.maximum_likelihood import NoMaximum, maximize
 from bayes_posi.solvers.penalties import L1
 from bayes_posi.solvers.proximal_newton import NoSolution, PenalizedLikelihood
+from bayes_posi.tuning.likelihood_tuning import held_out_deviances, stratified_splits
 
 
 def problem_of(family, X, y, weights=None, positive=False, shift=None, **options):

@@ -6,13 +6,13 @@ from problems import simulate
 from scipy import optimize, stats
 
 import bayes_posi as bp
+from bayes_posi.core.rays import Ray
 from bayes_posi.core.selection import lasso_of, problem_of
-from bayes_posi.events.rays import Ray
 from bayes_posi.laws.normal import two_sided
 from bayes_posi.pivots import selected_span
+from bayes_posi.pivots.pseudolikelihood import residual_law_of
 from bayes_posi.pivots.spans import span_of
 from bayes_posi.pivots.student import StudentPivot
-from bayes_posi.selectors.pseudolikelihood import residual_law_of
 from bayes_posi.solvers.active_set import polish
 from bayes_posi.solvers.homotopy import SolvedLasso
 

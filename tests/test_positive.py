@@ -9,8 +9,8 @@ from sklearn.preprocessing import StandardScaler
 
 import bayes_posi as bp
 from bayes_posi.cli.main import main
-from bayes_posi.solvers import tuning
 from bayes_posi.solvers.plain_lasso import PlainLasso
+from bayes_posi.tuning import penalty as tuning
 
 LAM = 0.2
 GIVEN = ("active_set", "signs")

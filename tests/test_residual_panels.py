@@ -11,7 +11,7 @@ from scipy import stats
 
 import bayes_posi as bp
 from bayes_posi.core.selection import any_problem_of, provenance_of
-from bayes_posi.selectors.residual_panels import residual_checks
+from bayes_posi.diagnostics.residual_panels import residual_checks
 
 N = 120
 X = np.random.default_rng(0).standard_normal((N, 2)) * [1, 10] + 3

@@ -14,7 +14,7 @@ import bayes_posi as bp
 from bayes_posi.cli.main import main
 from bayes_posi.core.selection import problem_of
 from bayes_posi.design.clusters import clusters_of
-from bayes_posi.solvers.tuning import split_rows
+from bayes_posi.tuning.penalty import split_rows
 
 LABELS = np.repeat(np.arange(30), [2, 4, 6] * 10)
 

@@ -7,7 +7,7 @@ from problems import simulate
 
 import bayes_posi as bp
 from bayes_posi.cli.main import main
-from bayes_posi.events.rays import Ray
+from bayes_posi.core.rays import Ray
 
 SELECTORS = {
     "lar": lambda X, y: bp.lar(X, y, steps=4, sigma=1),

@@ -25,7 +25,7 @@ from sklearn.tree import DecisionTreeRegressor
 import bayes_posi as bp
 from bayes_posi.cli.main import main
 from bayes_posi.solvers.plain_lasso import PlainLasso
-from bayes_posi.solvers.plug_in_penalty import loaded_lasso, plug_in_lam
+from bayes_posi.tuning.plug_in_penalty import loaded_lasso, plug_in_lam
 
 BOTH = pytest.mark.parametrize("method", [bp.double_selection, bp.double_ml])
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_posi._support.arrays import Floats
-from bayes_posi.core.group_conditions import SmallGroupLasso
-from bayes_posi.core.lasso_conditions import LassoConditions
-from bayes_posi.events.event import Event, rests_on_search
-from bayes_posi.events.sections import section
+from bayes_posi.core.event import Event, rests_on_search
+from bayes_posi.core.sections import section
+from bayes_posi.models.lasso_conditions import LassoConditions
+from bayes_posi.solvers.group_conditions import SmallGroupLasso
 
 GIVEN = ("active_set", "signs")
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from bayes_posi._support.arrays import Floats
-from bayes_posi.reports.exhibits import Curve, Path
+from bayes_posi.core.exhibits import Curve, Path
 
 
 class Search(NamedTuple):

@@ -11,15 +11,15 @@ from bayes_posi._support.checks import choice, listing
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Cited
 from bayes_posi.core.conditioning import GIVEN, Conditioning, Events
+from bayes_posi.core.event import Event, require_event
 from bayes_posi.core.holdback import Holdback
-from bayes_posi.core.lasso_conditions import LassoConditions
-from bayes_posi.core.linear_model import LinearModel
 from bayes_posi.core.problem import Problem
 from bayes_posi.core.provenance import Provenance, Selector
 from bayes_posi.core.search import Search
 from bayes_posi.events.black_box import never_fails
-from bayes_posi.events.event import Event, require_event
 from bayes_posi.laws.estimated_variance import t_quantile
+from bayes_posi.models.lasso_conditions import LassoConditions
+from bayes_posi.models.linear_model import LinearModel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

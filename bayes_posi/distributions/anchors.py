@@ -9,12 +9,12 @@ from tqdm import tqdm
 
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.progress import progress_bar
+from bayes_posi.core.event import Event
+from bayes_posi.core.polyhedra import Polyhedron
 from bayes_posi.core.problem import Problem
 from bayes_posi.distributions.cut_normals import CutNormals
 from bayes_posi.distributions.event_quadrature import EventQuadrature, pick
 from bayes_posi.distributions.residual_length import Residual
-from bayes_posi.events.event import Event
-from bayes_posi.events.polyhedra import Polyhedron
 
 _REACHES = (3.0, 10.0, 30.0)  # of each pilot's prior, in standard errors
 _SCALE_SPREAD = 0.3  # of log sigma, where the data do not say

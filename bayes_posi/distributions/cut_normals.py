@@ -6,8 +6,8 @@ import numpy as np
 from scipy import linalg, optimize
 
 from bayes_posi._support.arrays import Bools, Floats
-from bayes_posi.events.event import Event, Intersection, parts_of
-from bayes_posi.events.polyhedra import walls_of
+from bayes_posi.core.event import Event, Intersection, parts_of
+from bayes_posi.core.polyhedra import walls_of
 
 _PARALLEL = 1e-10
 _MOST_SHRINKS = 40

@@ -10,7 +10,7 @@ from scipy import linalg
 
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
-from bayes_posi.core.lasso_conditions import LassoConditions
+from bayes_posi.models.lasso_conditions import LassoConditions
 
 _SLOW_DIRECTIONS = 4
 

@@ -13,6 +13,8 @@ from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.conditioning import GIVEN
+from bayes_posi.core.event import Event
+from bayes_posi.core.polyhedra import Polyhedron
 from bayes_posi.core.problem import Problem
 from bayes_posi.core.selection import (
     Selection,
@@ -31,9 +33,7 @@ from bayes_posi.distributions.residual_length import (
     residual_of,
 )
 from bayes_posi.distributions.sign_patterns import MOST_PATTERNS, SignPatterns
-from bayes_posi.events.event import Event
-from bayes_posi.events.polyhedra import Polyhedron
-from bayes_posi.selectors.pseudolikelihood import residual_law
+from bayes_posi.pivots.pseudolikelihood import residual_law
 
 _ROUGH_TOLERANCE = np.float64(0.03)  # it leaves log P(selection) within about 1e-4
 

@@ -10,8 +10,8 @@ from scipy import linalg
 
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
-from bayes_posi.core.linear_model import LinearModel
 from bayes_posi.core.selection import Selection, any_problem_of, provenance_of
+from bayes_posi.models.linear_model import LinearModel
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 _NEGLIGIBLE = 40.0  # a fall of the log density

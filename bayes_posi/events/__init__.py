@@ -1,1 +1,1 @@
-"""Conditioning events: sets of responses, and where they hold along a line."""
+"""The events of particular selectors, and of a user's own function."""

@@ -12,8 +12,8 @@ from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.global_state import ignoring
-from bayes_posi.events.event import Event
-from bayes_posi.events.outcomes import comparable, sequences_in, with_order
+from bayes_posi.core.event import Event
+from bayes_posi.events.comparable import comparable, sequences_in, with_order
 
 _TRIAL_SCALES = (1, 0.1, 10, 0.001, 1000) * 10
 _TRIAL_SEED = 8_675_309  # not one that a user's simulated X would share

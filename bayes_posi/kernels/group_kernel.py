@@ -23,8 +23,8 @@ from scipy import sparse
 from scipy.special import expit, log_ndtr
 
 from bayes_posi._support.arrays import Bools, Floats
-from bayes_posi.core.group_conditions import SmallGroupLasso
 from bayes_posi.kernels.sphere_moves import Bingham, norms, positive_normal, von_mises_fisher
+from bayes_posi.solvers.group_conditions import SmallGroupLasso
 
 _ROUND = 60  # features, at most, between two tests of the determinant
 _REVERSALS = 0.15  # the share of proposals that try the opposite direction

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_posi._support.arrays import Bools, Floats
+from bayes_posi.core.event import Event, Intersection, parts_of
+from bayes_posi.core.polyhedra import Walls
 from bayes_posi.core.problem import Problem
-from bayes_posi.events.event import Event, Intersection, parts_of
-from bayes_posi.events.polyhedra import Walls
+from bayes_posi.events.solution_sets import LargeCoefficients, SolutionEvent, solution_set_of
 from bayes_posi.kernels.lasso_flow import Lasso, fly, straight
 from bayes_posi.kernels.response_moves import billiard, elliptical_slice, mirror_images
-from bayes_posi.solvers.solution_sets import LargeCoefficients, SolutionEvent, solution_set_of
 
 _SHORTEST_FLIGHT = 0.1
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bayes_posi._support.arrays import Bools, Floats, Ints
-from bayes_posi.events.polyhedra import Walls
+from bayes_posi.core.polyhedra import Walls
 
 _MOST_BOUNCES = 2000
 _MOST_SHRINKS = 40

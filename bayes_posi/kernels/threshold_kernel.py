@@ -12,10 +12,10 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi.core.problem import Problem
+from bayes_posi.events.solution_sets import LargeCoefficients
 from bayes_posi.kernels.lasso_flow import fly, straight
 from bayes_posi.kernels.response_kernels import FlowKernel, Responses
 from bayes_posi.kernels.response_moves import pick_lazily
-from bayes_posi.solvers.solution_sets import LargeCoefficients
 
 _GIBBS_SWEEPS = 4
 _EAGERNESS = 3  # the odds of trying a flip that looks certain, against trying none

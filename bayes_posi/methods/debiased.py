@@ -10,21 +10,21 @@ from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Cited, cite
 from bayes_posi._support.progress import progress_bar
-from bayes_posi.core.sandwich import by_unit, checked_leverage, noise_credit
 from bayes_posi.design.collinear import describe
 from bayes_posi.design.design_freedom import DesignFreedom
 from bayes_posi.design.frames import by_name, expand
 from bayes_posi.design.leverage import Leverage
 from bayes_posi.laws.estimated_variance import Freedom, t_quantile, t_tail
+from bayes_posi.models.sandwich import by_unit, checked_leverage, noise_credit
 from bayes_posi.pivots.textbook import symmetric_table, t_table
+from bayes_posi.regression.full_model import FullModel, first_fit, full_model, scaled_lasso_level
 from bayes_posi.results.assemble import Method, assemble_full, enough_draws
 from bayes_posi.results.bootstrap import BootstrapSample, largest_z, normal_scores, share_reaching
 from bayes_posi.results.result import Result
 from bayes_posi.sampling.draws import order_statistic
-from bayes_posi.selectors.full_model import FullModel, first_fit, full_model, scaled_lasso_level
 from bayes_posi.selectors.lasso import LASSO
 from bayes_posi.solvers.many_lassos import solve_many
-from bayes_posi.solvers.noise_level import given_noise, least_squares_noise
+from bayes_posi.tuning.noise_level import given_noise, least_squares_noise
 
 _NODE_SHARE = 0.5  # less penalty than predicts best, since that leaves less bias
 _METHOD = Method(

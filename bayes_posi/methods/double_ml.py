@@ -10,14 +10,13 @@ from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Cited, Work, cite
 from bayes_posi._support.progress import progress_bar
-from bayes_posi.design.folds import as_labels, splits_of
-from bayes_posi.design.treatments import TreatmentData, treatment_data
-from bayes_posi.pivots.partialled import Effects, partialled_effects
 from bayes_posi.results.assemble import Method
-from bayes_posi.results.from_effects import Steps, curvature_notes, effects_result, omission_notes
 from bayes_posi.results.result import Result
-from bayes_posi.selectors.controls import PLUG_IN_PENALTY, control_weights, refuse_determined
-from bayes_posi.selectors.learners import (
+from bayes_posi.treatments.controls import PLUG_IN_PENALTY, control_weights, refuse_determined
+from bayes_posi.treatments.data import TreatmentData, treatment_data
+from bayes_posi.treatments.effects import Steps, curvature_notes, effects_result, omission_notes
+from bayes_posi.treatments.folds import as_labels, splits_of
+from bayes_posi.treatments.learners import (
     OWN_LASSO,
     Prediction,
     checked_learner,
@@ -25,6 +24,7 @@ from bayes_posi.selectors.learners import (
     title_of,
     weight_argument,
 )
+from bayes_posi.treatments.partialled import Effects, partialled_effects
 
 _CHERNOZHUKOV_2018 = Work(
     "Chernozhukov et al., 2018",

@@ -7,19 +7,19 @@ import numpy as np
 from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Cited, Work, cite
-from bayes_posi.core.sandwich import noise_credit
-from bayes_posi.design.treatments import TreatmentData, treatment_data
-from bayes_posi.pivots.partialled import partialled_effects
+from bayes_posi.models.sandwich import noise_credit
 from bayes_posi.results.assemble import Method
-from bayes_posi.results.from_effects import Steps, curvature_notes, effects_result, omission_notes
 from bayes_posi.results.result import Result
-from bayes_posi.selectors.controls import (
+from bayes_posi.treatments.controls import (
     PLUG_IN_PENALTY,
     control_weights,
     select_controls,
     union_of,
 )
-from bayes_posi.solvers.plug_in_penalty import plug_in_lam
+from bayes_posi.treatments.data import TreatmentData, treatment_data
+from bayes_posi.treatments.effects import Steps, curvature_notes, effects_result, omission_notes
+from bayes_posi.treatments.partialled import partialled_effects
+from bayes_posi.tuning.plug_in_penalty import plug_in_lam
 
 _BELLONI_2014 = Work(
     "Belloni et al., 2014",

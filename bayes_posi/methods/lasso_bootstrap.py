@@ -9,10 +9,10 @@ from bayes_posi._support import checks, literature
 from bayes_posi._support.literature import cite
 from bayes_posi._support.progress import progress_bar
 from bayes_posi.regions.deviations import INTERVAL_COLUMNS, interval_table
+from bayes_posi.regression.full_model import first_fit, full_model
 from bayes_posi.results.assemble import Method, assemble_full, enough_draws
 from bayes_posi.results.bootstrap import BootstrapSample
 from bayes_posi.results.result import Result
-from bayes_posi.selectors.full_model import first_fit, full_model
 from bayes_posi.solvers.many_lassos import solve_many
 
 _METHOD = Method(

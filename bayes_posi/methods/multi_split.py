@@ -14,12 +14,12 @@ from bayes_posi._support.literature import cite
 from bayes_posi._support.progress import progress_bar
 from bayes_posi._support.threads import one_blas_thread
 from bayes_posi.design.collinear import COLLINEAR
+from bayes_posi.regression.full_model import full_model
 from bayes_posi.results.assemble import Method, assemble_full
 from bayes_posi.results.result import Result
-from bayes_posi.selectors.full_model import full_model
 from bayes_posi.solvers.active_set import solve_lasso
 from bayes_posi.solvers.plain_lasso import PlainLasso
-from bayes_posi.solvers.tuning import cross_validate
+from bayes_posi.tuning.penalty import cross_validate
 
 _FEWEST_ROWS = 8
 _METHOD = Method(

@@ -12,6 +12,7 @@ from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Cited
 from bayes_posi.core.problem import Problem
+from bayes_posi.core.rays import Ray
 from bayes_posi.core.selection import (
     Selection,
     any_problem_of,
@@ -21,7 +22,6 @@ from bayes_posi.core.selection import (
 )
 from bayes_posi.distributions.likelihood import approximate, condition_of
 from bayes_posi.distributions.residual_length import residual_of
-from bayes_posi.events.rays import Ray
 from bayes_posi.pivots.spans import span_of
 from bayes_posi.regions.deviations import INTERVAL_COLUMNS, interval_table
 from bayes_posi.results.assemble import Method, assemble

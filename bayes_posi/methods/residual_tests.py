@@ -12,8 +12,8 @@ from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection, lasso_of
 from bayes_posi.design.collinear import COLLINEAR
 from bayes_posi.design.frames import expand
+from bayes_posi.pivots.pseudolikelihood import residual_law_of
 from bayes_posi.pivots.residuals import exchangeable_residuals
-from bayes_posi.selectors.pseudolikelihood import residual_law_of
 
 
 class SelectiveTest(NamedTuple):

@@ -10,9 +10,9 @@ from scipy.special import ndtr, ndtri
 from bayes_posi._support import checks, literature
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import cite
+from bayes_posi.regression.full_model import first_fit, full_model
 from bayes_posi.results.assemble import Method, assemble_full
 from bayes_posi.results.result import Result
-from bayes_posi.selectors.full_model import first_fit, full_model
 
 _BLOCK_ENTRIES = 2**22
 _SHRINKAGE = 1e-8

@@ -21,7 +21,7 @@ from bayes_posi.pivots.textbook import symmetric_table
 from bayes_posi.results.assemble import Method, assemble
 from bayes_posi.results.promises import SIGMA_ESTIMATED
 from bayes_posi.results.result import Result
-from bayes_posi.solvers.noise_level import LEAST_SQUARES
+from bayes_posi.tuning.noise_level import LEAST_SQUARES
 
 _ANY_SELECTION = "They are meant to hold all at once, however the features were selected."
 _CREDIT = cite("simultaneous inference over submodels", literature.BERK_2013)

@@ -6,11 +6,11 @@ from scipy.special import fdtrc
 
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
+from bayes_posi.core.polyhedra import Polyhedron
 from bayes_posi.core.selection import Selection, linear_model_of, problem_of
-from bayes_posi.events.polyhedra import Polyhedron
+from bayes_posi.events.procedures import Forward, Step
 from bayes_posi.laws.estimated_variance import pivot_p_value
 from bayes_posi.laws.normal import Sides
-from bayes_posi.solvers.procedures import Forward, Step
 
 
 def step_tests(selection: Selection) -> pd.DataFrame:

@@ -10,11 +10,11 @@ from bayes_posi._support.literature import cite
 from bayes_posi.core.selection import Selection, lasso_of, problem_of, with_sigma
 from bayes_posi.laws.normal import two_sided
 from bayes_posi.methods.polyhedral import polyhedral
+from bayes_posi.pivots.pseudolikelihood import residual_law_of
 from bayes_posi.pivots.student import StudentPivot
 from bayes_posi.results.assemble import Method, assemble
 from bayes_posi.results.promises import liberties
 from bayes_posi.results.result import Result
-from bayes_posi.selectors.pseudolikelihood import residual_law_of
 
 _TARGET = "the coefficients of the selected model, which is taken to hold"
 _POWERLESS = (

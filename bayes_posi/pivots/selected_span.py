@@ -9,7 +9,7 @@ from scipy import linalg
 from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi.core.conditioning import SmallLasso
 from bayes_posi.core.problem import Problem
-from bayes_posi.events.rays import Stretches, within_walls
+from bayes_posi.core.rays import Stretches, within_walls
 from bayes_posi.solvers.homotopy import Piece, SolvedLasso, where_solution
 from bayes_posi.solvers.many_rays import follow_all
 

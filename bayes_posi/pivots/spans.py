@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from bayes_posi._support.arrays import Floats
 from bayes_posi.core.problem import Problem
-from bayes_posi.events.rays import Stretches
+from bayes_posi.core.rays import Stretches
 from bayes_posi.pivots.selected_span import SelectedSpan
 
 

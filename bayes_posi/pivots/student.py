@@ -8,7 +8,7 @@ from scipy import optimize
 from bayes_posi._support.arrays import Floats
 from bayes_posi.laws.tails import StudentT
 from bayes_posi.pivots.circles import half_angle_tangents
-from bayes_posi.selectors.pseudolikelihood import ResidualLaw
+from bayes_posi.pivots.pseudolikelihood import ResidualLaw
 
 # Standard errors from the estimate. By the ends of this, the pivot has reached its limit.
 _REACH = np.sinh(np.r_[np.arange(0, 4, 0.1), np.arange(4, 34, 0.4)])

@@ -13,7 +13,7 @@ from bayes_posi._support.errors import InputError
 from bayes_posi._support.progress import progress_bar
 from bayes_posi._support.streams import say
 from bayes_posi._support.threads import one_blas_thread
-from bayes_posi.events.rays import Ray, Stretches, padded
+from bayes_posi.core.rays import Ray, Stretches, padded
 from bayes_posi.laws.estimated_variance import Freedom, log_odds_of, pivot_p_value, t_quantile
 from bayes_posi.laws.normal import Sides, log_mass
 

@@ -13,7 +13,7 @@ from scipy.special import logsumexp
 
 from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi._support.errors import InputError
-from bayes_posi.events.rays import Ray, padded
+from bayes_posi.core.rays import Ray, padded
 from bayes_posi.laws.estimated_variance import Freedom, JointFreedom
 from bayes_posi.laws.tails import ChiSquare
 from bayes_posi.pivots.spans import Span

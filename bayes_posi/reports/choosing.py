@@ -5,8 +5,8 @@ from functools import partial
 
 import pandas as pd
 
+from bayes_posi.core.exhibits import Choice, Curve, Path
 from bayes_posi.reports import layout
-from bayes_posi.reports.exhibits import Choice, Curve, Path
 from bayes_posi.reports.layout import Drawing, Numbering, paragraph
 from bayes_posi.reports.path_plot import curve_plot, path_plot, path_size
 from bayes_posi.reports.reading import counted, listed

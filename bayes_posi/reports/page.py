@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from bayes_posi._support.writing import replacing
+from bayes_posi.core.exhibits import Checks, Choice, Path
 from bayes_posi.reports import choosing, journal, layout, markup, printing, reading
 from bayes_posi.reports.beside import other_methods
-from bayes_posi.reports.exhibits import Checks, Choice, Path
 from bayes_posi.reports.forest import plot_view
 from bayes_posi.reports.groups import group_sentence, group_table
 from bayes_posi.reports.layout import Drawing, Numbering, paragraph

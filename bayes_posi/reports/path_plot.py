@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
-from bayes_posi.reports.exhibits import Curve, Path
+from bayes_posi.core.exhibits import Curve, Path
 from bayes_posi.reports.lettering import Lettering
 from bayes_posi.reports.plots import ADJUSTED, PALETTE, log_axis
 

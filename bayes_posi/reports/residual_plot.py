@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bayes_posi._support.arrays import Floats, Ints
-from bayes_posi.reports.exhibits import Panel
+from bayes_posi.core.exhibits import Panel
 from bayes_posi.reports.plots import ADJUSTED
 
 MOST_POINTS = 1500

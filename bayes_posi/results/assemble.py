@@ -19,6 +19,8 @@ from bayes_posi.design.repeats import repeat_notes
 from bayes_posi.design.response_kinds import linear_response_notes
 from bayes_posi.laws.estimated_variance import Freedom
 from bayes_posi.pivots.spans import Span, span_of
+from bayes_posi.regression.full_model import FullModel
+from bayes_posi.regression.linear_selection import TWO_VALUES
 from bayes_posi.reports.printing import floor_notes
 from bayes_posi.reports.view import Wording
 from bayes_posi.results import promises
@@ -27,9 +29,7 @@ from bayes_posi.results.origin import Origin
 from bayes_posi.results.record import ExactEvent, Record
 from bayes_posi.results.result import Result
 from bayes_posi.results.samples import Sample
-from bayes_posi.selectors.full_model import FullModel
 from bayes_posi.selectors.lasso import LASSO
-from bayes_posi.selectors.linear import TWO_VALUES
 
 FULL_MODEL = "the true coefficients of the model with every feature, selected or not"
 CONDITIONS = {

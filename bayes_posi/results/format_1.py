@@ -5,9 +5,9 @@ from typing import Any
 
 from bayes_posi._support import literature as works
 from bayes_posi._support.literature import Cited, cite
+from bayes_posi.regression.linear_selection import TWO_VALUES
 from bayes_posi.results import promises
 from bayes_posi.results.samples import SAMPLE_KINDS, Groups
-from bayes_posi.selectors.linear import TWO_VALUES
 
 _LASSO = cite("the lasso", works.TIBSHIRANI_1996)
 _PHRASES: dict[Any, Cited] = {

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from bayes_posi.core.exhibits import Choice
 from bayes_posi.core.selection import Selection, provenance_of
-from bayes_posi.reports.exhibits import Choice
 
 _MOST_KEPT = 500  # names of features that were left out
 

@@ -4,15 +4,15 @@ from typing import Any
 
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.writing import as_path
+from bayes_posi.core.exhibits import Checks, Path
 from bayes_posi.core.selection import any_problem_of, provenance_of
-from bayes_posi.reports.exhibits import Checks, Path
+from bayes_posi.diagnostics.residual_panels import residual_checks
 from bayes_posi.reports.layout import Drawing
 from bayes_posi.reports.page import Contents, write_page
 from bayes_posi.reports.view import View
 from bayes_posi.results.alternatives import alternatives
 from bayes_posi.results.diagnosis import diagnose
 from bayes_posi.results.record import Record
-from bayes_posi.selectors.residual_panels import residual_checks
 
 _MOST_TRACED = 40  # selected features, for an exact region
 _NOT_STORED = (

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_posi._support.literature import Cited
+from bayes_posi.core.exhibits import Choice, Curve
 from bayes_posi.laws.estimated_variance import Freedom, SandwichMoments
 from bayes_posi.pivots.selected_span import SelectedSpan
-from bayes_posi.reports.exhibits import Choice, Curve
 from bayes_posi.reports.view import Wording
 from bayes_posi.results import format_1, format_2
 from bayes_posi.results.origin import Origin

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import linalg
 
 from bayes_posi._support.arrays import Bools, Floats, Ints
-from bayes_posi.core.group_conditions import SmallGroupLasso
 from bayes_posi.core.problem import Problem
 from bayes_posi.kernels.group_kernel import Chains, GroupKernel
 from bayes_posi.sampling.plug_ins import PlugInMeans
 from bayes_posi.sampling.runner import Reading
+from bayes_posi.solvers.group_conditions import SmallGroupLasso
 
 _LARGEST_BLOCK = 512
 _DISPERSION = 2.0  # a dispersed chain first heads for a mean this many sigma away on each axis

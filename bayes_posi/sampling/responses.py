@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_posi._support.arrays import Bools, Floats, Ints
+from bayes_posi.core.event import Event, parts_of
+from bayes_posi.core.polyhedra import Polyhedron, walls_of
 from bayes_posi.core.problem import Problem
-from bayes_posi.events.event import Event, parts_of
-from bayes_posi.events.polyhedra import Polyhedron, walls_of
+from bayes_posi.events.solution_sets import LargeCoefficients, SolutionEvent, solution_set_of
 from bayes_posi.kernels.response_kernels import (
     BilliardKernel,
     EventKernel,
@@ -19,7 +20,6 @@ from bayes_posi.kernels.response_kernels import (
 from bayes_posi.kernels.threshold_kernel import ThresholdKernel
 from bayes_posi.sampling.plug_ins import PlugInMeans
 from bayes_posi.sampling.runner import Reading
-from bayes_posi.solvers.solution_sets import LargeCoefficients, SolutionEvent, solution_set_of
 
 _HEAT = 2.0  # a dispersed chain starts from a sweep at this multiple of sigma
 _LARGEST_BLOCK = 512

@@ -5,12 +5,12 @@ from scipy import optimize
 from scipy.special import chdtrc, log_ndtr, ndtri
 
 from bayes_posi._support.arrays import Bools, Floats
-from bayes_posi.core.group_conditions import SmallGroupLasso
+from bayes_posi.core.event import parts_of
 from bayes_posi.core.problem import Problem
-from bayes_posi.events.event import parts_of
-from bayes_posi.events.rays import Ray
+from bayes_posi.core.rays import Ray
+from bayes_posi.events.solution_sets import SolutionEvent
 from bayes_posi.sampling.plug_ins import PlugInMeans
-from bayes_posi.solvers.solution_sets import SolutionEvent
+from bayes_posi.solvers.group_conditions import SmallGroupLasso
 
 BANDS = 4
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import chdtrc, chdtri, ndtri
 
 from bayes_posi.core.conditioning import Conditioning, Events
-from bayes_posi.core.group_conditions import SmallGroupLasso
 from bayes_posi.core.problem import Problem
+from bayes_posi.solvers.group_conditions import SmallGroupLasso
 
 _BEYOND_LUCK = 1e-8  # the selected model's own p-value, ignoring the selection
 

@@ -1,1 +1,1 @@
-"""One selector a file, and what several of them share."""
+"""One public selector a file."""

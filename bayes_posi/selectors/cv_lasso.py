@@ -12,11 +12,11 @@ from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection, narrowed
 from bayes_posi.design.design import make_design
 from bayes_posi.events.black_box import BlackBox
-from bayes_posi.selectors.holdback import held_back
+from bayes_posi.regression.response_noise import held_back
 from bayes_posi.selectors.lasso import LASSO, tuned_lasso
-from bayes_posi.solvers.noise_level import noise_of
 from bayes_posi.solvers.plain_lasso import penalty_weights_of, reduce_to_plain
-from bayes_posi.solvers.tuning import choose_on_grid, split_rows
+from bayes_posi.tuning.noise_level import noise_of
+from bayes_posi.tuning.penalty import choose_on_grid, split_rows
 
 
 def cv_lasso(

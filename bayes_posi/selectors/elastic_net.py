@@ -9,16 +9,20 @@ from bayes_posi._support import checks, literature
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import cite
+from bayes_posi.core.exhibits import Path
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.search import Search
 from bayes_posi.core.selection import Selection, with_search
 from bayes_posi.design.design import Design, make_design
-from bayes_posi.reports.exhibits import Path
-from bayes_posi.selectors.holdback import held_back
-from bayes_posi.selectors.linear import ProcedureConditioning, checked_model, linear_selection
-from bayes_posi.selectors.paths import traced
-from bayes_posi.solvers.noise_level import noise_of
-from bayes_posi.solvers.procedures import ElasticNet
+from bayes_posi.events.procedures import ElasticNet
+from bayes_posi.regression.linear_selection import (
+    ProcedureConditioning,
+    checked_model,
+    linear_selection,
+)
+from bayes_posi.regression.paths import traced
+from bayes_posi.regression.response_noise import held_back
+from bayes_posi.tuning.noise_level import noise_of
 
 _NET = Selector(
     "elastic_net", "The elastic net", cite("the elastic net", literature.ZOU_HASTIE_2005)

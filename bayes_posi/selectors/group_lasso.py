@@ -11,34 +11,34 @@ from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Work, cite
-from bayes_posi.core.linear_model import LinearModel
+from bayes_posi.conditionings.penalized_likelihood import secant_root
+from bayes_posi.core.exhibits import Curve, Path
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.search import Search
 from bayes_posi.core.selection import Selection, with_search
 from bayes_posi.design.design import Design, make_design, with_commonest_baselines
 from bayes_posi.design.groups import groups_of, spread_over
+from bayes_posi.diagnostics.advice import NOTHING
+from bayes_posi.events.group_event import GroupConditioning
 from bayes_posi.families.by_name import FAMILIES, LINEAR
 from bayes_posi.families.regression import Regression, make_regression
 from bayes_posi.families.squares import Squares
-from bayes_posi.reports.exhibits import Curve, Path
-from bayes_posi.selectors.advice import NOTHING
-from bayes_posi.selectors.holdback import held_back
+from bayes_posi.models.likelihood_model import LikelihoodModel
+from bayes_posi.models.linear_model import LinearModel
+from bayes_posi.regression.lasso_fit import refuse_ties
+from bayes_posi.regression.likelihood_holdback import held_back_regression
+from bayes_posi.regression.likelihood_lasso import unpenalized_start
+from bayes_posi.regression.likelihood_selection import ESTIMATORS, likelihood_selection
+from bayes_posi.regression.linear_selection import checked_model, linear_selection
+from bayes_posi.regression.paths import likelihood_path
+from bayes_posi.regression.response_noise import held_back
 from bayes_posi.selectors.lasso import RULES, LassoTuning, refuse_given
-from bayes_posi.selectors.lasso_fit import refuse_ties
-from bayes_posi.selectors.likelihood import ESTIMATORS, likelihood_selection
-from bayes_posi.selectors.likelihood_holdback import held_back_regression
-from bayes_posi.selectors.likelihood_lasso import unpenalized_start
-from bayes_posi.selectors.likelihood_model import LikelihoodModel
-from bayes_posi.selectors.linear import checked_model, linear_selection
-from bayes_posi.selectors.paths import likelihood_path
 from bayes_posi.solvers.group_coordinates import GroupCoordinates, SolvedGroups
-from bayes_posi.solvers.group_event import GroupConditioning
-from bayes_posi.solvers.likelihood_conditioning import secant_root
-from bayes_posi.solvers.likelihood_tuning import tuned_penalty
 from bayes_posi.solvers.penalties import L1
 from bayes_posi.solvers.plain_lasso import penalty_weights_of
 from bayes_posi.solvers.proximal_newton import Fit, PenalizedLikelihood
-from bayes_posi.solvers.tuning import SQUARED_ERROR
+from bayes_posi.tuning.likelihood_tuning import tuned_penalty
+from bayes_posi.tuning.penalty import SQUARED_ERROR
 
 _YUAN_LIN_2006 = Work(
     "Yuan and Lin, 2006",

@@ -11,22 +11,22 @@ from bayes_posi._support import checks, literature
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import cite
+from bayes_posi.core.exhibits import Curve
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection
 from bayes_posi.design.design import Design, make_design
+from bayes_posi.diagnostics.advice import lam_notes, positive_notes
 from bayes_posi.families.by_name import FAMILIES, LINEAR
 from bayes_posi.families.regression import make_regression
-from bayes_posi.reports.exhibits import Curve
-from bayes_posi.selectors.advice import lam_notes, positive_notes
-from bayes_posi.selectors.holdback import held_back
-from bayes_posi.selectors.lasso_fit import LassoFit, finish_fit
-from bayes_posi.selectors.likelihood import ESTIMATORS
-from bayes_posi.selectors.likelihood_holdback import held_back_regression
-from bayes_posi.selectors.likelihood_lasso import likelihood_lasso
+from bayes_posi.regression.lasso_fit import LassoFit, finish_fit
+from bayes_posi.regression.likelihood_holdback import held_back_regression
+from bayes_posi.regression.likelihood_lasso import likelihood_lasso
+from bayes_posi.regression.likelihood_selection import ESTIMATORS
+from bayes_posi.regression.response_noise import held_back
 from bayes_posi.solvers.active_set import solve_lasso
-from bayes_posi.solvers.noise_level import noise_level
 from bayes_posi.solvers.plain_lasso import penalty_weights_of, reduce_to_plain
-from bayes_posi.solvers.tuning import cross_validate, theory_lam
+from bayes_posi.tuning.noise_level import noise_level
+from bayes_posi.tuning.penalty import cross_validate, theory_lam
 
 LASSO = Selector("lasso", "The lasso", cite("the lasso", literature.TIBSHIRANI_1996))
 POSITIVE_LASSO = Selector(

@@ -9,9 +9,9 @@ from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection
 from bayes_posi.design.design import Design
 from bayes_posi.design.summaries import summary_design
-from bayes_posi.selectors.holdback import held_back
+from bayes_posi.regression.response_noise import held_back
 from bayes_posi.selectors.lasso import LASSO, tuned_lasso
-from bayes_posi.solvers.noise_level import LEAST_SQUARES, Noise, given_noise
+from bayes_posi.tuning.noise_level import LEAST_SQUARES, Noise, given_noise
 
 
 def lasso_from_summaries(

@@ -6,10 +6,10 @@ from bayes_posi._support.literature import Cited
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection
 from bayes_posi.design.design import make_design
-from bayes_posi.selectors.fixed_size import checked_size, selection_in_order
-from bayes_posi.selectors.holdback import held_back
-from bayes_posi.solvers.noise_level import noise_of
-from bayes_posi.solvers.procedures import Screening
+from bayes_posi.events.procedures import Screening
+from bayes_posi.regression.fixed_size import checked_size, selection_in_order
+from bayes_posi.regression.response_noise import held_back
+from bayes_posi.tuning.noise_level import noise_of
 
 _SELECTOR = Selector("marginal_screening", "Marginal screening", Cited("marginal screening"))
 

@@ -9,14 +9,14 @@ from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.conditioning import Events
+from bayes_posi.core.event import Event, require_event
+from bayes_posi.core.polyhedra import Polyhedron
 from bayes_posi.core.selection import OWN_EVENT, Selection, require_observed
 from bayes_posi.design.design import make_design
 from bayes_posi.events.black_box import BlackBox, never_fails
-from bayes_posi.events.event import Event, require_event
-from bayes_posi.events.polyhedra import Polyhedron
-from bayes_posi.selectors.holdback import held_back
-from bayes_posi.selectors.linear import checked_model, linear_selection
-from bayes_posi.solvers.noise_level import noise_of
+from bayes_posi.regression.linear_selection import checked_model, linear_selection
+from bayes_posi.regression.response_noise import held_back
+from bayes_posi.tuning.noise_level import noise_of
 
 _NEVER_FAILS = (
     "The event seems never to fail: it held on every simulated response that was tried. It then "

@@ -13,14 +13,14 @@ from bayes_posi._support.literature import cite
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection
 from bayes_posi.design.design import make_design
-from bayes_posi.selectors.advice import lam_notes, useful_range
-from bayes_posi.selectors.holdback import held_back
-from bayes_posi.selectors.lasso_fit import LassoFit, finish_fit
-from bayes_posi.selectors.pseudolikelihood import residual_law
+from bayes_posi.diagnostics.advice import lam_notes, useful_range
+from bayes_posi.pivots.pseudolikelihood import residual_law
+from bayes_posi.regression.lasso_fit import LassoFit, finish_fit
+from bayes_posi.regression.response_noise import held_back
 from bayes_posi.solvers.active_set import solve_lasso
-from bayes_posi.solvers.noise_level import Noise, given_noise
 from bayes_posi.solvers.plain_lasso import PlainLasso, penalty_weights_of, reduce_to_plain
-from bayes_posi.solvers.tuning import scale_free_lam
+from bayes_posi.tuning.noise_level import Noise, given_noise
+from bayes_posi.tuning.penalty import scale_free_lam
 
 _SQRT = Selector(
     "sqrt_lasso",

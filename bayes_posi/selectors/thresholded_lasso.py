@@ -10,10 +10,10 @@ from bayes_posi.core.conditioning import GIVEN, Events, Orthant
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection, with_search
 from bayes_posi.design.design import make_design
-from bayes_posi.selectors.holdback import held_back
+from bayes_posi.events.solution_sets import LargeCoefficients
+from bayes_posi.regression.linear_selection import checked_model, linear_selection
+from bayes_posi.regression.response_noise import held_back
 from bayes_posi.selectors.lasso import tuned_lasso
-from bayes_posi.selectors.linear import checked_model, linear_selection
-from bayes_posi.solvers.solution_sets import LargeCoefficients
 
 _THRESHOLDED = Selector(
     "thresholded_lasso",

@@ -1,1 +1,1 @@
-"""Penalized fits: their paths, their homotopy, and the choice of the penalty."""
+"""Penalized fits, and their solution paths."""

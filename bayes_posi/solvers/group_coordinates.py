@@ -10,9 +10,9 @@ from scipy import linalg, sparse
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
-from bayes_posi.core.group_conditions import SmallGroupLasso
 from bayes_posi.design.collinear import COLLINEAR
 from bayes_posi.design.design import Design
+from bayes_posi.solvers.group_conditions import SmallGroupLasso
 from bayes_posi.solvers.group_penalty import GroupNorms
 from bayes_posi.solvers.proximal_newton import Fit, PenalizedLikelihood
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
-from bayes_posi.events.rays import Stretches
+from bayes_posi.core.rays import Stretches
 from bayes_posi.solvers.active_set import pull
 from bayes_posi.solvers.support import Support
 

@@ -13,9 +13,9 @@ from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.progress import progress_bar
+from bayes_posi.core.event import Event
+from bayes_posi.core.rays import Ray, padded
 from bayes_posi.core.selection import Selection, linear_model_of, problem_of, require_selection
-from bayes_posi.events.event import Event
-from bayes_posi.events.rays import Ray, padded
 from bayes_posi.laws.normal import Sides
 from bayes_posi.sampling.conditional import sample_estimates
 from bayes_posi.sampling.plan import Plan, is_factorized

@@ -12,7 +12,7 @@ from bayes_posi._support.errors import InputError
 from bayes_posi.design.containers import refuse_too_large
 from bayes_posi.families.by_name import FAMILIES
 from bayes_posi.families.likelihood import Population
-from bayes_posi.selectors.likelihood_model import LikelihoodModel
+from bayes_posi.models.likelihood_model import LikelihoodModel
 
 
 def population_of(

@@ -9,11 +9,11 @@ import numpy as np
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.catalog import SELECTORS, function_named
 from bayes_posi._support.errors import InputError
-from bayes_posi.core.linear_model import LinearModel
-from bayes_posi.core.sandwich import linear_residuals
 from bayes_posi.core.selection import Selection, any_problem_of, provenance_of
+from bayes_posi.models.likelihood_model import LikelihoodModel
+from bayes_posi.models.linear_model import LinearModel
+from bayes_posi.models.sandwich import linear_residuals
 from bayes_posi.sampling.submodels import least_plausible
-from bayes_posi.selectors.likelihood_model import LikelihoodModel
 from bayes_posi.studies.outcomes import fields_like
 from bayes_posi.studies.scenarios import Scenario
 

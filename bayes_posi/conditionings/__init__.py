@@ -1,0 +1,1 @@
+"""What inference conditions on after each kind of selection."""

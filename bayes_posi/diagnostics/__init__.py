@@ -1,0 +1,1 @@
+"""Checks of a selected model, and the notes that they lead to."""

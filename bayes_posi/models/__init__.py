@@ -1,0 +1,1 @@
+"""The selected regression model, its optimality conditions and its robust covariance."""

@@ -1,0 +1,106 @@
+"""The paths of the selectors, which are worked out only for a plot."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bayes_posi._support.arrays import Floats, Ints
+from bayes_posi.core.exhibits import Curve, Path
+from bayes_posi.design.design import Design
+from bayes_posi.models.lasso_conditions import LassoConditions
+from bayes_posi.solvers.homotopy import PenaltyPath
+from bayes_posi.solvers.plain_lasso import reduce_to_plain
+from bayes_posi.solvers.proximal_newton import ROUGH, Fit, NoSolution, PenalizedLikelihood
+
+_POINTS = 50
+_BEYOND = 20  # the path runs on to the chosen lam over this
+_CROWDED = 40  # features
+
+
+def traced(
+    design: Design,
+    solve: Callable[[float], Floats],
+    largest: float,
+    lam: float,
+    curve: Curve | None = None,
+) -> Path:
+    """`solve` is called at falling penalties, for every coefficient in the user's units.
+
+    No penalized feature is in at `largest`. Past `lam`, the path ends once it is crowded,
+    or once it has passed the least value of the `curve`.
+    """
+    top, bottom = 1.1 * max(largest, lam), min(largest or lam, lam) / _BEYOND
+    bottom = curve.lowest(lam) if curve else bottom
+    lams = np.unique([*np.geomspace(top, bottom, _POINTS), lam, largest or lam])[::-1]
+    found, most = [], np.inf
+    for penalty in lams:
+        try:
+            found.append(solve(float(penalty)))
+        except NoSolution:
+            if penalty >= lam:
+                raise
+            break
+        size = np.count_nonzero(found[-1])
+        most = max(_CROWDED, 1.25 * size) if penalty == lam else most
+        if size > most:
+            break
+    return _standardized(design, lams[: len(found)], np.column_stack(found), lam)
+
+
+def lasso_path(fit: LassoConditions, curve: Curve | None, root_scale: float) -> Path:
+    """With `root_scale`, the penalties are the square-root lasso's, times that."""
+    design, penalized = fit.design, fit.weights > 0
+    plain = reduce_to_plain(design, fit.weights)
+    if not penalized.any():
+        return traced(design, lambda _: np.zeros(len(penalized)), 0.0, fit.lam)
+    exact, lengths = PenaltyPath(plain.X, plain.y, fit.positive), {}
+
+    def solve(lam: float) -> Floats:
+        coef, found = np.zeros(len(penalized)), exact.at(np.array([lam]))[:, 0]
+        coef[penalized] = found / (fit.weights * design.scales)[penalized]
+        lengths[lam] = np.linalg.norm(plain.y - plain.X[:, found != 0] @ found[found != 0])
+        return coef
+
+    largest = np.abs(plain.y @ plain.X).max(initial=0.0) / len(plain.y)
+    path = traced(design, solve, largest, fit.lam, curve)
+    if not root_scale:
+        return path
+    rooted = {lam: root_scale * len(plain.y) * lam / length for lam, length in lengths.items()}
+    return path._replace(places=np.array(list(rooted.values())), chosen=rooted[fit.lam])
+
+
+def likelihood_path(
+    design: Design,
+    problem: PenalizedLikelihood,
+    start: Fit,
+    lam: float,
+    curve: Curve | None,
+    coef_of: Callable[[Fit], Floats],
+) -> Path:
+    """`coef_of` gives a fit's coefficients in the user's units, and 0 for the unpenalized."""
+    fit = start
+
+    def solve(penalty: float) -> Floats:
+        nonlocal fit
+        if penalty < fit.lam:
+            fit = problem.advance(penalty, fit, ROUGH * (penalty != lam))
+        return coef_of(fit)
+
+    return traced(design, solve, start.lam, lam, curve)
+
+
+def steps_path(design: Design, order: Ints) -> Path:
+    """Least squares on the features that are in after each step."""
+    basis, triangle = np.linalg.qr(design.X[:, order])
+    coef = np.zeros((len(design.names), len(order) + 1))
+    coef[order, 1:] = np.cumsum(np.linalg.inv(triangle) * (design.y @ basis), axis=1)
+    steps = np.arange(len(order) + 1.0)
+    path = _standardized(design, steps, coef / design.scales[:, None], len(order))
+    return path._replace(in_steps=True)
+
+
+def _standardized(design: Design, places: Floats, coef: Floats, chosen: float) -> Path:
+    used = np.flatnonzero(coef.any(axis=1))
+    spreads = np.sqrt(np.mean(design.X[:, used] ** 2, axis=0) / design.mean_weight)
+    units = spreads * design.scales[used]
+    return Path(places, [design.names[j] for j in used], coef[used] * units[:, None], chosen)

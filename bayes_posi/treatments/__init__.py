@@ -1,0 +1,1 @@
+"""What the two methods for the effect of a treatment share."""

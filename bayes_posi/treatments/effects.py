@@ -1,0 +1,209 @@
+"""From the effects of treatments to a `Result`, with the doubts that the data raise."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from bayes_posi._support.arrays import Floats
+from bayes_posi._support.checks import listing
+from bayes_posi._support.literature import Cited
+from bayes_posi.laws.estimated_variance import Freedom, t_quantile
+from bayes_posi.pivots.textbook import t_table
+from bayes_posi.reports.view import Wording
+from bayes_posi.results.assemble import Method
+from bayes_posi.results.bootstrap import BootstrapSample
+from bayes_posi.results.record import Record
+from bayes_posi.results.result import Result
+from bayes_posi.treatments.data import TreatmentData
+from bayes_posi.treatments.partialled import Effects, summed_by_unit
+
+_TARGET = "the change in the mean of y for a unit of each treatment, with the controls held fixed"
+_CAUSAL = (
+    "An estimate is a causal effect only if every confounder is among the controls, and no control "
+    "is itself affected by a treatment. The data cannot show that."
+)
+_CAUSAL_LIMIT = "a causal reading needs every confounder to be among the controls"
+_DRAWS = 20_000  # of the estimates' errors, for joint regions
+_NEARLY_DETERMINED = 0.01
+_FALSE_ALARM_RATE = 0.01
+_MOST_NAMED = 30
+
+
+class Steps(NamedTuple):
+    """How the controls were dealt with.
+
+    Attributes:
+        kept: For y and then each treatment, the controls that its step kept; None if not known.
+        account: Sentences for a methods paragraph.
+        lines: What to print on it, below the table.
+    """
+
+    kept: Sequence[list[str] | None]
+    account: Cited
+    lines: Sequence[str]
+
+
+def effects_result(
+    method: Method,
+    data: TreatmentData,
+    splits: Sequence[Effects],
+    freedom: int | None,
+    steps: Steps,
+    settings: dict[str, Any],
+    notes: Sequence[str],
+    *,
+    alpha: float,
+    rng: np.random.Generator,
+) -> Result:
+    """With several `splits`, each figure is the median of theirs, as in DoubleML.
+
+    `freedom` is the textbook's. Robust errors have their own, from the design.
+    """
+    design = splits[0].freedom
+    robust = Freedom(design.each, design) if design else None
+    table, errors = _median_table(splits, robust.each if robust else freedom, alpha)
+    unexplained = np.median([split.unexplained for split in splits], axis=0)
+    names, n, p = data.treatment_names, len(data.weights), len(data.control_names)
+    noise = "robust errors" if data.robust else "errors of one variance"
+    if data.clusters:
+        noise = f"errors robust to {data.clusters.count:,} clusters"
+    kept = [
+        f"Kept for {label}: {listing(chosen, _MOST_NAMED) or 'none'}."
+        for label, chosen in zip(["y", *map(repr, names)], steps.kept, strict=True)
+        if chosen is not None
+    ]
+    shares = ", ".join(
+        f"{max(1 - share, 0):.0%} of {label}"
+        for label, share in zip(["y", *map(repr, names)], unexplained, strict=True)
+    )
+    facts = {
+        "selector": None,
+        "n": n,
+        "dropped": int(np.sum(~data.kept)),
+        "p": p + len(names),
+        "intercept": True,
+        "weighted": data.weighted,
+        "errors": "robust" if data.robust else "constant",
+        "clusters": data.clusters and data.clusters.count,
+        "freedom": freedom,
+        "treatments": names,
+        "kept_for_response": steps.kept[0],
+        "kept_for_treatments": dict(zip(names, steps.kept[1:], strict=True)),
+    }
+    if robust:
+        facts["degrees_of_freedom"] = dict(zip(names, robust.each.tolist(), strict=True))
+    record = Record(
+        method=method.name,
+        alpha=alpha,
+        given="nothing",
+        target=_TARGET,
+        guarantee=method.guarantee,
+        settings=facts | settings,
+        problems=(),
+        remarks=(*data.notes, *notes, *_doubts(data, splits[0], unexplained[1:]), _CAUSAL),
+        heading=(
+            f"{method.title}: {100 * (1 - alpha):g}% intervals.\n"
+            f"{len(names)} treatment(s) and {p:,} controls on {n:,} rows; {noise}."
+        ),
+        footer="\n".join(
+            [method.caveat, *kept, *steps.lines, f"The controls explain {shares}, by variance."]
+        ),
+        wording=Wording(
+            Cited(f"a model that is linear in {listing(names, _MOST_NAMED)}"),
+            None,
+            steps.account,
+            method.credit,
+            (*method.limits, _CAUSAL_LIMIT),
+        ),
+        table=table.assign(standard_error=errors).set_axis(
+            pd.Index(names, name="feature", dtype=str)
+        ),
+        naive=np.array([table["estimate"], errors]),
+        sample=BootstrapSample(
+            _error_draws(splits, errors, None if robust else freedom, rng), alpha
+        ),
+        exact=None,
+        freedom=robust,
+    )
+    return Result(record)
+
+
+def omission_notes(data: TreatmentData, effects: Effects) -> list[str]:
+    """If there is room to fit every control: whether that changes more than chance would."""
+    basis = data.full_basis
+    if basis is None or 2 * basis.shape[1] > len(basis):
+        return []
+    leftovers = data.centred - basis @ (basis.T @ data.centred)
+    own, triangle = linalg.qr(leftovers[:, 1:], mode="economic")
+    functions = linalg.solve_triangular(triangle, own.T)
+    full = functions @ leftovers[:, 0]
+    scores = summed_by_unit(data, (functions - effects.functions) * effects.residual)
+    freedom = data.clusters.count - 1 if data.clusters else None
+    chance = t_quantile(freedom, _FALSE_ALARM_RATE / len(full)) * linalg.norm(scores, axis=1)
+    return [
+        f"With every control in the model, the estimate for {data.treatment_names[k]!r} is "
+        f"{full[k]:.4g}, farther away than chance explains. Controls that were left out seem to "
+        "matter together, so do not trust this interval. Keep them all: double_selection with "
+        "controls= (--controls), or with penalty_weights of 0 (--unpenalized)."
+        for k in np.flatnonzero(
+            np.abs(full - effects.estimate) > np.maximum(chance, effects.errors / 2)
+        )
+    ]
+
+
+def curvature_notes(data: TreatmentData, effects: Effects) -> list[str]:
+    """After a linear adjustment: whether a control's square still predicts y and a treatment."""
+    W, roots = data.controls, np.sqrt(data.weights)[:, None]
+    tried = np.flatnonzero(((W.min(axis=0) < W) & (W.max(axis=0) > W)).any(axis=0))
+    squares = data.whitened((data.standardized[:, tried] / roots) ** 2)
+
+    def sizes(residual: Floats) -> Floats:
+        scores = summed_by_unit(data, squares.T * residual).reshape(len(tried), -1)
+        return np.abs(scores.sum(axis=1)) / np.maximum(linalg.norm(scores, axis=1), 1e-300)
+
+    if not len(tried):
+        return []
+    # The two tests are independent, so each needs only the root of the level.
+    cutoff = t_quantile(None, (_FALSE_ALARM_RATE / len(tried) / len(effects.estimate)) ** 0.5)
+    both = np.minimum(sizes(effects.residual), np.max([sizes(f) for f in effects.functions], 0))
+    curved = [data.control_names[j] for j in tried[both > cutoff]]
+    return [
+        f"The square of {listing(curved)} seems to predict both y and a treatment, so a linear "
+        "adjustment leaves some confounding. Add such terms to X, or use double_ml with a learner "
+        'such as "forest".'
+    ] * bool(curved)
+
+
+def _median_table(
+    splits: Sequence[Effects], freedom: Any, alpha: float
+) -> tuple[pd.DataFrame, Floats]:
+    tables = [t_table(split.estimate, split.errors, freedom, alpha) for split in splits]
+    table = pd.DataFrame(np.median(tables, axis=0), columns=tables[0].columns)
+    reach = np.median([split.estimate + 1.96 * split.errors for split in splits], axis=0)
+    return table, (reach - table["estimate"].to_numpy()) / 1.96
+
+
+def _error_draws(
+    splits: Sequence[Effects], errors: Floats, freedom: int | None, rng: np.random.Generator
+) -> Floats:
+    """From the multivariate t law, with the splits' mean correlation."""
+    factor = np.hstack([split.factor / split.errors[:, None] for split in splits])
+    root = np.transpose(np.linalg.qr(factor.T, mode="r")) * (errors[:, None] / np.sqrt(len(splits)))
+    draws = root @ rng.standard_normal((root.shape[1], _DRAWS))
+    return draws / np.sqrt(rng.chisquare(freedom, _DRAWS) / freedom) if freedom else draws
+
+
+def _doubts(data: TreatmentData, effects: Effects, unexplained: Floats) -> list[str]:
+    names, notes = np.array(data.treatment_names, dtype=object), []
+    if (tight := unexplained < _NEARLY_DETERMINED).any():
+        notes.append(
+            f"The controls nearly determine {listing(names[tight])}: they leave under "
+            f"{_NEARLY_DETERMINED:.0%} of its variance. The estimate rests on that remainder, "
+            "which may be mere rounding or the error of a fit. Check that no control restates it."
+        )
+    if effects.freedom is not None:
+        notes += effects.freedom.few_units_notes(data.treatment_names, data.clusters is not None)
+    return notes

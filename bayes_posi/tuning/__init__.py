@@ -1,0 +1,1 @@
+"""The choice of the penalty, and the estimate of the noise level."""

@@ -1,0 +1,129 @@
+"""Estimates of the noise standard deviation."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, special
+
+from bayes_posi._support import checks
+from bayes_posi._support.arrays import Floats, Ints
+from bayes_posi._support.errors import InputError
+from bayes_posi.design.design import Design
+from bayes_posi.solvers.active_set import solve_lasso
+from bayes_posi.solvers.many_lassos import solve_many
+from bayes_posi.solvers.plain_lasso import PlainLasso, reduce_to_plain
+from bayes_posi.tuning.penalty import CrossValidated, cross_validate
+
+LEAST_SQUARES = "full least squares"
+
+_FLOOR = 0.9  # the share of the scaled lasso's estimate below which Reid's is not believed
+_STRONG_LEVEL = 0.05
+_MOST_ROUNDS = 5
+
+
+class Noise(NamedTuple):
+    """`freedom` is the degrees of freedom of an estimate; after a lasso they are approximate."""
+
+    sigma: float
+    source: str
+    freedom: int | None = None
+
+
+def noise_level(
+    problem: PlainLasso,
+    p: int,
+    sigma: float | None,
+    tuned: Callable[[], CrossValidated],
+    rule: str = "cvmin",
+) -> Noise:
+    """Least squares if n > 2p. Otherwise Reid's estimator (Reid et al., 2016), with a floor.
+
+    That is the residual of the cross-validated lasso. It is fair on average, but far too small on
+    the data sets where cross-validation goes far, and those hold most of the false positives.
+    """
+    if sigma is not None:
+        return given_noise(sigma)
+    if len(problem.y) > 2 * p:
+        return least_squares_noise(problem)
+    coef = solve_lasso(problem.X, problem.y, getattr(validated := tuned(), rule))
+    reid = residual_sigma(problem, problem.y - problem.X @ coef, int(np.count_nonzero(coef)))
+    scaled, freedom = relaxed_scaled_sigma(problem)
+    predicted = float(np.sqrt(validated.errors.mean(axis=0).min()))
+    # The error of prediction is itself over sigma. A scaled lasso above it has missed real effects.
+    if scaled > max(reid / _FLOOR, predicted):
+        again, freedom = relaxed_scaled_sigma(problem, (np.flatnonzero(coef), predicted))
+        scaled = min(again, predicted)
+    if reid >= _FLOOR * scaled:
+        return Noise(reid, "Reid's estimator", freedom)
+    return Noise(_FLOOR * scaled, "Reid's estimator, at its floor", freedom)
+
+
+def noise_of(design: Design, sigma: float | None, seed: int) -> Noise:
+    """As an unweighted lasso on this design would have it."""
+    rng, p = np.random.default_rng(checks.count("seed", seed, 0)).spawn(1)[0], len(design.names)
+    problem = reduce_to_plain(design, np.ones(p))
+    return noise_level(problem, p, sigma, lambda: cross_validate(problem, rng, False))
+
+
+def given_noise(sigma: float) -> Noise:
+    return Noise(checks.positive("sigma", sigma, "Leave it out to have it estimated."), "given")
+
+
+def least_squares_noise(problem: PlainLasso) -> Noise:
+    """The residual standard deviation of the model with every feature."""
+    lengths = linalg.norm(problem.X, axis=0)
+    X = problem.X[:, lengths > 0] / lengths[lengths > 0]
+    coef, _, rank, _ = np.linalg.lstsq(X, problem.y, rcond=1e-10)
+    sigma = residual_sigma(problem, problem.y - X @ coef, int(rank))
+    return Noise(sigma, LEAST_SQUARES, problem.dimension - int(rank))
+
+
+def relaxed_scaled_sigma(
+    problem: PlainLasso, first: tuple[Ints, float] | None = None
+) -> tuple[float, int]:
+    """The scaled lasso's sigma (Sun and Zhang, 2012), and its residual degrees of freedom.
+
+    Features that pass a Bonferroni test are freed of the penalty, and the rest are fitted again.
+    Otherwise each strong effect would add its shrinkage to the noise. `first` has the active set
+    and the sigma of another fit, whose strong features are freed at the start.
+    """
+    lengths = linalg.norm(problem.X, axis=0)
+    X, y = problem.X / np.where(lengths > 0, lengths, np.inf), problem.y
+    dimension, count = problem.dimension, max(int(np.count_nonzero(lengths)), 2)
+    cutoff = -special.ndtri(_STRONG_LEVEL / (2 * count))
+
+    def strong_among(active: Ints, sigma: float) -> Ints:
+        functions = np.linalg.pinv(X[:, active])
+        return active[np.abs(functions @ y) > cutoff * sigma * linalg.norm(functions, axis=1)]
+
+    strong = strong_among(*first) if first else np.zeros(0, dtype=int)
+    for _ in range(_MOST_ROUNDS):
+        if len(strong):
+            basis = linalg.orth(X[:, strong])
+            X -= basis @ (basis.T @ X)
+            X[:, strong] = 0.0
+            y, dimension = y - basis @ (basis.T @ y), dimension - basis.shape[1]
+        (fit,) = solve_many(X, y[None], np.zeros(1), np.sqrt(np.log(count) / dimension))
+        active = np.flatnonzero(fit.coef[0])
+        sigma = float(linalg.norm(fit.residual) / np.sqrt(dimension))
+        strong = strong_among(active, sigma)
+        if not len(strong) or 2 * (dimension - len(strong)) < problem.dimension:
+            break
+    return sigma, max(dimension - len(active), 1)
+
+
+def residual_sigma(problem: PlainLasso, residual: Floats, fitted: int) -> float:
+    freedom = problem.dimension - fitted
+    if freedom < 1:
+        raise InputError(
+            f"sigma cannot be estimated, because there are too few rows: a fit of {fitted} "
+            f"feature(s) to {len(problem.y)} rows leaves no residual. Use more rows, or pass the "
+            "noise standard deviation as sigma."
+        )
+    if linalg.norm(residual) <= 1e-12 * linalg.norm(problem.y):
+        raise InputError(
+            "sigma cannot be estimated, because the features fit y exactly. Check that the "
+            "response is not among the features, or pass the noise standard deviation as sigma."
+        )
+    return float(linalg.norm(residual) / np.sqrt(freedom))

@@ -1,0 +1,163 @@
+"""Rules that choose the penalty."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from sklearn.model_selection import KFold
+
+from bayes_posi._support.arrays import Bools, Floats, Ints
+from bayes_posi._support.errors import InputError
+from bayes_posi._support.progress import progress_bar
+from bayes_posi.core.exhibits import Curve
+from bayes_posi.design.clusters import Clusters
+from bayes_posi.solvers.active_set import pull, rough_path
+from bayes_posi.solvers.homotopy import PenaltyPath
+from bayes_posi.solvers.plain_lasso import PlainLasso
+
+SQUARED_ERROR = "mean squared error"
+
+_FOLDS = 10
+_GRID_POINTS = 100
+_STRETCH = 10
+_DENSE = 100
+_EXACT_UP_TO = 300_000  # entries of X; the exact path does not slow down on correlated columns
+_NOISE_DRAWS = 1000
+
+
+class CrossValidated(NamedTuple):
+    cvmin: float
+    cv1se: float
+    errors: Floats  # a row for each fold
+    grid: Floats
+
+    def curve(self, measure: str = SQUARED_ERROR) -> Curve:
+        return Curve.of(self.errors, self.grid, measure)
+
+
+def cross_validate(problem: PlainLasso, rng: np.random.Generator, progress: bool) -> CrossValidated:
+    """Ten-fold cross-validation on glmnet's grid, stopped once the error has clearly turned up.
+
+    The far end of the path costs the most and is rarely chosen.
+    """
+    n, p = problem.X.shape
+    if problem.dimension < 2:
+        raise InputError(f"{n} rows are too few to cross-validate. Pass numbers for lam and sigma.")
+    if problem.largest_lam == 0:
+        raise InputError(
+            "No penalized feature is correlated with y, so cross-validation has nothing to "
+            "choose between. Pass numbers for lam and sigma."
+        )
+    grid = problem.largest_lam * np.geomspace(1, 1e-4 if n > p else 1e-2, _GRID_POINTS)
+    folds = [_Fold(problem, *rows) for rows in split_rows(n, _FOLDS, rng, problem.clusters)]
+    coefs = np.zeros((len(folds), p))
+    errors = np.empty((len(folds), 0))
+    with progress_bar("Cross-validating", _GRID_POINTS * len(folds), progress) as bar:
+        for lams in grid.reshape(-1, _STRETCH):
+            stretch = np.empty((len(folds), _STRETCH))
+            for k, fold in enumerate(folds):
+                stretch[k], coefs[k] = fold.held_out_errors(lams, coefs[k])
+                bar.update(_STRETCH)
+            errors = np.hstack([errors, stretch])
+            if not acceptable(errors)[-_STRETCH:].any() and _is_dense(coefs, problem):
+                break
+    return choose_penalties(errors, grid)
+
+
+def split_rows(
+    n: int, folds: int, rng: np.random.Generator, clusters: Clusters | None = None
+) -> list[tuple[Ints, Ints]]:
+    """Training and test rows. A cluster is never split, since it would predict itself."""
+    units, count = (clusters.codes, clusters.count) if clusters else (np.arange(n), n)
+    splitter = KFold(min(folds, count), shuffle=True, random_state=int(rng.integers(2**32)))
+    held = (np.isin(units, test) for _, test in splitter.split(np.arange(count)))
+    return [(np.flatnonzero(~rows), np.flatnonzero(rows)) for rows in held]
+
+
+def choose_on_grid(
+    problem: PlainLasso, splits: list[tuple[Ints, Ints]], grid: Floats
+) -> CrossValidated:
+    start = np.zeros(problem.X.shape[1])
+    errors = [_Fold(problem, *rows).held_out_errors(grid, start)[0] for rows in splits]
+    return choose_penalties(np.array(errors), grid)
+
+
+def acceptable(errors: Floats) -> Bools:
+    """Which penalties are within a standard error of the best; `errors` has one row a fold."""
+    mean = errors.mean(axis=0)
+    return mean <= mean.min() + errors[:, mean.argmin()].std(ddof=1) / np.sqrt(len(errors))
+
+
+def choose_penalties(errors: Floats, grid: Floats) -> CrossValidated:
+    best = errors.mean(axis=0).argmin()
+    return CrossValidated(float(grid[best]), float(grid[acceptable(errors).argmax()]), errors, grid)
+
+
+def _is_dense(coefs: Floats, problem: PlainLasso) -> bool:
+    """A sparse fit can get worse before it gets better, when features only help together."""
+    return np.count_nonzero(coefs, axis=1).mean() >= min(min(problem.X.shape) / 3, _DENSE)
+
+
+class _Fold:
+    """The intercept and the unpenalized covariates are fitted again, on the training rows alone."""
+
+    def __init__(self, problem: PlainLasso, train: Ints, test: Ints) -> None:
+        self._problem, self._train, self._test = problem, train, test
+        fit = np.zeros(problem.nuisance.T.shape)
+        fit[:, train] = np.linalg.pinv(problem.nuisance[train], rtol=1e-10)
+        self._X_on_nuisance, self._y_on_nuisance = fit @ problem.X, fit @ problem.y
+
+    def held_out_errors(self, lams: Floats, start: Floats) -> tuple[Floats, Floats]:
+        """The mean squared error at each of `lams`, and the coefficients at the last."""
+        if min(len(self._train), 2 * len(start)) * len(start) <= _EXACT_UP_TO:
+            path = self._exact.at(lams)
+        else:
+            path = rough_path(*self._training(), lams, start, self._problem.positive)
+        X, y = self._rows(self._test)
+        return ((y[:, None] - X @ path) ** 2).mean(axis=0), path[:, -1]
+
+    def _training(self) -> tuple[Floats, Floats]:
+        tall = len(self._train) > 2 * self._problem.X.shape[1]
+        return self._compressed if tall else self._rows(self._train)
+
+    @cached_property
+    def _exact(self) -> PenaltyPath:
+        return PenaltyPath(*self._training(), self._problem.positive)
+
+    def _rows(self, rows: Ints) -> tuple[Floats, Floats]:
+        nuisance = self._problem.nuisance[rows]
+        X = self._problem.X.T.take(rows, axis=1).T
+        X -= (self._X_on_nuisance.T @ nuisance.T).T
+        return X, self._problem.y[rows] - nuisance @ self._y_on_nuisance
+
+    @cached_property
+    def _compressed(self) -> tuple[Floats, Floats]:
+        """p + 1 rows with the same mean cross products as the training rows, so the same lasso."""
+        triangle = np.linalg.qr(np.column_stack(self._rows(self._train)), mode="r")
+        triangle *= np.sqrt(len(triangle) / len(self._train))
+        return triangle[:, :-1], triangle[:, -1]
+
+
+def theory_lam(problem: PlainLasso, sigma: float, rng: np.random.Generator) -> float:
+    """The rule of Negahban et al. (2012), 2 E max|X'e| / n for noise e, by simulation."""
+    return float(2 * sigma * _noise_correlations(problem, rng)[0].mean() / len(problem.y))
+
+
+def scale_free_lam(problem: PlainLasso, rng: np.random.Generator) -> float:
+    """E max|X'e| / |e|, by simulation."""
+    return float(np.divide(*_noise_correlations(problem, rng)).mean())
+
+
+def _noise_correlations(problem: PlainLasso, rng: np.random.Generator) -> Floats:
+    """max|X'e| and |e| for draws of unit noise e, less its part along the unpenalized terms."""
+    found = []
+    for _ in range(_NOISE_DRAWS // 100):
+        noise = rng.standard_normal((100, len(problem.y)))
+        noise -= noise @ problem.nuisance @ problem.nuisance.T
+        largest = pull(noise @ problem.X, problem.positive).max(axis=1, initial=0.0)
+        if not largest.any():
+            raise InputError(
+                "No penalized feature varies, so no rule can choose lam. Give a number."
+            )
+        found.append([largest, np.linalg.norm(noise, axis=1)])
+    return np.hstack(found)
