@@ -66,7 +66,7 @@ from .studies.coverage_check import CoverageCheck as CoverageCheck
 from .studies.coverage_check import check_coverage as check_coverage
 from .studies.event_check import EventCheck as EventCheck
 from .studies.event_check import check_event as check_event
-from .studies.report import Study as Study
+from .studies.findings import Study as Study
 from .studies.scenarios import Scenario as Scenario
 from .studies.study import study as study
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_posi as bp
-from bayes_posi.studies.report import failure_notes
+from bayes_posi.studies.findings import failure_notes
 
 DESIGNS = ("identity", "toeplitz", "equicorrelated")
 

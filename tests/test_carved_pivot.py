@@ -10,7 +10,7 @@ from scipy import optimize, special
 from bayes_posi.laws.many_orthants import log_orthants
 from bayes_posi.laws.normal import Sides
 from bayes_posi.laws.tilted_orthant import tilted_log_orthants
-from bayes_posi.pivots.carved import CarvedPivot
+from bayes_posi.pivots.carved_pivot import CarvedPivot
 
 SPLIT = 2 * special.ndtri(0.975)
 

@@ -18,7 +18,7 @@ from bayes_posi.core.rays import Ray
 from bayes_posi.core.selection import linear_model_of, problem_of
 from bayes_posi.kernels.response_kernels import Responses
 from bayes_posi.sampling.agreement import still_crossing
-from bayes_posi.sampling.responses import kernel_for
+from bayes_posi.sampling.event_sampler import kernel_for
 
 slow = pytest.mark.slow
 BUILT_IN = {

@@ -7,7 +7,7 @@ import pytest
 from problems import ROOT, simulate
 
 import bayes_posi as bp
-from bayes_posi.cli.formats import as_json
+from bayes_posi.cli.text_output import as_json
 from bayes_posi.sampling import factorized
 
 X, Y = simulate(40, 6, signal=2)

@@ -14,7 +14,7 @@ from scipy.special import logsumexp
 import bayes_posi as bp
 from bayes_posi.core.selection import any_problem_of
 from bayes_posi.distributions import sign_patterns
-from bayes_posi.distributions.likelihood import approximate
+from bayes_posi.distributions.adjusted_likelihood import approximate
 from bayes_posi.distributions.residual_length import ResidualLength
 from bayes_posi.laws.tails import ChiSquare
 

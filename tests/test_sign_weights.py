@@ -9,7 +9,7 @@ from scipy import stats
 import bayes_posi as bp
 from bayes_posi.core.selection import lasso_of, problem_of
 from bayes_posi.distributions.sign_weights import SignWeights
-from bayes_posi.kernels.moving_walls import carry
+from bayes_posi.kernels.moving_polytope import carry
 from bayes_posi.laws.cube_probability import CubeProbability
 from bayes_posi.sampling.factorized import FactorizedSampler
 from bayes_posi.sampling.plug_ins import draw_means

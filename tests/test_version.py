@@ -6,7 +6,7 @@ import pytest
 from problems import ROOT, simulate
 
 import bayes_posi as bp
-from bayes_posi.cli.formats import as_json
+from bayes_posi.cli.text_output import as_json
 from bayes_posi.reports.prose import methods_paragraph
 from bayes_posi.results.result import record_of
 

@@ -15,9 +15,9 @@ from bayes_posi._support.streams import say
 from bayes_posi._support.writing import replacing
 from bayes_posi.cli.default_method import default_method, second_opinion
 from bayes_posi.cli.demo_screen import screen, wrapped
-from bayes_posi.cli.formats import FORMATS, STUDY_FORMATS
+from bayes_posi.cli.file_flags import read_data
 from bayes_posi.cli.outputs import check_destinations, deliver, show
-from bayes_posi.cli.reading import read_data
+from bayes_posi.cli.text_output import FORMATS, STUDY_FORMATS
 from bayes_posi.reports.printing import guarantee_line
 from bayes_posi.results.result import record_of
 
@@ -109,7 +109,7 @@ def study(arguments: Namespace) -> None:
         found = bp.study(progress=True, **options)
     outputs: list[Callable[[], object]] = [lambda: show(STUDY_FORMATS[arguments.format](found))]
     if arguments.format != "table":
-        from bayes_posi.studies.report import notes_of
+        from bayes_posi.studies.findings import notes_of
 
         outputs += [partial(say, note) for note in notes_of(found)]
     if arguments.plot:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from bayes_posi.reports.reading import excludes_zero, listed
+from bayes_posi.reports.plain_words import excludes_zero, listed
 from bayes_posi.reports.view import View
 
 _WIDTH = 80

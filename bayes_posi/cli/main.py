@@ -14,7 +14,7 @@ from bayes_posi import __version__
 from bayes_posi._support.catalog import METHODS, SELECTORS
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.streams import say
-from bayes_posi.cli.reading import add_reading_options
+from bayes_posi.cli.file_flags import add_reading_options
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 

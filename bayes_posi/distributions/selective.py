@@ -15,8 +15,13 @@ from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection, require_selection, with_sigma
 from bayes_posi.design.frames import by_name
+from bayes_posi.distributions.adjusted_likelihood import (
+    Approximation,
+    Likelihood,
+    approximate,
+    condition_of,
+)
 from bayes_posi.distributions.geometry import require_float64
-from bayes_posi.distributions.likelihood import Approximation, Likelihood, approximate, condition_of
 from bayes_posi.distributions.orthant_mixture import OrthantMixture
 from bayes_posi.distributions.residual_length import require_sigma
 from bayes_posi.distributions.transforms import OrthantTransform

@@ -16,7 +16,7 @@ from bayes_posi._support.literature import Work
 from bayes_posi.design.containers import as_frame
 from bayes_posi.design.design import Design
 from bayes_posi.design.frames import refuse_other_indexes
-from bayes_posi.families import reading
+from bayes_posi.families import response_columns as reading
 from bayes_posi.families.follow_up import AS_RATES, entry_notes, flag_notes
 from bayes_posi.families.likelihood import Drift, Expansion, Likelihood, Population, Response, Words
 from bayes_posi.families.risk_sets import ExpectedRiskSets, NestedRiskSets, PartialLikelihood

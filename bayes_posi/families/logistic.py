@@ -11,7 +11,7 @@ from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.checks import listing
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Work
-from bayes_posi.families import reading
+from bayes_posi.families import response_columns as reading
 from bayes_posi.families.canonical import Canonical
 from bayes_posi.families.likelihood import Population, Response, Words
 

@@ -13,7 +13,7 @@ from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Work
 from bayes_posi.design.design import Design
 from bayes_posi.design.response_kinds import AS_TRIALS, class_notes, trials_notes
-from bayes_posi.families import reading
+from bayes_posi.families import response_columns as reading
 from bayes_posi.families.canonical import Canonical
 from bayes_posi.families.likelihood import Population, Response, Words
 

@@ -12,7 +12,7 @@ from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi.design.design import Design, make_design
 from bayes_posi.design.weights import are_counts
-from bayes_posi.families import reading
+from bayes_posi.families import response_columns as reading
 from bayes_posi.families.by_name import FAMILIES
 from bayes_posi.families.likelihood import Likelihood
 

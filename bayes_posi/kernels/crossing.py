@@ -18,7 +18,7 @@ from bayes_posi.distributions.geometry import signs_of
 from bayes_posi.distributions.sign_weights import SignWeights
 from bayes_posi.kernels.algorithm3 import Point, Target, choose
 from bayes_posi.kernels.flip_groups import flip_groups
-from bayes_posi.kernels.moving_walls import carry, stir
+from bayes_posi.kernels.moving_polytope import carry, stir
 from bayes_posi.laws.truncated_normal import draw_above, open_uniform, tail
 
 _LEGS = 2

@@ -5,9 +5,9 @@ from typing import Any
 from bayes_posi._support import checks, literature
 from bayes_posi._support.literature import Work, cite
 from bayes_posi.core.selection import Selection
-from bayes_posi.pivots.carved import CarvedPivot, conditions_on
+from bayes_posi.methods.from_holdback import cautious_problem, held_back_result, wanted_rows
+from bayes_posi.pivots.carved_pivot import CarvedPivot, conditions_on
 from bayes_posi.results.assemble import Method
-from bayes_posi.results.from_holdback import cautious_problem, held_back_result, wanted_rows
 from bayes_posi.results.result import Result
 
 _FITHIAN_2014 = Work(

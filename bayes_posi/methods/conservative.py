@@ -5,8 +5,8 @@ from typing import Any
 from bayes_posi._support import literature
 from bayes_posi._support.literature import cite
 from bayes_posi.core.selection import Selection, problem_of
+from bayes_posi.methods.from_plug_ins import Recipe, plug_in_result
 from bayes_posi.results.assemble import Method
-from bayes_posi.results.from_plug_ins import Recipe, plug_in_result
 from bayes_posi.results.result import Result
 from bayes_posi.sampling.plan import Options, Plan, is_factorized
 

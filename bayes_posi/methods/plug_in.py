@@ -14,9 +14,9 @@ from bayes_posi.core.selection import (
     provenance_of,
     require_selection,
 )
+from bayes_posi.methods.from_plug_ins import Recipe, plug_in_result
 from bayes_posi.models.linear_model import LinearModel
 from bayes_posi.results.assemble import Method
-from bayes_posi.results.from_plug_ins import Recipe, plug_in_result
 from bayes_posi.results.result import Result
 from bayes_posi.sampling.plan import Options, Plan
 from bayes_posi.sampling.plug_ins import centre_of, one_mean

@@ -20,17 +20,17 @@ from bayes_posi.core.selection import (
     with_common_freedom,
     with_sigma,
 )
-from bayes_posi.distributions.likelihood import approximate, condition_of
+from bayes_posi.distributions.adjusted_likelihood import approximate, condition_of
 from bayes_posi.distributions.residual_length import residual_of
+from bayes_posi.methods.from_plug_ins import SIGNS_TOO
 from bayes_posi.pivots.spans import span_of
 from bayes_posi.regions.deviations import INTERVAL_COLUMNS, interval_table
 from bayes_posi.results.assemble import Method, assemble
 from bayes_posi.results.diagnosis import diagnose
-from bayes_posi.results.from_plug_ins import SIGNS_TOO
 from bayes_posi.results.result import Result
 from bayes_posi.results.samples import PosteriorSample
 from bayes_posi.sampling.nuts_chains import Lengths, checked_options
-from bayes_posi.sampling.posterior import Priors, sample_posterior
+from bayes_posi.sampling.posterior_sampler import Priors, sample_posterior
 from bayes_posi.sampling.priors import checked_dimensions
 from bayes_posi.sampling.replicates import with_replicates
 from bayes_posi.sampling.verdict import divergence_problems

@@ -11,7 +11,7 @@ from scipy import optimize
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection
-from bayes_posi.distributions.likelihood import Likelihood, approximate, condition_of
+from bayes_posi.distributions.adjusted_likelihood import Likelihood, approximate, condition_of
 
 _MOST_REFITS = 3
 _NEARBY = 256

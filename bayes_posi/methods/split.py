@@ -7,11 +7,11 @@ import numpy as np
 from bayes_posi._support import checks
 from bayes_posi._support.literature import Work, cite
 from bayes_posi.core.selection import Selection
+from bayes_posi.methods.from_holdback import cautious_problem, held_back_result, wanted_rows
 from bayes_posi.pivots.held_out import HeldOut
 from bayes_posi.pivots.textbook import t_table
 from bayes_posi.results import promises
 from bayes_posi.results.assemble import Method
-from bayes_posi.results.from_holdback import cautious_problem, held_back_result, wanted_rows
 from bayes_posi.results.result import Result
 
 _RASINES_2023 = Work(

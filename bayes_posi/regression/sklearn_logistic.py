@@ -15,7 +15,7 @@ from bayes_posi._support.errors import InputError
 from bayes_posi._support.global_state import ignoring
 from bayes_posi.core.selection import Selection
 from bayes_posi.design.containers import as_frame
-from bayes_posi.families import reading
+from bayes_posi.families import response_columns as reading
 from bayes_posi.selectors.lasso import lasso
 
 _NEGLIGIBLE = 1e-3  # in the log likelihood of all the rows

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayes_posi.reports import journal, markup
 from bayes_posi.reports.layout import Numbering, paragraph
-from bayes_posi.reports.reading import excludes_zero, listed, null_of
+from bayes_posi.reports.plain_words import excludes_zero, listed, null_of
 from bayes_posi.reports.view import View
 
 _BASES = {

@@ -9,7 +9,7 @@ from bayes_posi.core.exhibits import Choice, Curve, Path
 from bayes_posi.reports import layout
 from bayes_posi.reports.layout import Drawing, Numbering, paragraph
 from bayes_posi.reports.path_plot import curve_plot, path_plot, path_size
-from bayes_posi.reports.reading import counted, listed
+from bayes_posi.reports.plain_words import counted, listed
 from bayes_posi.reports.view import View
 
 _MOST_IN_TABLE = 10

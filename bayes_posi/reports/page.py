@@ -9,10 +9,11 @@ import pandas as pd
 
 from bayes_posi._support.writing import replacing
 from bayes_posi.core.exhibits import Checks, Choice, Path
-from bayes_posi.reports import choosing, journal, layout, markup, printing, reading
+from bayes_posi.reports import choosing, journal, layout, markup, printing
+from bayes_posi.reports import plain_words as reading
 from bayes_posi.reports.beside import other_methods
 from bayes_posi.reports.forest import plot_view
-from bayes_posi.reports.groups import group_sentence, group_table
+from bayes_posi.reports.group_table import group_sentence, group_table
 from bayes_posi.reports.layout import Drawing, Numbering, paragraph
 from bayes_posi.reports.plots import forest_size
 from bayes_posi.reports.prose import methods_paragraph

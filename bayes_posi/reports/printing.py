@@ -7,9 +7,9 @@ import pandas as pd
 
 from bayes_posi._support.checks import listing
 from bayes_posi.reports import markup
-from bayes_posi.reports.groups import group_sentence, group_table
+from bayes_posi.reports.group_table import group_sentence, group_table
+from bayes_posi.reports.plain_words import null_of
 from bayes_posi.reports.ratios import exponentiated, ratio_cells
-from bayes_posi.reports.reading import null_of
 from bayes_posi.reports.view import ADJUSTMENTS, GUARANTEES, View
 
 _AT_FLOOR = (

@@ -4,7 +4,7 @@ from typing import Any
 
 from bayes_posi._support import literature
 from bayes_posi._support.literature import Cited, Work, cite
-from bayes_posi.reports.groups import group_sentence
+from bayes_posi.reports.group_table import group_sentence
 from bayes_posi.reports.view import ADJUSTMENTS, GUARANTEES, View
 
 _YEKUTIELI_2012 = Work(

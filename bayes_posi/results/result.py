@@ -14,7 +14,6 @@ from bayes_posi.regions.region import Region
 from bayes_posi.reports import markup, printing
 from bayes_posi.reports.ratios import exponentiated
 from bayes_posi.reports.view import ADJUSTMENTS
-from bayes_posi.results import schema, storage
 from bayes_posi.results.bootstrap import (
     BootstrapSample,
     GroupTest,
@@ -25,6 +24,8 @@ from bayes_posi.results.bootstrap import (
 from bayes_posi.results.diagnosis import Diagnosis, diagnose
 from bayes_posi.results.multiplicity import adjusted_p_values
 from bayes_posi.results.record import Record
+from bayes_posi.results.stored import netcdf as storage
+from bayes_posi.results.stored import schema
 from bayes_posi.sampling.arviz_bridge import inference_data
 
 if TYPE_CHECKING:

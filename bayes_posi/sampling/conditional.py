@@ -8,13 +8,13 @@ import numpy as np
 from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi._support.threads import one_blas_thread
 from bayes_posi.core.selection import Selection, problem_of
+from bayes_posi.sampling.augmented_sampler import ExactSampler
 from bayes_posi.sampling.draws import STARTS, Draws
-from bayes_posi.sampling.exact import ExactSampler
+from bayes_posi.sampling.event_sampler import EventSampler
 from bayes_posi.sampling.factorized import FactorizedSampler
-from bayes_posi.sampling.groups import GroupSampler
+from bayes_posi.sampling.group_sampler import GroupSampler
 from bayes_posi.sampling.plan import Plan, is_factorized
 from bayes_posi.sampling.plug_ins import PlugInMeans
-from bayes_posi.sampling.responses import EventSampler
 from bayes_posi.sampling.runner import Sampler, run_chains
 
 _NOTABLE_SHARE = 0.02

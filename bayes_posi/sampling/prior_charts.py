@@ -11,7 +11,7 @@ from numpyro.distributions.transforms import IdentityTransform
 from scipy import linalg
 
 from bayes_posi._support.arrays import Floats
-from bayes_posi.distributions.likelihood import Likelihood
+from bayes_posi.distributions.adjusted_likelihood import Likelihood
 
 _WIDE = 1.5  # a prior's spread, in standard errors, from which on the likelihood sets the shape
 _NEAR = 2.5  # a wall's distance, in standard errors

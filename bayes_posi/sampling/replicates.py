@@ -5,10 +5,10 @@ import numpy as np
 from jax import Array
 
 from bayes_posi._support.arrays import Floats
+from bayes_posi.distributions.adjusted_likelihood import Likelihood
 from bayes_posi.distributions.event_quadrature import EventQuadrature
-from bayes_posi.distributions.likelihood import Likelihood
 from bayes_posi.sampling.arviz_bridge import Groups
-from bayes_posi.sampling.posterior import Fit, parameters
+from bayes_posi.sampling.posterior_sampler import Fit, parameters
 
 _COSTLY_DRAWS = 100  # from the prior, if the event must be asked about every point
 _FARTHEST = 1e10  # in standard errors; beyond it, rounding would leave the event

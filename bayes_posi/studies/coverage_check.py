@@ -10,10 +10,10 @@ from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection, provenance_of
 from bayes_posi.design.frames import by_name
+from bayes_posi.studies.findings import Study
 from bayes_posi.studies.methods import parse_methods
 from bayes_posi.studies.own_design import plausible_truths, scenario_like
 from bayes_posi.studies.replication import Cell
-from bayes_posi.studies.report import Study
 from bayes_posi.studies.study import AFTER_HOLDBACK, DEFAULT_METHODS, run_cells
 
 _KINDS = {"coverage_true": "true positives", "coverage_false": "false positives"}

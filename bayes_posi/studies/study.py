@@ -15,9 +15,9 @@ from bayes_posi._support.errors import InputError
 from bayes_posi._support.progress import progress_bar
 from bayes_posi._support.threads import usable_cores
 from bayes_posi.studies.executors import Stopped, run_locally, run_on_cluster
+from bayes_posi.studies.findings import Study
 from bayes_posi.studies.methods import parse_methods
 from bayes_posi.studies.replication import Cell
-from bayes_posi.studies.report import Study
 from bayes_posi.studies.scenarios import Scenario
 from bayes_posi.studies.store import open_store
 

@@ -13,7 +13,7 @@ from numpyro.distributions import Distribution, Gamma, ImproperUniform, biject_t
 from numpyro.infer import init_to_median, init_to_uniform
 
 from bayes_posi._support.errors import InputError
-from bayes_posi.distributions.likelihood import Approximation, Likelihood
+from bayes_posi.distributions.adjusted_likelihood import Approximation, Likelihood
 from bayes_posi.sampling.arviz_bridge import Groups
 from bayes_posi.sampling.nuts_chains import Lengths, Program, Variables
 from bayes_posi.sampling.prior_charts import Chart, coefficient_chart, plain_chart

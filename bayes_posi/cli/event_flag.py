@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
-from bayes_posi.families import reading
+from bayes_posi.families import response_columns as reading
 from bayes_posi.families.by_name import FAMILIES, LINEAR
 from bayes_posi.io.declared import spelt
 from bayes_posi.io.files import CODES_AND_LABELS

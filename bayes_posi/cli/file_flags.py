@@ -80,7 +80,7 @@ def add_reading_options(parser: ArgumentParser) -> None:
 
 def read_data(arguments: Namespace) -> tuple[Any, Any, dict[str, Any]]:
     """X, y, and the options that the flags give to the function that takes them."""
-    from bayes_posi.cli.outcomes import event_parts, with_event
+    from bayes_posi.cli.event_flag import event_parts, with_event
     from bayes_posi.io.files import find_column, read_table
     from bayes_posi.io.text import same
 

@@ -10,10 +10,10 @@ from bayes_posi.core.exhibits import Choice, Curve
 from bayes_posi.laws.estimated_variance import Freedom, SandwichMoments
 from bayes_posi.pivots.selected_span import SelectedSpan
 from bayes_posi.reports.view import Wording
-from bayes_posi.results import format_1, format_2
 from bayes_posi.results.origin import Origin
 from bayes_posi.results.record import ExactEvent, Record
 from bayes_posi.results.samples import SAMPLE_KINDS, Groups
+from bayes_posi.results.stored import format_1, format_2
 
 _SCALARS = ("method", "alpha", "given", "target", "guarantee", "settings", "heading", "footer")
 _LISTS = ("problems", "remarks")

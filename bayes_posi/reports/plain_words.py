@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi.reports import journal
-from bayes_posi.reports.groups import group_table
+from bayes_posi.reports.group_table import group_table
 from bayes_posi.reports.view import ADJUSTMENTS, GUARANTEES, View
 
 _MOST_NAMED = 12

@@ -1,0 +1,1 @@
+"""Results as netCDF files, in every format that a release has written."""
