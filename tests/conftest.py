@@ -1,9 +1,14 @@
 import os
+import warnings
 
 import jax
 import matplotlib as mpl
 import pytest
 from threadpoolctl import threadpool_limits
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces 1.0 on import
+    import arviz  # noqa: F401
 
 mpl.use("Agg")
 os.environ["BAYES_POSI_CACHE"] = "off"  # the command must not write to the user's own folder

@@ -5,7 +5,9 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.special import expit
 
 import bayes_posi as bp
 
@@ -90,3 +92,27 @@ PROBLEMS = {
     "twins": _twins(),
     "weighted": _with_everything(),
 }
+
+
+def outcome(family, X, rng):
+    eta = (X[:, :4] - X[:, :4].mean(axis=0)) / X[:, :4].std(axis=0) @ [0.6, -0.4, 0.3, 0.2]
+    if family == "cox":
+        return np.column_stack([rng.exponential(np.exp(-eta)), rng.random(len(X)) < 0.8])
+    draws = {"logistic": rng.random(len(X)) < expit(eta), "poisson": rng.poisson(np.exp(eta))}
+    return 1.0 * draws.get(family, 5 + eta + rng.standard_normal(len(X)))
+
+
+def trial(seed=0, n=120):
+    rng = np.random.default_rng(seed)
+    X = pd.DataFrame(rng.standard_normal((n, 3)), columns=["age", "ldl", "hdl"])
+    X.insert(1, "arm", rng.choice(["control", "low", "top"], n))
+    X["site"] = rng.choice(list("pqrs"), n)
+    return X, 1.5 * (X["arm"] == "top") + 0.5 * X["ldl"] + rng.standard_normal(n)
+
+
+def one_feature(unit=1.0):
+    """In these units the estimate is 0.45, its standard error 0.3, and the threshold 0.3."""
+    x = np.resize([1.0, -1.0], 25)
+    return bp.lasso(
+        x / unit, 0.45 * x, lam=0.3 / unit, sigma=1.5, intercept=False, standardize=False
+    )

@@ -12,7 +12,7 @@ import bayes_posi as bp
 from bayes_posi.cli.main import main
 from bayes_posi.design.design import make_design
 from bayes_posi.solvers.plain_lasso import reduce_to_plain
-from bayes_posi.tuning.noise_level import reid_sigma
+from bayes_posi.tuning.noise_level import residual_sigma
 
 X, y = simulate(60, 5, seed=2, signal=2)
 CLEAN = pd.DataFrame(X, columns=list("abcde"))
@@ -91,7 +91,7 @@ def test_too_few_rows_are_called_that():
     wide = simulate(4, 200)[0]
     problem = reduce_to_plain(make_design(wide, y[:4], True, True), np.ones(200))
     with pytest.raises(bp.InputError, match=r"too few rows.* 3 feature.* to 4 rows"):
-        reid_sigma(problem, 1e-3)
+        residual_sigma(problem, problem.y, 3)
 
 
 @pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)

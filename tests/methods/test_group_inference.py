@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from problems import outcome, trial
 from scipy import stats
-from test_group_lasso import outcome, trial
 
 import bayes_posi as bp
 from bayes_posi.cli.main import main

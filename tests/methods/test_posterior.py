@@ -5,7 +5,7 @@ import numpyro
 import numpyro.distributions as dist
 import pytest
 from oracles import same_law
-from problems import simulate
+from problems import one_feature, simulate
 from scipy import integrate, optimize, stats
 
 import bayes_posi as bp
@@ -14,14 +14,6 @@ from bayes_posi.laws.orthant_probability import log_orthant_probability
 from bayes_posi.results.result import record_of
 
 GRID = np.linspace(-12, 4, 16001)
-
-
-def one_feature(unit=1.0):
-    """In these units the estimate is 0.45, its standard error 0.3, and the threshold 0.3."""
-    x = np.resize([1.0, -1.0], 25)
-    return bp.lasso(
-        x / unit, 0.45 * x, lam=0.3 / unit, sigma=1.5, intercept=False, standardize=False
-    )
 
 
 def log_likelihood(nu, given="signs"):

@@ -251,7 +251,7 @@ def test_stable_does_not_lose_a_column_in_small_units():
     np.testing.assert_allclose(scaled, plain, rtol=1e-6)
 
 
-def test_liberties_are_noted_wherever_exactness_is_claimed():
+def test_approximations_are_noted_wherever_exactness_is_claimed():
     selection = bp.lasso(*simulate(40, 5, signal=2))
     exact = bp.polyhedral(selection)
     for shown in (exact, bp.compare(exact), bp.naive(selection).region(shape="exact")):

@@ -37,7 +37,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_the_guarantee_allows_for_the_liberties_taken(case, tmp_path):
+def test_the_guarantee_allows_for_the_approximations_taken(case, tmp_path):
     make, expected = CASES[case]
     result = make()
     result.save(tmp_path / "fit.nc")

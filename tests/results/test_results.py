@@ -1,5 +1,4 @@
-import warnings
-
+import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,10 +7,6 @@ from scipy import stats
 from scipy.spatial.distance import pdist
 
 import bayes_posi as bp
-
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore", FutureWarning)
-    import arviz as az
 
 NAMES = ["cost $a$", r"$\bad{", "c"]
 

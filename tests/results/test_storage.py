@@ -1,7 +1,7 @@
 import json
 import os
-import warnings
 
+import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,10 +9,6 @@ import xarray as xr
 from problems import ROOT, simulate
 
 import bayes_posi as bp
-
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore", FutureWarning)
-    import arviz as az
 
 NAMES = ["a/b", "$x$ <b>", "größe 高", "=1", "nul\0", *"fghijkl"]
 

@@ -7,8 +7,8 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 import pytest
+from problems import one_feature
 from scipy.stats import norm
-from test_posterior import one_feature
 
 import bayes_posi as bp
 from bayes_posi.sampling import nuts_chains

@@ -3,21 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from problems import shared, simulate
+from problems import outcome, shared, simulate, trial
 from scipy.special import expit
 
 import bayes_posi as bp
 from bayes_posi.core.selection import provenance_of
 
 LABELS = np.array([0, 1, 0, 2, 2, 2, 3, 1, 4, 5, 5, 5])
-
-
-def outcome(family, X, rng):
-    eta = (X[:, :4] - X[:, :4].mean(axis=0)) / X[:, :4].std(axis=0) @ [0.6, -0.4, 0.3, 0.2]
-    if family == "cox":
-        return np.column_stack([rng.exponential(np.exp(-eta)), rng.random(len(X)) < 0.8])
-    draws = {"logistic": rng.random(len(X)) < expit(eta), "poisson": rng.poisson(np.exp(eta))}
-    return 1.0 * draws.get(family, 5 + eta + rng.standard_normal(len(X)))
 
 
 def residual(family, y, eta, weights):
@@ -105,14 +97,6 @@ def test_groups_of_one_select_nothing_where_the_lasso_does():
         assert (grouped.lam, grouped.selected) == (plain.lam, plain.selected)
         sizes.append(len(plain.selected))
     assert 0 in sizes
-
-
-def trial(seed=0, n=120):
-    rng = np.random.default_rng(seed)
-    X = pd.DataFrame(rng.standard_normal((n, 3)), columns=["age", "ldl", "hdl"])
-    X.insert(1, "arm", rng.choice(["control", "low", "top"], n))
-    X["site"] = rng.choice(list("pqrs"), n)
-    return X, 1.5 * (X["arm"] == "top") + 0.5 * X["ldl"] + rng.standard_normal(n)
 
 
 def test_a_category_enters_whole_and_its_baseline_does_not_matter():
