@@ -50,7 +50,7 @@ class Choice(NamedTuple):
 
     Attributes:
         left_out: The first of the features that were not selected, the nearest to entering first.
-        nearness: For each, its pull as a share of what it took to enter; None if there is no such.
+        nearness: For each, its score as a share of what it took to enter; None if there is no such.
     """
 
     curve: Curve | None

@@ -13,10 +13,10 @@ from bayes_posi._support.errors import InputError
 from bayes_posi.core.event import Event, parts_of
 from bayes_posi.core.rays import Stretches
 
-Walls = tuple[Floats, Floats]
+Inequalities = tuple[Floats, Floats]
 
 _ROUNDING = 1e-12
-NUDGE = 1e-9  # past a wall, in units of sigma
+NUDGE = 1e-9  # past a constraint, in units of sigma
 FARTHEST = 1e8  # so far out that y is lost to rounding, nothing more can change
 
 
@@ -37,13 +37,13 @@ class Polyhedron(Event):
             )
         self._given = normals, np.broadcast_to(bounds, len(normals))
 
-    def _make_walls(self) -> Walls:
+    def _make_inequalities(self) -> Inequalities:
         return self._given
 
     @cached_property
-    def _walls(self) -> Walls:
+    def _inequalities(self) -> Inequalities:
         """With normals of length 1, and without the rows that hold for every y."""
-        normals, bounds = self._make_walls()
+        normals, bounds = self._make_inequalities()
         lengths = np.linalg.norm(normals, axis=1)
         binding = (lengths > 0) | (bounds < 0)
         lengths = np.where(lengths > 0, lengths, 1.0)[binding]
@@ -53,7 +53,7 @@ class Polyhedron(Event):
         return bool(self.contains_each(np.asarray(y, dtype=float)[None])[0])
 
     def contains_each(self, responses: Floats) -> Bools:
-        normals, bounds = self._walls
+        normals, bounds = self._inequalities
         if responses.shape[1] != normals.shape[1]:
             raise InputError(
                 f"A has {normals.shape[1]} columns but y has {responses.shape[1]} values. "
@@ -67,7 +67,7 @@ class Polyhedron(Event):
         return iter([(enter, False), (leave, True), (np.inf, False)][enter == 0 :])
 
     def _chord(self, y: Floats, direction: Floats) -> tuple[float, float]:
-        normals, bounds = self._walls
+        normals, bounds = self._inequalities
         slack, rates = bounds - normals @ y, normals @ direction
         slack[np.abs(slack) <= _ROUNDING * np.linalg.norm(y)] = 0.0
         rest = _ROUNDING * np.linalg.norm(direction)
@@ -77,12 +77,12 @@ class Polyhedron(Event):
         return (0.0, 0.0) if missed else (float(enter), float(leave))
 
 
-def walls_of(event: Event) -> Walls | None:
+def inequalities_of(event: Event) -> Inequalities | None:
     """Normals of length 1 and bounds, if the event is one polyhedron."""
     parts = [part for part in parts_of(event) if isinstance(part, Polyhedron)]
     if len(parts) < len(parts_of(event)):
         return None
-    normals, bounds = zip(*(part._walls for part in parts), strict=True)
+    normals, bounds = zip(*(part._inequalities for part in parts), strict=True)
     return np.vstack(normals), np.concatenate(bounds)
 
 
@@ -93,7 +93,7 @@ class Procedure(ABC):
     def selected(self, y: Floats) -> Ints: ...
 
     @abstractmethod
-    def walls(self, y: Floats) -> Walls:
+    def inequalities(self, y: Floats) -> Inequalities:
         """Those of the polyhedron that holds y."""
 
     @abstractmethod
@@ -109,7 +109,7 @@ def piece_by_piece(
 ) -> Stretches:
     """From each polyhedron into the next. The nudge grows only while a tie blocks the way.
 
-    `piece` gives the selection at a point, each wall's slack there, and how fast that shrinks.
+    `piece` gives the selection at a point, each constraint's slack there, and its rate of fall.
     """
     end, nudge = 0.0, NUDGE
     while end < np.inf:
@@ -123,13 +123,13 @@ def piece_by_piece(
 
 
 class SameOutcome(Polyhedron):
-    """Its walls can be many, so they are not built until they are needed."""
+    """Its constraints can be many, so they are not built until they are needed."""
 
     def __init__(self, procedure: Procedure, y: Floats) -> None:
         self._procedure, self._y = procedure, y
 
-    def _make_walls(self) -> Walls:
-        return self._procedure.walls(self._y)
+    def _make_inequalities(self) -> Inequalities:
+        return self._procedure.inequalities(self._y)
 
 
 class SameSelection(Event):

@@ -32,7 +32,7 @@ class Provenance:
     Attributes:
         noise_title: For the heading, in place of sigma, if the covariance does not rest on that.
         noise_credit: The same, as a sentence for a methods paragraph.
-        liberties: What else keeps an exact method from being exact, each as a clause.
+        approximations: What else keeps an exact method from being exact, each as a clause.
         facts: More entries for a result's `settings`, in JSON's types.
     """
 
@@ -40,6 +40,6 @@ class Provenance:
     model: SelectedModel
     noise_title: str = ""
     noise_credit: Cited | None = None
-    liberties: tuple[str, ...] = ()
+    approximations: tuple[str, ...] = ()
     facts: Mapping[str, Any] = field(default_factory=dict)
     search: Search = field(default_factory=Search)

@@ -18,7 +18,7 @@ _FARTHEST = 1e5
 _PRECISION = 1e-9
 
 
-def within_walls(slack: Floats, rates: Floats) -> Stretches:
+def while_positive(slack: Floats, rates: Floats) -> Stretches:
     """The event that `slack + t * rates` stays positive."""
     closing = rates < -1e-12 * np.abs(rates).max(initial=0.0)
     yield float((slack[closing] / -rates[closing]).min(initial=np.inf)), True
@@ -36,7 +36,7 @@ def search(holds: Callable[[float], bool], start: float, end: float, step: float
             here = ahead
             yield here, state
             continue
-        # The precision is relative, since a wall very near the data decides an interval's length.
+        # The precision is relative, since a boundary near the data decides an interval's length.
         while ahead - here > _PRECISION * ahead + 1e-14:
             middle = (here + ahead) / 2
             here, ahead = (middle, ahead) if holds(middle) == state else (here, middle)

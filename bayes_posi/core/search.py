@@ -13,7 +13,7 @@ class Search(NamedTuple):
     Attributes:
         path: Works the path out when it is called. It must be fit to pickle.
         curve: That of the cross-validation, if that chose the penalty.
-        nearness: For each feature that was left out, its pull as a share of what it took to enter.
+        nearness: For each feature that was left out, its score as a share of what it took to enter.
     """
 
     path: Callable[[], Path] | None = None

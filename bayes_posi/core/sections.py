@@ -6,17 +6,17 @@ import numpy as np
 
 from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi.core.event import Event
-from bayes_posi.core.polyhedra import Polyhedron, walls_of
+from bayes_posi.core.polyhedra import Polyhedron, inequalities_of
 from bayes_posi.core.rays import Stretches
 
-_PARALLEL = 1e-10  # a wall at a smaller angle than this to the flat never meets it
+_PARALLEL = 1e-10  # a constraint at a smaller angle than this to the flat never meets it
 
 
 def section(event: Event, origin: Floats, matrix: Floats) -> Event:
     """The points t for which `origin + matrix @ t` is in the event. There must be some."""
-    if (walls := walls_of(event)) is None:
+    if (constraints := inequalities_of(event)) is None:
         return _Section(event, origin, matrix)
-    normals, bounds = walls
+    normals, bounds = constraints
     within = normals @ matrix
     meets = (np.abs(within) > _PARALLEL * np.linalg.norm(matrix, axis=0)).any(axis=1)
     return Polyhedron(within[meets], (bounds - normals @ origin)[meets])

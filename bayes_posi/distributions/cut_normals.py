@@ -7,7 +7,7 @@ from scipy import linalg, optimize
 
 from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi.core.event import Event, Intersection, parts_of
-from bayes_posi.core.polyhedra import walls_of
+from bayes_posi.core.polyhedra import inequalities_of
 
 _PARALLEL = 1e-10
 _MOST_SHRINKS = 40
@@ -24,7 +24,7 @@ class CutNormals:
 
     def __init__(self, event: Event, origin: Floats, matrix: Floats) -> None:
         self.size, self._origin, self._matrix = matrix.shape[1], origin, matrix
-        walls = {part: walls_of(part) for part in parts_of(event)}
+        walls = {part: inequalities_of(part) for part in parts_of(event)}
         others = [part for part, found in walls.items() if found is None]
         self.costly, self._others = bool(others), Intersection(*others)
         known = [(np.empty((0, len(origin))), np.empty(0)), *filter(None, walls.values())]

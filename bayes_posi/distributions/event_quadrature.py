@@ -72,7 +72,7 @@ class EventQuadrature:
         centres = (means - self.estimate) @ self.whitening.T
         return self.estimate + self.normals.draw(centres, scales, rng) @ self.root.T
 
-    def walls(self, estimate: Floats) -> tuple[Floats, Floats]:
+    def inequalities(self, estimate: Floats) -> tuple[Floats, Floats]:
         """As for `OrthantMixture`."""
         assert self.normals is not None
         return self.normals.nearest_walls()

@@ -100,7 +100,7 @@ class OrthantMixture:
         """One estimate for each row of `means`."""
         return _draw(self, key, means, scales)
 
-    def walls(self, estimate: Floats) -> tuple[Floats, Floats]:
+    def inequalities(self, estimate: Floats) -> tuple[Floats, Floats]:
         """Independent walls, for t in `estimate + root @ t`: inward unit normals, and distances."""
         if len(self.signs) > 1 or self.noise is not None:
             return self.root[:0], np.empty(0)

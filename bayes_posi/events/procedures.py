@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from bayes_posi._support.arrays import Floats, Ints
-from bayes_posi.core.polyhedra import Procedure, Walls, piece_by_piece
+from bayes_posi.core.polyhedra import Inequalities, Procedure, piece_by_piece
 from bayes_posi.core.rays import Stretches
 from bayes_posi.design.collinear import COLLINEAR
 from bayes_posi.events.forward_rays import where_forward_selects
@@ -68,7 +68,7 @@ class Forward(Procedure):
     def selected(self, y: Floats) -> Ints:
         return np.array([step.column for step in self.steps(y, self.count)], dtype=int)
 
-    def walls(self, y: Floats) -> Walls:
+    def inequalities(self, y: Floats) -> Inequalities:
         normals = np.vstack([step.normals for step in self.steps(y, self.count)])
         return normals, np.zeros(len(normals))
 
@@ -85,7 +85,7 @@ class Screening(Procedure):
     def selected(self, y: Floats) -> Ints:
         return np.argsort(-np.abs(y @ self.X), kind="stable")[: self.count]
 
-    def walls(self, y: Floats) -> Walls:
+    def inequalities(self, y: Floats) -> Inequalities:
         kept = self.selected(y)
         winners, rest = (
             (self.X[:, kept] * np.sign(y @ self.X[:, kept])).T,
@@ -135,7 +135,7 @@ class ElasticNet(Procedure):
     def selected(self, y: Floats) -> Ints:
         return np.flatnonzero(self.solve(y))
 
-    def walls(self, y: Floats) -> Walls:
+    def inequalities(self, y: Floats) -> Inequalities:
         coef = self.solve(y)
         inside, outside, signs = (
             self.X[:, coef != 0],

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi.core.event import Event
-from bayes_posi.core.polyhedra import Polyhedron, Walls
+from bayes_posi.core.polyhedra import Inequalities, Polyhedron
 from bayes_posi.core.rays import Stretches, search
 from bayes_posi.models.lasso_conditions import LassoConditions
 from bayes_posi.solvers.homotopy import Piece, SolvedLasso
@@ -114,7 +114,7 @@ class SameSigns(Polyhedron):
     def __init__(self, fit: LassoConditions, signs: Floats) -> None:
         self._fit, self._signs = fit, signs
 
-    def _make_walls(self) -> Walls:
+    def _make_inequalities(self) -> Inequalities:
         fit, signs = self._fit, self._signs
         estimates = signs[:, None] * fit.covariance_root
         outside = fit.design.X[:, fit.inactive].T / fit.all_penalties[fit.inactive, None]

@@ -206,7 +206,7 @@ class GroupKernel:
         caution = np.sqrt(len(part) * rng.choice(_CAUTION, len(length)))
         pull = linear + caution * (caution * part + rng.standard_normal(part.shape))
         for factor, weight in zip(span.factors, (length, np.sqrt(length), 1.0), strict=True):
-            pull += factor.pull(part, reach * weight, rng)
+            pull += factor.score_size(part, reach * weight, rng)
         reverse = rng.random(len(length)) < _REVERSALS
         turned = np.where(reverse, -part, von_mises_fisher(pull, rng))
         proposed = rest + span.basis @ (reach * turned)

@@ -15,8 +15,8 @@ from jax import Array, lax
 
 _MOST_BOUNCES = 5000
 _MOST_TABLED_WALLS = 2048
-# Walls that close on an empty polytope heat the point without end. The range of the energy is the
-# same along a path and along its reverse, so giving up on it keeps the move exact.
+# If the polytope shrinks to nothing, each reflection adds energy without bound. The range of the
+# energy is the same along a trajectory and its reverse, so rejecting on it keeps the move exact.
 _WIDEST_ENERGY_RANGE = 40.0
 
 

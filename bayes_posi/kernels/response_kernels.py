@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi.core.event import Event, Intersection, parts_of
-from bayes_posi.core.polyhedra import Walls
+from bayes_posi.core.polyhedra import Inequalities
 from bayes_posi.core.problem import Problem
 from bayes_posi.events.solution_sets import LargeCoefficients, SolutionEvent, solution_set_of
 from bayes_posi.kernels.lasso_flow import Lasso, fly, straight
@@ -74,7 +74,7 @@ class BilliardKernel(EventKernel):
     name = "exact Hamiltonian"
     warmup = 5
 
-    def __init__(self, event: Event, problem: Problem, walls: Walls) -> None:
+    def __init__(self, event: Event, problem: Problem, walls: Inequalities) -> None:
         super().__init__(event, problem)
         self._walls = walls
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bayes_posi._support.arrays import Bools, Floats, Ints
-from bayes_posi.core.polyhedra import Walls
+from bayes_posi.core.polyhedra import Inequalities
 
 _MOST_BOUNCES = 2000
 _MOST_SHRINKS = 40
@@ -22,7 +22,7 @@ def urgencies(value: Floats, speed: Floats, limit: Floats) -> Floats:
 
 
 def billiard(
-    responses: Floats, means: Floats, velocity: Floats, walls: Walls
+    responses: Floats, means: Floats, velocity: Floats, walls: Inequalities
 ) -> tuple[Floats, Bools]:
     """A quarter turn of the exact Hamiltonian flow in a polyhedron (Pakman and Paninski, 2014).
 

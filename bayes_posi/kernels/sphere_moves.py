@@ -50,7 +50,7 @@ class Bingham:
         uneven = gaps > 1e-12 * np.abs(values).max()
         self._root = vectors[:, uneven] * np.sqrt(gaps[uneven])
 
-    def pull(self, directions: Floats, weight: Floats, rng: np.random.Generator) -> Floats:
+    def score_size(self, directions: Floats, weight: Floats, rng: np.random.Generator) -> Floats:
         """A draw of w, when A is multiplied by the square of `weight`."""
         noise = rng.standard_normal((self._root.shape[1], directions.shape[1]))
         return self._root @ (weight * (weight * (self._root.T @ directions) + noise))

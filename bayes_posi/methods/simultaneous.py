@@ -113,7 +113,8 @@ def simultaneous(
         settings | {"constant": float(constant)},
         alpha=alpha,
         given="nothing",
-        liberties=[SIGMA_ESTIMATED] * estimated + list(provenance_of(selection).liberties),
+        approximations=[SIGMA_ESTIMATED] * estimated
+        + list(provenance_of(selection).approximations),
     )
 
 

@@ -48,6 +48,6 @@ def split(selection: Selection, *, alpha: float = 0.05, contrast: Any = None) ->
         held.bounds,
         alpha=alpha,
         given="noisy_response",
-        liberties=promises.noise_liberties(selection),
+        approximations=promises.noise_approximations(selection),
         span=held.span,
     )

@@ -13,7 +13,7 @@ from bayes_posi.methods.polyhedral import polyhedral
 from bayes_posi.pivots.pseudolikelihood import residual_law_of
 from bayes_posi.pivots.student import StudentPivot
 from bayes_posi.results.assemble import Method, assemble
-from bayes_posi.results.promises import liberties
+from bayes_posi.results.promises import approximations
 from bayes_posi.results.result import Result
 
 _TARGET = "the coefficients of the selected model, which is taken to hold"
@@ -48,7 +48,7 @@ def truncated_t(selection: Selection, *, alpha: float = 0.05, approximate: bool 
     """
     law = residual_law_of(selection)
     alpha, approximate = checks.error_rate(alpha), checks.flag("approximate", approximate)
-    taken, notes = liberties(selection, needs_sigma=False), []
+    taken, notes = approximations(selection, needs_sigma=False), []
     if approximate:
         sigma, source = law.estimate(regularized=True), "regularized pseudolikelihood"
     else:
@@ -77,7 +77,7 @@ def truncated_t(selection: Selection, *, alpha: float = 0.05, approximate: bool 
         {"approximate": approximate},
         alpha=alpha,
         given="signs",
-        liberties=taken,
+        approximations=taken,
         target=_TARGET,
         notes=notes,
     )

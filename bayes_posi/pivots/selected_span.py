@@ -9,7 +9,7 @@ from scipy import linalg
 from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi.core.conditioning import SmallLasso
 from bayes_posi.core.problem import Problem
-from bayes_posi.core.rays import Stretches, within_walls
+from bayes_posi.core.rays import Stretches, while_positive
 from bayes_posi.solvers.homotopy import Piece, SolvedLasso, where_solution
 from bayes_posi.solvers.many_rays import follow_all
 
@@ -66,7 +66,7 @@ class SelectedSpan:
         """As the estimate moves by `root` times each row of `directions`."""
         if given == "signs":
             rates = (self.signs * (directions @ self.root.T))[:, self.penalties > 0]
-            return [within_walls(self._slack / self._errors, row / self._errors) for row in rates]
+            return [while_positive(self._slack / self._errors, row / self._errors) for row in rates]
 
         # The lasso has this active set just when the lasso on these features alone uses them all,
         # and the others stay out. So a ray is followed in q dimensions, whatever n and p are.

@@ -20,7 +20,7 @@ from bayes_posi.models.lasso_conditions import LassoConditions
 from bayes_posi.models.linear_model import LinearModel
 from bayes_posi.regression.linear_selection import linear_selection
 from bayes_posi.regression.paths import lasso_path
-from bayes_posi.solvers.active_set import pull
+from bayes_posi.solvers.active_set import score_size
 from bayes_posi.solvers.plain_lasso import PlainLasso
 from bayes_posi.tuning.noise_level import Noise
 
@@ -37,7 +37,7 @@ class LassoFit(NamedTuple):
     @property
     def search(self) -> Search:
         fit = self.conditioning.fit
-        nearness = pull(self.conditioning.subgradient, fit.positive)
+        nearness = score_size(self.conditioning.subgradient, fit.positive)
         return Search(partial(lasso_path, fit, self.curve, self.root_scale), self.curve, nearness)
 
     def selection(self, selector: Selector, settings: dict[str, Any] | None = None) -> Selection:
@@ -82,7 +82,7 @@ def finish_fit(
             f"{design.shape[0]} rows can support: the model is saturated and fits any response "
             "exactly. Raise lam. " + useful_range(problem, root_scale)
         )
-    refuse_ties(event, pull(subgradient, problem.positive))
+    refuse_ties(event, score_size(subgradient, problem.positive))
     shrinkage = event.covariance_root @ event.shift @ subgradient[event.active]
     coef[~penalized] = (event.estimate - shrinkage)[~event.penalized]
     return LassoConditioning(event, coef, subgradient)

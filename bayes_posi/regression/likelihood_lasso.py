@@ -40,7 +40,7 @@ def likelihood_lasso(
     weights = penalty_weights_of(penalty_weights, regression.design.names, regression.design.spares)
     penalty = L1(np.append(np.zeros(regression.lead), weights), positive)
     problem, start = unpenalized_start(regression, weights, penalty)
-    either_way = L1(penalty.weights).urges(start.gradient).max(initial=0.0)
+    either_way = L1(penalty.weights).entry_lams(start.gradient).max(initial=0.0)
     curve = None
     if rule != "given" and start.lam == 0 < either_way:
         lam = either_way / 2  # any would do: the constraint keeps every feature out
@@ -68,7 +68,7 @@ def likelihood_lasso(
     )
     coef_of = partial(_penalized_coef, regression, weights)
     path = partial(likelihood_path, regression.design, problem, start, fit.lam, curve, coef_of)
-    nearness = penalty.urges(fit.gradient)[regression.lead :] / fit.lam
+    nearness = penalty.entry_lams(fit.gradient)[regression.lead :] / fit.lam
     return with_search(selection, Search(path, curve, nearness))
 
 

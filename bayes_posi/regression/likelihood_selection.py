@@ -109,7 +109,7 @@ def likelihood_selection(
     provenance = Provenance(
         selector,
         model,
-        liberties=tuple(doubts),
+        approximations=tuple(doubts),
         facts=settings | {"ratio": likelihood.words.ratio, "increments": model.increments},
     )
     if model.design.robust:

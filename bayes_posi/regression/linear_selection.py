@@ -97,7 +97,7 @@ def linear_selection(
     )
     facts = {name: value for name, value in settings.items() if np.isscalar(value)}
     provenance = Provenance(
-        selector, model, liberties=(TWO_VALUES,) * design.two_valued, facts=facts
+        selector, model, approximations=(TWO_VALUES,) * design.two_valued, facts=facts
     )
     problem = Problem(statistic, conditioning, model.target)
     if isinstance(added, ResponseNoise):

@@ -74,7 +74,7 @@ def assemble(
     alpha: float,
     given: str,
     target: str | None = None,
-    liberties: Sequence[str] | None = None,
+    approximations: Sequence[str] | None = None,
     sample: Sample | None = None,
     work: str = "",
     problems: Sequence[str] = (),
@@ -87,7 +87,7 @@ def assemble(
 
     Args:
         target: What the rows are, if not the selection's own target.
-        liberties: By default, a method with a theorem takes all of `promises.liberties`.
+        approximations: By default, a method with a theorem takes all of `promises.approximations`.
         work: In a few words, what was sampled.
         rows: Names, unadjusted estimates and standard errors, if not the selection's own.
         span: For exact regions after a holdback, which the selection's own event cannot give.
@@ -96,13 +96,13 @@ def assemble(
     for text in problems:
         warnings.warn(text, ConvergenceWarning, stacklevel=outside_the_package())
     problem, provenance = any_problem_of(selection), provenance_of(selection)
-    model, every_liberty = provenance.model, promises.liberties(selection)
-    if liberties is None:
-        liberties = every_liberty if method.guarantee == "exact" else ()
+    model, all_approximations = provenance.model, promises.approximations(selection)
+    if approximations is None:
+        approximations = all_approximations if method.guarantee == "exact" else ()
     names, *naive = rows or (model.names, problem.estimate, problem.standard_errors)
     table = table.set_axis(pd.Index(names, name="feature", dtype=str))
     unbounded = table.index[np.isinf(table[["lower", "upper"]].to_numpy(float)).any(axis=1)]
-    notes = [*promises.as_notes(liberties), *notes]
+    notes = [*promises.as_notes(approximations), *notes]
     notes += [_UNBOUNDED.format(checks.listing(unbounded))] * bool(len(unbounded))
     settings = {
         **{
@@ -123,10 +123,10 @@ def assemble(
         exact = ExactEvent(
             span_of(problem),
             "signs" if signs else "active_set",
-            promises.as_notes(every_liberty),
+            promises.as_notes(all_approximations),
         )
     elif target is None and names and span is not None:
-        exact = ExactEvent(span, "signs", promises.as_notes(liberties))
+        exact = ExactEvent(span, "signs", promises.as_notes(approximations))
     freedom = problem.freedom(contrast) if names else None
     if freedom is not None and (design := problem.design_freedom) is not None:
         if method.guarantee != "none":
@@ -140,14 +140,14 @@ def assemble(
         if exact is not None and (given in GIVEN or span is not None):
             test = partial(truncated_chi, exact.span, exact.given, freedom)
         settings |= group_facts(groups, names, test)
-    limits = (*method.limits, *dict.fromkeys([*liberties, *provenance.liberties]))
+    limits = (*method.limits, *dict.fromkeys([*approximations, *provenance.approximations]))
     effort = [f"{work}, {'NOT ' * bool(problems)}converged."] * bool(work)
     record = Record(
         method=method.name,
         alpha=alpha,
         given=given,
         target=target or problem.target.meaning,
-        guarantee=promises.promised(method.guarantee, liberties, problem.statistic.nearly),
+        guarantee=promises.promised(method.guarantee, approximations, problem.statistic.nearly),
         settings=settings,
         problems=tuple(problems),
         remarks=(*selection.notes, *notes, *floor_notes(table, settings)),
@@ -191,14 +191,16 @@ def assemble_full(
     if settings["sigma"]:
         lam += f"; sigma = {settings['sigma']:.4g} ({settings['sigma_source']})"
     together = "simultaneous " * settings.get("simultaneous", False)
-    liberties = (TWO_VALUES,) * design.two_valued
+    approximations = (TWO_VALUES,) * design.two_valued
     fitted = Cited("a linear model" + " with an intercept" * design.intercept)
     record = Record(
         method=method.name,
         alpha=alpha,
         given="nothing",
         target=FULL_MODEL,
-        guarantee=promises.promised(method.guarantee, liberties * (method.guarantee == "exact")),
+        guarantee=promises.promised(
+            method.guarantee, approximations * (method.guarantee == "exact")
+        ),
         settings={"selector": None, **_data_facts(design), **settings},
         problems=(),
         remarks=(
@@ -214,7 +216,7 @@ def assemble_full(
         ),
         footer="That is not the target of the methods that condition on a selection.\n"
         + method.caveat,
-        wording=Wording(fitted, first_fit, noise, method.credit, method.limits + liberties),
+        wording=Wording(fitted, first_fit, noise, method.credit, method.limits + approximations),
         table=table.set_axis(pd.Index(table.index, name="feature", dtype=str)),
         naive=np.array([table["estimate"], units]),
         sample=sample,

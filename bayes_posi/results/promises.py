@@ -1,4 +1,4 @@
-"""What a result can promise: its method's guarantee, less the liberties that were taken."""
+"""What a result can promise: its method's guarantee, less the approximations that were made."""
 
 from collections.abc import Sequence
 
@@ -11,26 +11,26 @@ SIGMA_ESTIMATED = "sigma was estimated"
 SEARCHED = "the event's boundaries were found by a search that can step over a short stretch"
 
 
-def liberties(selection: Selection, needs_sigma: bool = True) -> list[str]:
+def approximations(selection: Selection, needs_sigma: bool = True) -> list[str]:
     """Each way in which a theorem about inference given this selection does not quite apply."""
     problem, provenance = any_problem_of(selection), provenance_of(selection)
     scale_free = provenance.selector.scale_free
-    taken = tuning_liberties(selection.lam_rule, selection.sigma_source, scale_free)
+    taken = tuning_approximations(selection.lam_rule, selection.sigma_source, scale_free)
     taken += [SIGMA_ESTIMATED] * (needs_sigma and _rests_on_estimate(selection))
-    return taken + [SEARCHED] * problem.conditioning.searched + list(provenance.liberties)
+    return taken + [SEARCHED] * problem.conditioning.searched + list(provenance.approximations)
 
 
-def noise_liberties(selection: Selection) -> list[str]:
+def noise_approximations(selection: Selection) -> list[str]:
     """Those that remain for a method which holds however the features were chosen."""
     taken = [SIGMA_ESTIMATED] * _rests_on_estimate(selection)
-    return taken + list(provenance_of(selection).liberties)
+    return taken + list(provenance_of(selection).approximations)
 
 
 def _rests_on_estimate(selection: Selection) -> bool:
     return selection.sigma_source != "given" and not any_problem_of(selection).statistic.nearly
 
 
-def tuning_liberties(lam_rule: str, sigma_source: str, scale_free: bool) -> list[str]:
+def tuning_approximations(lam_rule: str, sigma_source: str, scale_free: bool) -> list[str]:
     by_sigma = lam_rule == "theory" and not scale_free and sigma_source != "given"
     return [LAM_TUNED] * (by_sigma or lam_rule in TUNED_RULES)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi.core.event import Event, parts_of
-from bayes_posi.core.polyhedra import Polyhedron, walls_of
+from bayes_posi.core.polyhedra import Polyhedron, inequalities_of
 from bayes_posi.core.problem import Problem
 from bayes_posi.events.solution_sets import LargeCoefficients, SolutionEvent, solution_set_of
 from bayes_posi.kernels.response_kernels import (
@@ -32,7 +32,7 @@ def kernel_for(event: Event, problem: Problem) -> EventKernel:
         # One that has walls of its own keeps the most flights inside the event.
         best = max(solutions, key=lambda part: solution_set_of(part).floors.max())
         return FlowKernel(event, problem, best)
-    walls = walls_of(event)
+    walls = inequalities_of(event)
     return EventKernel(event, problem) if walls is None else BilliardKernel(event, problem, walls)
 
 

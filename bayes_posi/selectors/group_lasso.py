@@ -170,14 +170,16 @@ class _Task:
         """In the solver's units of y. The design's coefficients over `scales` are the user's."""
         fit, coef_of = solved.fit, partial(_penalized_coef, self, scales)
         path = partial(likelihood_path, self.design, solved.problem, start, fit.lam, curve, coef_of)
-        urges = self.coordinates.penalty.urges(fit.gradient)
-        return Search(path, curve, urges[self.coordinates.lead :] / fit.lam)
+        entry_lams = self.coordinates.penalty.entry_lams(fit.gradient)
+        return Search(path, curve, entry_lams[self.coordinates.lead :] / fit.lam)
 
     def checked(self, solved: SolvedGroups) -> tuple[LinearModel, Fit, Floats]:
         """The selected columns, the fit on the design's own, and each feature's subgradient."""
         lead, fit = self.coordinates.lead, self.coordinates.on_the_design(solved.fit)
         model = checked_model(self.design, solved.active, self.weights)
-        refuse_ties(model, self.coordinates.penalty.urges(solved.fit.gradient)[lead:] / fit.lam)
+        refuse_ties(
+            model, self.coordinates.penalty.entry_lams(solved.fit.gradient)[lead:] / fit.lam
+        )
         bounds = fit.lam * np.where(self.weights > 0, self.weights, np.inf)
         return model, fit, -fit.gradient[lead:] / bounds
 

@@ -16,7 +16,7 @@ _ALL_COLUMNS_UP_TO = 200
 _NEARLY_ENTERING = 0.85
 
 
-def pull(correlation: Floats, positive: bool) -> Floats:
+def score_size(correlation: Floats, positive: bool) -> Floats:
     """How hard a column presses to enter. With `positive`, it cannot enter with a minus sign."""
     return np.maximum(correlation, 0.0) if positive else np.abs(correlation)
 
@@ -32,7 +32,7 @@ def rough_path(
     path = np.zeros((p, len(lams)))
     start = np.zeros(p) if start is None else start
     working = (start != 0) | (p <= _ALL_COLUMNS_UP_TO)
-    urge = pull(X.T @ (y - X[:, working] @ start[working]), positive) / (n * lams[-1])
+    urge = score_size(X.T @ (y - X[:, working] @ start[working]), positive) / (n * lams[-1])
     while True:
         urge[working] = 0.0
         keenest = np.argsort(urge)[-max(_ALL_COLUMNS_UP_TO, 2 * working.sum()) :]
@@ -41,7 +41,9 @@ def rough_path(
             return path
         columns = X[:, working]
         path[working] = _descend(columns, y, lams, start[working], positive)
-        urge = pull(X.T @ (y[:, None] - columns @ path[working]) / (n * lams), positive).max(axis=1)
+        urge = score_size(X.T @ (y[:, None] - columns @ path[working]) / (n * lams), positive).max(
+            axis=1
+        )
         if not (urge[~working] > 1).any():
             return path
 
@@ -57,7 +59,7 @@ def _descend(X: Floats, y: Floats, lams: Floats, start: Floats, positive: bool) 
 
 def solve_lasso(X: Floats, y: Floats, lam: float, positive: bool = False) -> Floats:
     """Minimize |y - X b|^2 / 2n + lam |b|_1. The support's columns are linearly independent."""
-    largest = float(pull(X.T @ y, positive).max(initial=0.0)) / len(y)
+    largest = float(score_size(X.T @ y, positive).max(initial=0.0)) / len(y)
     if lam >= largest:
         return np.zeros(X.shape[1])
     lams = np.geomspace(largest, max(lam, 1e-3 * largest), 10)
@@ -81,7 +83,7 @@ def polish(X: Floats, y: Floats, lam: float, start: Floats, positive: bool = Fal
             continue
         support.coef = target
         correlation = X.T @ (y - X[:, support.columns] @ target)
-        excess = pull(correlation, positive) - penalty - noise * lengths
+        excess = score_size(correlation, positive) - penalty - noise * lengths
         excess[support.columns] = -np.inf
         worst = int(excess.argmax())
         if excess[worst] <= 0:

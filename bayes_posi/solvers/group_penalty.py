@@ -157,7 +157,7 @@ class GroupNorms:
     def value(self, coef: Floats) -> float:
         return float(self.weights @ self.lengths(coef))
 
-    def urges(self, gradient: Floats) -> Floats:
+    def entry_lams(self, gradient: Floats) -> Floats:
         weights = np.where(self.weights > 0, self.weights, np.inf)
         return (self.lengths(gradient) / weights)[self.labels]
 

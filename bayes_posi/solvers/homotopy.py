@@ -9,7 +9,7 @@ import numpy as np
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.rays import Stretches
-from bayes_posi.solvers.active_set import pull
+from bayes_posi.solvers.active_set import score_size
 from bayes_posi.solvers.support import Support
 
 AT_REST = 1e-11  # a rate this small, relative to the response's own, is rounding
@@ -72,7 +72,7 @@ class SolvedLasso:
             lines = support.solve(fit), X.T @ (line - support.basis @ fit)
             (coef, slope), (correlation, drift) = lines[0].T * support.signs, lines[1].T
 
-            room, speed = penalties - np.sign(drift) * correlation, pull(drift, self.positive)
+            room, speed = penalties - np.sign(drift) * correlation, score_size(drift, self.positive)
             moving = speed > rest * lengths
             room[columns], speed[columns] = coef, -slope
             moving[columns] = (-slope * lengths[columns] > rest) & (penalties[columns] > 0)

@@ -22,11 +22,11 @@ class Penalty(Protocol):
         """The gradient that each column can withstand; for a free one, the least of the others'."""
 
     def on(self, columns: Ints) -> Self:
-        """The same penalty on fewer columns. Those with equal `urges` stay or go together."""
+        """The same penalty on fewer columns. Those with equal `entry_lams` stay or go together."""
 
     def value(self, coef: Floats) -> float: ...
 
-    def urges(self, gradient: Floats) -> Floats:
+    def entry_lams(self, gradient: Floats) -> Floats:
         """The least lam that keeps each column at zero; 0 for the free ones."""
 
     def violations(self, coef: Floats, gradient: Floats, lam: float) -> Floats:
@@ -62,17 +62,17 @@ class L1:
     def value(self, coef: Floats) -> float:
         return float(self.weights @ np.abs(coef))
 
-    def _pull(self, gradient: Floats) -> Floats:
+    def _score_size(self, gradient: Floats) -> Floats:
         if self.positive:
             return np.where(self.free, np.abs(gradient), np.maximum(-gradient, 0))
         return np.abs(gradient)
 
-    def urges(self, gradient: Floats) -> Floats:
-        return self._pull(gradient) / np.where(self.free, np.inf, self.weights)
+    def entry_lams(self, gradient: Floats) -> Floats:
+        return self._score_size(gradient) / np.where(self.free, np.inf, self.weights)
 
     def violations(self, coef: Floats, gradient: Floats, lam: float) -> Floats:
         bounds = lam * self.weights
-        outside = np.maximum(self._pull(gradient) - bounds, 0)
+        outside = np.maximum(self._score_size(gradient) - bounds, 0)
         return np.where(coef == 0, outside, np.abs(gradient + bounds * np.sign(coef)))
 
     def minimize_quadratic(
@@ -85,7 +85,7 @@ class L1:
         """
         bounds, penalized = lam * self.weights, ~self.free
         coef, signs = start, np.sign(start) * penalized
-        entering = (start == 0) & penalized & (self._pull(slope) > bounds)
+        entering = (start == 0) & penalized & (self._score_size(slope) > bounds)
         for _ in range(20 + 4 * len(start)):
             signs[entering] = -np.sign(slope[entering])
             pressure = slope + bounds * signs
@@ -97,7 +97,7 @@ class L1:
             if crossed.any():
                 signs[crossed & (coef == 0)], entering = 0, np.zeros_like(entering)
                 continue
-            entering = (coef == 0) & penalized & (self._pull(slope) > bounds * (1 + 1e-13))
+            entering = (coef == 0) & penalized & (self._score_size(slope) > bounds * (1 + 1e-13))
             if not entering.any():
                 break
         return coef

@@ -15,7 +15,7 @@ from bayes_posi.design.collinear import COLLINEAR
 from bayes_posi.design.design import Design
 from bayes_posi.design.frames import by_name
 from bayes_posi.design.spare_columns import Spare
-from bayes_posi.solvers.active_set import pull
+from bayes_posi.solvers.active_set import score_size
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class PlainLasso:
     @property
     def largest_lam(self) -> float:
         """The smallest penalty at which nothing is selected."""
-        return float(pull(self.X.T @ self.y, self.positive).max(initial=0.0) / len(self.y))
+        return float(score_size(self.X.T @ self.y, self.positive).max(initial=0.0) / len(self.y))
 
 
 def penalty_weights_of(

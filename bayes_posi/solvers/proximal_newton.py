@@ -55,7 +55,7 @@ class PenalizedLikelihood:
         here = self.loss.expand(eta)
         guess = Fit(0.0, coef, eta, here, self._gradient(self.X, here))
         fit = self._on_columns(np.flatnonzero(self.penalty.free), guess, 0.0, 0.0)
-        return fit._replace(lam=float(self.penalty.urges(fit.gradient).max(initial=0.0)))
+        return fit._replace(lam=float(self.penalty.entry_lams(fit.gradient).max(initial=0.0)))
 
     def solve(self, lam: float, fit: Fit) -> Fit:
         """The solution at `lam`, to rounding, by way of the penalties between `fit.lam` and it."""
@@ -67,16 +67,19 @@ class PenalizedLikelihood:
         """From the fit at a nearby penalty, until no condition is off by `tolerance` times lam."""
         # The strong rule of Tibshirani et al. (2012) guesses which columns may enter.
         threshold = min(max(2 * lam - fit.lam, 0.8 * lam), lam)
-        working, urges = self.penalty.free | (fit.coef != 0), self.penalty.urges(fit.gradient)
+        working, entry_lams = (
+            self.penalty.free | (fit.coef != 0),
+            self.penalty.entry_lams(fit.gradient),
+        )
         while True:
-            waiting = urges[~working & (urges > threshold)]
+            waiting = entry_lams[~working & (entry_lams > threshold)]
             if len(waiting) > (most := max(_FEWEST_ADDED, int(working.sum()))):
-                working = working | (urges >= np.partition(waiting, -most)[-most])
+                working = working | (entry_lams >= np.partition(waiting, -most)[-most])
             else:
-                working = working | (urges > threshold)
+                working = working | (entry_lams > threshold)
             fit = self._on_columns(np.flatnonzero(working), fit, lam, tolerance)
-            urges = self.penalty.urges(fit.gradient)
-            if not (urges[~working] > lam * (1 + tolerance)).any():
+            entry_lams = self.penalty.entry_lams(fit.gradient)
+            if not (entry_lams[~working] > lam * (1 + tolerance)).any():
                 return fit
 
     @cached_property

@@ -18,7 +18,7 @@ from bayes_posi.design.frames import Data, by_name, checked_data
 from bayes_posi.design.groups import groups_of, spread_over
 from bayes_posi.families.by_name import FAMILIES, LINEAR
 from bayes_posi.families.likelihood import Population
-from bayes_posi.solvers.active_set import pull
+from bayes_posi.solvers.active_set import score_size
 from bayes_posi.solvers.plain_lasso import penalty_weights_of
 from bayes_posi.studies.fingerprint import fingerprint
 from bayes_posi.studies.noise import checked_noise, cluster_codes, draw_noise, shared
@@ -316,7 +316,7 @@ class Scenario:
             wanted["lam"] = float(
                 self.lam_share
                 * 1e100
-                * pull(nothing.subgradient, "positive" in nothing.settings).max()
+                * score_size(nothing.subgradient, "positive" in nothing.settings).max()
             )
         return require_selection(select(X, y, **wanted))
 

@@ -72,7 +72,7 @@ def _theory_lam(
     moves, largest = start.expansion.hessian_times(free), []
     for _ in range(_NOISE_DRAWS):
         noise = likelihood.gradient_noise(start.eta, rng)
-        largest.append(penalty.urges((noise - moves @ (absorbed @ noise)) @ X).max())
+        largest.append(penalty.entry_lams((noise - moves @ (absorbed @ noise)) @ X).max())
     return float(2 * np.mean(largest) / likelihood.total_weight)
 
 

@@ -11,7 +11,7 @@ from bayes_posi._support.errors import InputError
 from bayes_posi._support.progress import progress_bar
 from bayes_posi.core.exhibits import Curve
 from bayes_posi.design.clusters import Clusters
-from bayes_posi.solvers.active_set import pull, rough_path
+from bayes_posi.solvers.active_set import rough_path, score_size
 from bayes_posi.solvers.homotopy import PenaltyPath
 from bayes_posi.solvers.plain_lasso import PlainLasso
 
@@ -154,7 +154,7 @@ def _noise_correlations(problem: PlainLasso, rng: np.random.Generator) -> Floats
     for _ in range(_NOISE_DRAWS // 100):
         noise = rng.standard_normal((100, len(problem.y)))
         noise -= noise @ problem.nuisance @ problem.nuisance.T
-        largest = pull(noise @ problem.X, problem.positive).max(axis=1, initial=0.0)
+        largest = score_size(noise @ problem.X, problem.positive).max(axis=1, initial=0.0)
         if not largest.any():
             raise InputError(
                 "No penalized feature varies, so no rule can choose lam. Give a number."

@@ -67,7 +67,7 @@ def upgraded(groups: Groups, facts: dict[str, Any]) -> dict[str, Any]:
     exact = None
     if "selection" in groups:
         scale_free = selector == "sqrt_lasso"
-        taken = promises.tuning_liberties(
+        taken = promises.tuning_approximations(
             settings["lam_rule"], settings["sigma_source"], scale_free
         )
         taken += [promises.SIGMA_ESTIMATED] * (settings["sigma_source"] != "given")
