@@ -9,7 +9,11 @@ import numpy as np
 
 from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi._support.errors import InputError
+from bayes_posi._support.global_state import ignoring
 from bayes_posi.core.rays import Stretches, both, either, search
+
+_TRIAL_SCALES = (1, 0.1, 10, 0.001, 1000) * 10
+_TRIAL_SEED = 8_675_309  # not one that a user's simulated X would share
 
 
 class Event(ABC):
@@ -142,3 +146,19 @@ def require_event(value: object) -> Event:
             "LassoPredicate or BlackBox, or subclass Event."
         )
     return value
+
+
+def never_fails(event: Event, y: Floats) -> bool:
+    """Whether the event holds on every one of some responses that are quite unlike y."""
+    try:
+        with ignoring(Warning):
+            return all(event.contains_each(trial[None])[0] for trial in trial_responses(y))
+    except Exception:  # a user's function need not be defined far from the data
+        return False
+
+
+def trial_responses(y: Floats) -> Iterator[Floats]:
+    """Noise that is far weaker than y, as strong, and far stronger. The same at every call."""
+    rng = np.random.default_rng(_TRIAL_SEED)
+    for scale in _TRIAL_SCALES:
+        yield min(scale, 1) * y.mean() + scale * y.std() * rng.standard_normal(y.shape)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from bayes_posi._support.literature import Cited
 from bayes_posi.core.search import Search
-from bayes_posi.core.selected_model import SelectedModel
+from bayes_posi.models.selected_model import SelectedModel
 
 
 class Selector(NamedTuple):

@@ -11,14 +11,12 @@ from bayes_posi._support.checks import choice, listing
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Cited
 from bayes_posi.core.conditioning import GIVEN, Conditioning, Events
-from bayes_posi.core.event import Event, require_event
+from bayes_posi.core.event import Event, never_fails, require_event
 from bayes_posi.core.holdback import Holdback
 from bayes_posi.core.problem import Problem
 from bayes_posi.core.provenance import Provenance, Selector
 from bayes_posi.core.search import Search
-from bayes_posi.events.black_box import never_fails
 from bayes_posi.laws.estimated_variance import t_quantile
-from bayes_posi.models.lasso_conditions import LassoConditions
 from bayes_posi.models.linear_model import LinearModel
 
 if TYPE_CHECKING:
@@ -31,7 +29,7 @@ _ADDS_NOTHING = (
     "The added event seems never to fail: it held on every simulated response that was tried, so "
     "it changes no interval. Check that it depends on y."
 )
-_ALWAYS_VALID = "Use calibrated, randomized or polyhedral with their default sampler and target"
+ALWAYS_VALID = "Use calibrated, randomized or polyhedral with their default sampler and target"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,7 +64,7 @@ class Selection:
         given = choice("given", given, GIVEN)
         problem_of(self)  # it refuses a holdback, after which no set of responses is the event
         if not isinstance(self._provenance.model, LinearModel):
-            raise InputError(f"Only a linear model's event is a set of responses. {_ALWAYS_VALID}.")
+            raise InputError(f"Only a linear model's event is a set of responses. {ALWAYS_VALID}.")
         require_fixed_penalty(self)
         return self._problem.conditioning.event(given)
 
@@ -195,37 +193,6 @@ def any_problem_of(selection: Selection) -> Problem:
 
 def provenance_of(selection: Selection) -> Provenance:
     return require_selection(selection)._provenance
-
-
-def linear_model_of(selection: Selection) -> LinearModel:
-    """For what holds only in a linear model with independent noise of one variance."""
-    model = provenance_of(selection).model
-    if problem_of(selection).is_section or not isinstance(model, LinearModel):
-        raise InputError(
-            "This holds only for a linear model with independent noise of one variance, and the "
-            f"selection has another family or other errors. {_ALWAYS_VALID}."
-        )
-    return model
-
-
-def lasso_of(selection: Selection, or_positive: bool = False) -> LassoConditions:
-    """For what needs, beyond `linear_model_of`, a lasso's own optimality conditions.
-
-    Only code that heeds `LassoConditions.positive` may say `or_positive`.
-    """
-    linear_model_of(selection)
-    lasso = problem_of(selection).conditioning.any_lasso
-    if lasso is not None and lasso.positive and not or_positive:
-        raise InputError(
-            "This rests on optimality conditions with two sides, which are not those of the "
-            f"non-negative lasso. {_ALWAYS_VALID}."
-        )
-    if lasso is None:
-        raise InputError(
-            "This rests on the lasso's own optimality conditions, which do not describe the "
-            f"event of {selection.selector}. {_ALWAYS_VALID}, or select with bayes_posi.lasso."
-        )
-    return lasso
 
 
 def narrowed(selection: Selection, event: Event, selector: Selector) -> Selection:

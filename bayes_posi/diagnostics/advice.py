@@ -4,8 +4,8 @@ import numpy as np
 
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.checks import listing
-from bayes_posi.core.selected_model import SelectedModel
 from bayes_posi.design.baselines import pooled_baseline_notes
+from bayes_posi.models.selected_model import SelectedModel
 from bayes_posi.solvers.homotopy import penalty_pieces
 from bayes_posi.solvers.plain_lasso import PlainLasso
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from bayes_posi._support.checks import listing
 from bayes_posi.core.problem import Problem
-from bayes_posi.core.selected_model import SelectedModel
 from bayes_posi.design.design_freedom import FEWEST_UNITS, effective_count
 from bayes_posi.models.likelihood_model import LikelihoodModel
 from bayes_posi.models.linear_model import LinearModel
 from bayes_posi.models.sandwich import on_own_rows
+from bayes_posi.models.selected_model import SelectedModel
 
 _FEWEST_EVENTS = 8
 _RARE = 0.2  # of the rows; a feature that varies in all of them rests on about a third

@@ -8,7 +8,6 @@ from scipy import special
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.exhibits import Checks, Panel
-from bayes_posi.core.selected_model import SelectedModel
 from bayes_posi.diagnostics.likelihood_checks import (
     RiskGroups,
     drift_of,
@@ -22,6 +21,7 @@ from bayes_posi.families.likelihood import Drift
 from bayes_posi.models.likelihood_model import LikelihoodModel
 from bayes_posi.models.linear_model import LinearModel
 from bayes_posi.models.sandwich import on_own_rows
+from bayes_posi.models.selected_model import SelectedModel
 from bayes_posi.solvers.maximum_likelihood import Maximum
 
 _Z = 1.96

@@ -12,9 +12,10 @@ from numpyro.distributions.transforms import biject_to
 from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.conditioning import GIVEN
-from bayes_posi.core.selection import Selection, lasso_of, require_fixed_penalty
+from bayes_posi.core.selection import Selection, require_fixed_penalty
 from bayes_posi.distributions.charts import FeasibleTransform
 from bayes_posi.distributions.geometry import Geometry, geometry_of, signs_of
+from bayes_posi.models.lasso_conditions import lasso_of
 
 _ROUNDING = 1e-7
 

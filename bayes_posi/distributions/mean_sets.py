@@ -10,8 +10,9 @@ from scipy.special import chdtri
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
-from bayes_posi.core.selection import Selection, linear_model_of
+from bayes_posi.core.selection import Selection
 from bayes_posi.distributions.ellipsoid import MeanSet, ellipsoid_of_means
+from bayes_posi.models.linear_model import linear_model_of
 
 MEAN_SETS = ("selected", "stein", "full")
 

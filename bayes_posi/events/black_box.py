@@ -12,11 +12,8 @@ from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.global_state import ignoring
-from bayes_posi.core.event import Event
+from bayes_posi.core.event import Event, trial_responses
 from bayes_posi.events.comparable import comparable, sequences_in, with_order
-
-_TRIAL_SCALES = (1, 0.1, 10, 0.001, 1000) * 10
-_TRIAL_SEED = 8_675_309  # not one that a user's simulated X would share
 
 
 class BlackBox(Event):
@@ -64,25 +61,9 @@ class BlackBox(Event):
             return set()
         try:
             with ignoring(Warning):
-                for response in _trial_responses(y):
+                for response in trial_responses(y):
                     if rankings:
                         rankings &= sequences_in(comparable(self._function(response)))
         except Exception:  # a user's function need not be defined far from the data
             return set()
         return rankings
-
-
-def never_fails(event: Event, y: Floats) -> bool:
-    """Whether the event holds on every one of some responses that are quite unlike y."""
-    try:
-        with ignoring(Warning):
-            return all(event.contains_each(trial[None])[0] for trial in _trial_responses(y))
-    except Exception:  # as in `BlackBox`
-        return False
-
-
-def _trial_responses(y: Floats) -> Iterator[Floats]:
-    """Noise that is far weaker than y, as strong, and far stronger. The same at every call."""
-    rng = np.random.default_rng(_TRIAL_SEED)
-    for scale in _TRIAL_SCALES:
-        yield min(scale, 1) * y.mean() + scale * y.std() * rng.standard_normal(y.shape)

@@ -10,9 +10,9 @@ from bayes_posi._support import checks
 from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.event import Searches, one_answer
-from bayes_posi.core.selection import Selection, lasso_of, require_fixed_penalty, require_selection
+from bayes_posi.core.selection import Selection, require_fixed_penalty, require_selection
 from bayes_posi.events.solution_sets import SolutionEvent
-from bayes_posi.models.lasso_conditions import LassoConditions
+from bayes_posi.models.lasso_conditions import LassoConditions, lasso_of
 
 _ROUNDING = 1e-7
 

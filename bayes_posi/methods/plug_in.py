@@ -7,7 +7,6 @@ import numpy as np
 from bayes_posi._support import checks, literature
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import cite
-from bayes_posi.core.selected_model import SelectedModel
 from bayes_posi.core.selection import (
     Selection,
     problem_of,
@@ -16,6 +15,7 @@ from bayes_posi.core.selection import (
 )
 from bayes_posi.methods.from_plug_ins import Recipe, plug_in_result
 from bayes_posi.models.linear_model import LinearModel
+from bayes_posi.models.selected_model import SelectedModel
 from bayes_posi.results.assemble import Method
 from bayes_posi.results.result import Result
 from bayes_posi.sampling.plan import Options, Plan

@@ -10,14 +10,9 @@ from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import cite
 from bayes_posi.core.rays import Stretches
-from bayes_posi.core.selection import (
-    Selection,
-    lasso_of,
-    problem_of,
-    require_condition,
-    require_selection,
-)
+from bayes_posi.core.selection import Selection, problem_of, require_condition, require_selection
 from bayes_posi.design.collinear import COLLINEAR
+from bayes_posi.models.lasso_conditions import lasso_of
 from bayes_posi.pivots.spans import span_of
 from bayes_posi.pivots.truncated_z import truncated_z_table
 from bayes_posi.regions.contrasts import contrast_matrix

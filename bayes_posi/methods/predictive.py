@@ -11,13 +11,10 @@ import numpyro
 from bayes_posi._support import checks
 from bayes_posi._support.errors import ConvergenceWarning, InputError
 from bayes_posi.core.conditioning import GIVEN
-from bayes_posi.core.selection import (
-    Selection,
-    lasso_of,
-    linear_model_of,
-    problem_of,
-)
+from bayes_posi.core.selection import Selection, problem_of
 from bayes_posi.kernels.augmented_law import AugmentedEstimator
+from bayes_posi.models.lasso_conditions import lasso_of
+from bayes_posi.models.linear_model import linear_model_of
 from bayes_posi.results.samples import PlugInSample
 from bayes_posi.sampling.arviz_bridge import inference_data
 from bayes_posi.sampling.conditional import sample_estimates

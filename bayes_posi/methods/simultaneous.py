@@ -10,12 +10,8 @@ from bayes_posi._support import checks, literature
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import cite
-from bayes_posi.core.selection import (
-    Selection,
-    linear_model_of,
-    problem_of,
-    provenance_of,
-)
+from bayes_posi.core.selection import Selection, problem_of, provenance_of
+from bayes_posi.models.linear_model import linear_model_of
 from bayes_posi.pivots import posi
 from bayes_posi.pivots.textbook import symmetric_table
 from bayes_posi.results.assemble import Method, assemble

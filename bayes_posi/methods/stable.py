@@ -12,13 +12,9 @@ from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import cite
 from bayes_posi.core.rays import Stretches, both
-from bayes_posi.core.selection import (
-    Selection,
-    lasso_of,
-    problem_of,
-    provenance_of,
-)
+from bayes_posi.core.selection import Selection, problem_of, provenance_of
 from bayes_posi.methods.polyhedral import EDGE_CAVEAT
+from bayes_posi.models.lasso_conditions import lasso_of
 from bayes_posi.pivots.truncated_z import truncated_z_table
 from bayes_posi.results.assemble import Method, assemble
 from bayes_posi.results.result import Result

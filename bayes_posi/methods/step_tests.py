@@ -7,10 +7,11 @@ from scipy.special import fdtrc
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.polyhedra import Polyhedron
-from bayes_posi.core.selection import Selection, linear_model_of, problem_of
+from bayes_posi.core.selection import Selection, problem_of
 from bayes_posi.events.procedures import Forward, Step
 from bayes_posi.laws.estimated_variance import pivot_p_value
 from bayes_posi.laws.normal import Sides
+from bayes_posi.models.linear_model import linear_model_of
 
 
 def step_tests(selection: Selection) -> pd.DataFrame:

@@ -7,9 +7,10 @@ import pandas as pd
 
 from bayes_posi._support import checks, literature
 from bayes_posi._support.literature import cite
-from bayes_posi.core.selection import Selection, lasso_of, problem_of, with_sigma
+from bayes_posi.core.selection import Selection, problem_of, with_sigma
 from bayes_posi.laws.normal import two_sided
 from bayes_posi.methods.polyhedral import polyhedral
+from bayes_posi.models.lasso_conditions import lasso_of
 from bayes_posi.pivots.pseudolikelihood import residual_law_of
 from bayes_posi.pivots.student import StudentPivot
 from bayes_posi.results.assemble import Method, assemble

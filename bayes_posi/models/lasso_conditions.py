@@ -8,8 +8,10 @@ import numpy as np
 from scipy import linalg
 
 from bayes_posi._support.arrays import Floats
+from bayes_posi._support.errors import InputError
+from bayes_posi.core.selection import ALWAYS_VALID, Selection, problem_of
 from bayes_posi.design.collinear import COLLINEAR
-from bayes_posi.models.linear_model import LinearModel
+from bayes_posi.models.linear_model import LinearModel, linear_model_of
 
 
 class InactivePolytope(NamedTuple):
@@ -75,3 +77,23 @@ class LassoConditions(LinearModel):
     def subgradient_of(self, residual: Floats) -> Floats:
         """The inactive subgradient that a residual of the lasso implies; or a stack of them."""
         return (residual @ self.design.X)[..., self.inactive] / self.all_penalties[self.inactive]
+
+
+def lasso_of(selection: Selection, or_positive: bool = False) -> LassoConditions:
+    """For what needs, beyond `linear_model_of`, a lasso's own optimality conditions.
+
+    Only code that heeds `LassoConditions.positive` may say `or_positive`.
+    """
+    linear_model_of(selection)
+    lasso = problem_of(selection).conditioning.any_lasso
+    if lasso is not None and lasso.positive and not or_positive:
+        raise InputError(
+            "This rests on optimality conditions with two sides, which are not those of the "
+            f"non-negative lasso. {ALWAYS_VALID}."
+        )
+    if lasso is None:
+        raise InputError(
+            "This rests on the lasso's own optimality conditions, which do not describe the "
+            f"event of {selection.selector}. {ALWAYS_VALID}, or select with bayes_posi.lasso."
+        )
+    return lasso

@@ -9,9 +9,9 @@ from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Cited, cite
-from bayes_posi.core.selected_model import SelectedModel
 from bayes_posi.families.likelihood import Loss
 from bayes_posi.families.regression import Regression
+from bayes_posi.models.selected_model import SelectedModel
 from bayes_posi.solvers.maximum_likelihood import Maximum, NoMaximum, maximize
 
 _MOST_NAMED = 10

@@ -9,8 +9,9 @@ from scipy import linalg
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Cited
-from bayes_posi.core.selected_model import SelectedModel
+from bayes_posi.core.selection import ALWAYS_VALID, Selection, problem_of, provenance_of
 from bayes_posi.core.target import Target
+from bayes_posi.models.selected_model import SelectedModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,3 +67,14 @@ class LinearModel(SelectedModel):
     def large_effects(self, sigma: float) -> Floats:
         spread = max(np.linalg.norm(self.design.y), sigma * self.design.shape[0] ** 0.5)
         return spread / np.linalg.norm(self.triangle, axis=0)
+
+
+def linear_model_of(selection: Selection) -> LinearModel:
+    """For what holds only in a linear model with independent noise of one variance."""
+    model = provenance_of(selection).model
+    if problem_of(selection).is_section or not isinstance(model, LinearModel):
+        raise InputError(
+            "This holds only for a linear model with independent noise of one variance, and the "
+            f"selection has another family or other errors. {ALWAYS_VALID}."
+        )
+    return model

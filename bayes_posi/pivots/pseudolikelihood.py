@@ -8,9 +8,9 @@ from scipy import linalg, optimize
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
-from bayes_posi.core.selection import Selection, lasso_of, provenance_of
+from bayes_posi.core.selection import Selection, provenance_of
 from bayes_posi.laws.tails import ChiSquare
-from bayes_posi.models.lasso_conditions import LassoConditions
+from bayes_posi.models.lasso_conditions import LassoConditions, lasso_of
 
 _SEARCH = 12.0  # in the log of sigma squared
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.progress import progress_bar
-from bayes_posi.core.selection import Selection, lasso_of
+from bayes_posi.core.selection import Selection
+from bayes_posi.models.lasso_conditions import lasso_of
 from bayes_posi.pivots.circles import half_angle_tangents
 
 

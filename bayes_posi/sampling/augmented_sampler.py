@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from bayes_posi._support.arrays import Bools, Ints
-from bayes_posi.core.selection import Selection, lasso_of, problem_of
+from bayes_posi.core.selection import Selection, problem_of
 from bayes_posi.distributions.constraints import FeasibleSet, geometry_in
 from bayes_posi.distributions.geometry import signs_of
 from bayes_posi.kernels.algorithm3 import Target, point_at
@@ -18,6 +18,7 @@ from bayes_posi.kernels.crossing import Crossings, crossings_of, move_to
 from bayes_posi.kernels.mcmc import Transition
 from bayes_posi.kernels.mh_step import MHTransition
 from bayes_posi.kernels.nuts_step import NUTSTransition
+from bayes_posi.models.lasso_conditions import lasso_of
 from bayes_posi.sampling.orthants import Orthants
 from bayes_posi.sampling.plug_ins import PlugInMeans
 from bayes_posi.sampling.runner import Reading, random_words

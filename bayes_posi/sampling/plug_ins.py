@@ -11,10 +11,11 @@ from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.problem import Problem
-from bayes_posi.core.selection import Selection, linear_model_of, problem_of, provenance_of
+from bayes_posi.core.selection import Selection, problem_of, provenance_of
 from bayes_posi.design.frames import by_name
 from bayes_posi.distributions.ellipsoid import MeanSet
 from bayes_posi.distributions.mean_sets import MEAN_SETS, ball_radius, mean_set
+from bayes_posi.models.linear_model import linear_model_of
 
 
 class PlugInMeans(NamedTuple):

@@ -15,9 +15,9 @@ from bayes_posi.core.exhibits import Curve
 from bayes_posi.core.selection import Selection, provenance_of, with_search
 from bayes_posi.design.containers import as_frame, is_unlabelled
 from bayes_posi.design.design import Scales
-from bayes_posi.regression.sklearn_logistic import logistic_selection
 from bayes_posi.selectors.elastic_net import elastic_net
 from bayes_posi.selectors.lasso import lasso
+from bayes_posi.selectors.sklearn_logistic import logistic_selection
 from bayes_posi.tuning.penalty import SQUARED_ERROR
 
 _MODELS = (

@@ -9,11 +9,11 @@ from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.conditioning import Events
-from bayes_posi.core.event import Event, require_event
+from bayes_posi.core.event import Event, never_fails, require_event
 from bayes_posi.core.polyhedra import Polyhedron
 from bayes_posi.core.selection import OWN_EVENT, Selection, require_observed
 from bayes_posi.design.design import make_design
-from bayes_posi.events.black_box import BlackBox, never_fails
+from bayes_posi.events.black_box import BlackBox
 from bayes_posi.regression.linear_selection import checked_model, linear_selection
 from bayes_posi.regression.response_noise import held_back
 from bayes_posi.tuning.noise_level import noise_of

@@ -15,8 +15,9 @@ from bayes_posi._support.errors import InputError
 from bayes_posi._support.progress import progress_bar
 from bayes_posi.core.event import Event
 from bayes_posi.core.rays import Ray, padded
-from bayes_posi.core.selection import Selection, linear_model_of, problem_of, require_selection
+from bayes_posi.core.selection import Selection, problem_of, require_selection
 from bayes_posi.laws.normal import Sides
+from bayes_posi.models.linear_model import linear_model_of
 from bayes_posi.sampling.conditional import sample_estimates
 from bayes_posi.sampling.plan import Plan, is_factorized
 from bayes_posi.sampling.plug_ins import one_mean

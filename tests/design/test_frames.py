@@ -12,8 +12,8 @@ from scipy import sparse, stats
 from sklearn.linear_model import ElasticNet, Lasso
 
 import bayes_posi as bp
-from bayes_posi.core.selection import linear_model_of
 from bayes_posi.design.frames import checked_data
+from bayes_posi.models.linear_model import linear_model_of
 
 X, y = simulate(40, 6, seed=1, signal=2)
 fit = partial(bp.lasso, lam=0.1, sigma=1)

@@ -9,8 +9,8 @@ from problems import PROBLEMS, simulate
 from scipy import integrate, special, stats
 
 import bayes_posi as bp
-from bayes_posi.core.selection import lasso_of
 from bayes_posi.distributions.ellipsoid import ellipsoid_of_means
+from bayes_posi.models.lasso_conditions import lasso_of
 
 
 def test_uniform_laws_on_an_ellipse(x64):

@@ -7,10 +7,11 @@ from problems import simulate
 from scipy import stats
 
 import bayes_posi as bp
-from bayes_posi.core.selection import lasso_of, problem_of
+from bayes_posi.core.selection import problem_of
 from bayes_posi.distributions.sign_weights import SignWeights
 from bayes_posi.kernels.moving_polytope import carry
 from bayes_posi.laws.cube_probability import CubeProbability
+from bayes_posi.models.lasso_conditions import lasso_of
 from bayes_posi.sampling.factorized import FactorizedSampler
 from bayes_posi.sampling.plug_ins import draw_means
 

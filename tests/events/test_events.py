@@ -15,8 +15,9 @@ from sklearn.linear_model import ElasticNet, lars_path
 
 import bayes_posi as bp
 from bayes_posi.core.rays import Ray
-from bayes_posi.core.selection import linear_model_of, problem_of
+from bayes_posi.core.selection import problem_of
 from bayes_posi.kernels.response_kernels import Responses
+from bayes_posi.models.linear_model import linear_model_of
 from bayes_posi.sampling.agreement import still_crossing
 from bayes_posi.sampling.event_sampler import kernel_for
 

@@ -7,8 +7,9 @@ from scipy import optimize, stats
 
 import bayes_posi as bp
 from bayes_posi.core.rays import Ray
-from bayes_posi.core.selection import lasso_of, problem_of
+from bayes_posi.core.selection import problem_of
 from bayes_posi.laws.normal import two_sided
+from bayes_posi.models.lasso_conditions import lasso_of
 from bayes_posi.pivots import selected_span
 from bayes_posi.pivots.pseudolikelihood import residual_law_of
 from bayes_posi.pivots.spans import span_of
