@@ -3,15 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayes_posi._support.arrays import Floats
 from bayes_posi.core.event import Event, rests_on_search
 from bayes_posi.core.sections import section
-from bayes_posi.models.lasso_conditions import LassoConditions
-from bayes_posi.solvers.group_conditions import SmallGroupLasso
 
 GIVEN = ("active_set", "signs")
 
@@ -61,17 +59,17 @@ class Conditioning(ABC):
         return None
 
     @property
-    def small_group_lasso(self) -> SmallGroupLasso | None:
+    def small_group_lasso(self) -> Any:
         """The event as the group lasso's optimality conditions."""
         return None
 
     @property
-    def lasso(self) -> LassoConditions | None:
+    def lasso(self) -> Any:
         """The event as a plain lasso's optimality conditions, while the whole statistic moves."""
         return None
 
     @property
-    def any_lasso(self) -> LassoConditions | None:
+    def any_lasso(self) -> Any:
         """The same, or else the conditions of a lasso that is `positive`."""
         return self.lasso
 
@@ -97,7 +95,7 @@ class Events(Conditioning):
 
     by_given: Mapping[str, Event]
     signs_orthant: Orthant | None = None
-    groups: SmallGroupLasso | None = None
+    groups: Any = None
 
     def event(self, given: str) -> Event:
         return self.by_given[given]
@@ -107,7 +105,7 @@ class Events(Conditioning):
         return self.signs_orthant
 
     @property
-    def small_group_lasso(self) -> SmallGroupLasso | None:
+    def small_group_lasso(self) -> Any:
         return self.groups
 
 
@@ -131,7 +129,7 @@ class Section(Conditioning):
         return self.whole.small_lasso
 
     @property
-    def small_group_lasso(self) -> SmallGroupLasso | None:
+    def small_group_lasso(self) -> Any:
         small = self.whole.small_group_lasso
         return small and replace(small, residual_loadings=None)
 

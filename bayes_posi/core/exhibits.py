@@ -1,5 +1,6 @@
 """What is shown of a selection and of its fit, as plain values."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from bayes_posi._support.arrays import Floats
@@ -81,3 +82,17 @@ class Checks(NamedTuple):
 
     panels: list[Panel]
     findings: list[str]
+
+
+class Search(NamedTuple):
+    """After a holdback, all of it is of the noisy data that the selector saw.
+
+    Attributes:
+        path: Works the path out when it is called. It must be fit to pickle.
+        curve: That of the cross-validation, if that chose the penalty.
+        nearness: For each feature that was left out, its score as a share of what it took to enter.
+    """
+
+    path: Callable[[], Path] | None = None
+    curve: Curve | None = None
+    nearness: Floats | None = None

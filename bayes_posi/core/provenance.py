@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from bayes_posi._support.literature import Cited
-from bayes_posi.core.search import Search
-from bayes_posi.models.selected_model import SelectedModel
+from bayes_posi.core.candidates import Candidates
+from bayes_posi.core.exhibits import Search
 
 
 class Selector(NamedTuple):
@@ -37,7 +37,7 @@ class Provenance:
     """
 
     selector: Selector
-    model: SelectedModel
+    model: Candidates
     noise_title: str = ""
     noise_credit: Cited | None = None
     approximations: tuple[str, ...] = ()

@@ -12,12 +12,11 @@ from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Cited
 from bayes_posi.core.conditioning import GIVEN, Conditioning, Events
 from bayes_posi.core.event import Event, never_fails, require_event
+from bayes_posi.core.exhibits import Search
 from bayes_posi.core.holdback import Holdback
 from bayes_posi.core.problem import Problem
 from bayes_posi.core.provenance import Provenance, Selector
-from bayes_posi.core.search import Search
 from bayes_posi.laws.estimated_variance import t_quantile
-from bayes_posi.models.linear_model import LinearModel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,19 +62,13 @@ class Selection:
         """The responses that give the same "active_set", or the same "signs" too."""
         given = choice("given", given, GIVEN)
         problem_of(self)  # it refuses a holdback, after which no set of responses is the event
-        if not isinstance(self._provenance.model, LinearModel):
-            raise InputError(f"Only a linear model's event is a set of responses. {ALWAYS_VALID}.")
+        self._provenance.model.require_events(added=False)
         require_fixed_penalty(self)
         return self._problem.conditioning.event(given)
 
     def conditioned_on(self, event: Event) -> "Selection":
         """The same selection, whose inference conditions on `event` as well."""
-        self._provenance.model.design.require_rows("An event of your own")
-        if self._provenance.model.design.row_weights:
-            raise InputError(
-                "Your own event cannot be joined to a weighted selection. Multiply the rows of X, "
-                "y and a column of ones by the roots of the weights, and select on those."
-            )
+        self._provenance.model.require_events(added=True)
         self.event()  # for its refusals
         found = narrowed(self, event, OWN_EVENT)
         idle = never_fails(event, self._problem.statistic.value)
@@ -94,14 +87,8 @@ class Selection:
         Returns:
             The axes of the path.
         """
-        from bayes_posi.reports.path_plot import path_plot
-
-        search, noisy = self._provenance.search, self._problem.holdback is not None
-        if search.path is None:
-            raise InputError(
-                "A selection by your own event has no path. For its intervals, use Result.plot."
-            )
-        return path_plot(search.path(), search.curve, self.selected, noisy, ax)
+        provenance = self._provenance
+        return provenance.model.plot(provenance.search, bool(self._problem.holdback), ax)
 
     @property
     def selector(self) -> str:
@@ -111,7 +98,7 @@ class Selection:
     @property
     def feature_names(self) -> list[str]:
         """The name of every column of X, but for any that `collinear="drop"` left out."""
-        return list(self._provenance.model.design.names)
+        return list(self._provenance.model.all_names)
 
     @property
     def active_set(self) -> Ints:
@@ -121,7 +108,7 @@ class Selection:
     @property
     def selected(self) -> list[str]:
         """The names of the selected features."""
-        return self._provenance.model.names
+        return list(self._problem.target.names)
 
     @property
     def signs(self) -> Floats:
@@ -248,15 +235,11 @@ def with_search(selection: Selection, search: Search) -> Selection:
 
 def headline(selection: Selection) -> str:
     provenance = selection._provenance
-    n, p = provenance.model.design.shape
     penalty = f" at lam = {selection.lam:.4g} ({selection.lam_rule})" if selection.lam else ""
     noise = provenance.noise_title or f"sigma = {selection.sigma:.4g} ({selection.sigma_source})"
     if holdback := selection._problem.holdback:
         penalty += f", with holdback = {holdback.share:g}"
-    return (
-        f"{provenance.selector.title} selected {len(selection.active_set)} of {p} features on "
-        f"{n} rows{penalty}; {noise}."
-    )
+    return f"{provenance.selector.title} selected {provenance.model.tally}{penalty}; {noise}."
 
 
 def require_observed(event: Event, y: Floats) -> None:

@@ -12,6 +12,7 @@ from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection, any_problem_of, provenance_of
 from bayes_posi.models.linear_model import LinearModel
+from bayes_posi.models.selected_model import regression_of
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 _NEGLIGIBLE = 40.0  # a fall of the log density
@@ -59,7 +60,7 @@ def log_chi(log_value: Array, freedom: Any) -> Array:
 
 
 def require_sigma(selection: Selection) -> None:
-    model = provenance_of(selection).model
+    model = regression_of(selection)
     if any_problem_of(selection).is_section or not isinstance(model, LinearModel):
         raise InputError(
             "sigma is a parameter only of a linear model with independent noise of one variance. "
@@ -70,7 +71,7 @@ def require_sigma(selection: Selection) -> None:
 def residual_of(selection: Selection) -> Residual:
     require_sigma(selection)
     problem, provenance = any_problem_of(selection), provenance_of(selection)
-    design, y = provenance.model.design, problem.statistic.centred
+    design, y = regression_of(selection).design, problem.statistic.centred
     if design.summarized and not design.summarized.has_residual:
         raise InputError("The summaries say nothing of sigma. Pass yty to lasso_from_summaries.")
     n, p = design.shape

@@ -10,12 +10,11 @@ from bayes_posi._support.literature import cite
 from bayes_posi.core.selection import (
     Selection,
     problem_of,
-    provenance_of,
     require_selection,
 )
 from bayes_posi.methods.from_plug_ins import Recipe, plug_in_result
 from bayes_posi.models.linear_model import LinearModel
-from bayes_posi.models.selected_model import SelectedModel
+from bayes_posi.models.selected_model import SelectedModel, regression_of
 from bayes_posi.results.assemble import Method
 from bayes_posi.results.result import Result
 from bayes_posi.sampling.plan import Options, Plan
@@ -55,7 +54,7 @@ def plug_in(
     """
     means, alpha = None, checks.error_rate(alpha)
     if mean is not None:
-        model = provenance_of(selection).model
+        model = regression_of(selection)
         if np.ndim(mean) and np.shape(mean) != model.active.shape:
             _require_mean_of_y(model, np.shape(mean))
         if np.shape(mean) == model.design.y.shape:

@@ -56,6 +56,15 @@ class LinearModel(SelectedModel):
             + " with an intercept" * (self.design.summarized or self.design).intercept
         )
 
+    def require_events(self, added: bool) -> None:
+        if added:
+            self.design.require_rows("An event of your own")
+        if added and self.design.row_weights:
+            raise InputError(
+                "Your own event cannot be joined to a weighted selection. Multiply the rows of X, "
+                "y and a column of ones by the roots of the weights, and select on those."
+            )
+
     def intercept_of(self, coef: Floats) -> float:
         if self.design.summarized and self.design.summarized.intercept:
             raise InputError("Centred sums hide the intercept. It is mean(y) - mean(X) @ coef.")

@@ -83,10 +83,9 @@ def factor_of(design: Design, residuals: Floats) -> Any:
 
 
 def with_sandwich(
-    problem: Problem, provenance: Provenance, factor: Any, freedom: DesignFreedom
+    problem: Problem, provenance: Provenance, clusters: Any, factor: Any, freedom: DesignFreedom
 ) -> tuple[Problem, Provenance]:
     """The problem and its provenance with robust errors. `factor` has a column for each unit."""
-    clusters = provenance.model.design.clusters
     _refuse_flat(problem.target.basis.T @ factor, "clusters" if clusters else "rows")
     statistic = replace(
         problem.statistic,

@@ -1,23 +1,33 @@
 """A regression on the selected features, whatever its likelihood."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayes_posi._support.arrays import Bools, Floats, Ints
-from bayes_posi._support.literature import Cited
+from bayes_posi._support.errors import InputError
+from bayes_posi.core.candidates import Candidates
+from bayes_posi.core.exhibits import Search
+from bayes_posi.core.selection import ALWAYS_VALID, Selection, provenance_of
 from bayes_posi.design.design import Design
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False)
-class SelectedModel(ABC):
+class SelectedModel(Candidates):
     """The `active` columns of a design. A penalty weight of 0 marks one that was kept by design."""
 
     design: Design
     active: Ints
     weights: Floats
+
+    @property
+    def all_names(self) -> tuple[str, ...]:
+        return self.design.names
 
     @property
     def names(self) -> list[str]:
@@ -29,21 +39,52 @@ class SelectedModel(ABC):
 
     @cached_property
     def inactive(self) -> Ints:
-        return np.setdiff1d(np.arange(len(self.weights)), self.active)
+        return super().inactive
 
     @property
-    @abstractmethod
-    def credit(self) -> Cited:
-        """It ends the sentence "We fitted ..."."""
+    def tally(self) -> str:
+        return "{} of {p} features on {n} rows".format(len(self.active), **data_facts(self.design))
 
-    @abstractmethod
-    def intercept_of(self, coef: Floats) -> float:
-        """The intercept that goes with the selector's coefficients, one for every feature."""
+    @property
+    def facts(self) -> dict[str, Any]:
+        return {
+            "penalty_weights": not np.isin(self.weights, (0, 1)).all(),
+            "unpenalized": int(np.sum(~self.penalized)),
+            **data_facts(self.design),
+        }
 
-    @abstractmethod
-    def target_at(self, predictor: Floats) -> Floats:
-        """The true value of the target, if the user's rows have this linear predictor."""
+    def require_events(self, added: bool) -> None:
+        raise InputError(f"Only a linear model's event is a set of responses. {ALWAYS_VALID}.")
 
-    @abstractmethod
-    def large_effects(self, sigma: float) -> Floats:
-        """For each coefficient, a size that would move the response about as far as it varies."""
+    def plot(self, search: Search, noisy: bool, ax: Any) -> "Axes":
+        from bayes_posi.reports.path_plot import path_plot
+
+        if search.path is None:
+            raise InputError(
+                "A selection by your own event has no path. For its intervals, use Result.plot."
+            )
+        return path_plot(search.path(), search.curve, self.names, noisy, ax)
+
+
+def regression_of(selection: Selection) -> SelectedModel:
+    """For what needs an X and a y."""
+    model = provenance_of(selection).model
+    if not isinstance(model, SelectedModel):
+        raise InputError(
+            f"This needs a regression, and {selection.selector} has only estimates. {ALWAYS_VALID}."
+        )
+    return model
+
+
+def data_facts(design: Design) -> dict[str, Any]:
+    n, p = design.shape
+    real = design.summarized or design
+    scaled = real.standardize if isinstance(real.standardize, bool) else "by a scaler"
+    return {
+        "n": n,
+        "dropped": int(np.sum(~design.kept)),
+        "p": p,
+        "intercept": real.intercept,
+        "standardize": scaled,
+        "weighted": design.row_weights is not None,
+    }

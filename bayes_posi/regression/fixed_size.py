@@ -5,8 +5,8 @@ from typing import Any
 
 from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
+from bayes_posi.core.exhibits import Search
 from bayes_posi.core.provenance import Selector
-from bayes_posi.core.search import Search
 from bayes_posi.core.selection import Selection, with_search
 from bayes_posi.design.design import Design
 from bayes_posi.events.procedures import Forward, Screening

@@ -9,9 +9,8 @@ from scipy import linalg
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.conditionings.linear_lasso import LassoConditioning
-from bayes_posi.core.exhibits import Curve
+from bayes_posi.core.exhibits import Curve, Search
 from bayes_posi.core.provenance import Selector
-from bayes_posi.core.search import Search
 from bayes_posi.core.selection import Selection, with_search
 from bayes_posi.design.collinear import COLLINEAR, describe
 from bayes_posi.design.design import Design

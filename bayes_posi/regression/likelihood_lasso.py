@@ -8,8 +8,8 @@ from scipy import linalg
 
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
+from bayes_posi.core.exhibits import Search
 from bayes_posi.core.provenance import Selector
-from bayes_posi.core.search import Search
 from bayes_posi.core.selection import Selection, with_search
 from bayes_posi.design.collinear import COLLINEAR
 from bayes_posi.design.repeats import robust_advice

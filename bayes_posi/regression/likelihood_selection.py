@@ -114,7 +114,7 @@ def likelihood_selection(
     )
     if model.design.robust:
         sandwich = likelihood_sandwich(regression, model.active, point.eta, root, separated)
-        problem, provenance = with_sandwich(problem, provenance, *sandwich)
+        problem, provenance = with_sandwich(problem, provenance, model.design.clusters, *sandwich)
     provenance = _described(provenance, regression, ESTIMATORS[estimator])
     notes = [*model.design.notes, *filter(None, [regression.meaning]), *notes, *doubts.values()]
     notes += [_ONE_STEP] * (estimator == "one_step")

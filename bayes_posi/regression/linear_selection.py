@@ -103,7 +103,9 @@ def linear_selection(
     if isinstance(added, ResponseNoise):
         problem = added.on(problem)
     if design.robust:
-        problem, provenance = with_sandwich(problem, provenance, *linear_sandwich(model))
+        problem, provenance = with_sandwich(
+            problem, provenance, model.design.clusters, *linear_sandwich(model)
+        )
         notes = [*notes, _SIGMA_UNUSED] if noise.source == "given" else notes
     notes = [*notes, *sandwich_notes(model, problem), *few_rows_notes(model)]
     return Selection(

@@ -7,7 +7,8 @@ from bayes_posi._support.catalog import function_named
 from bayes_posi._support.errors import ConvergenceWarning, InputError
 from bayes_posi._support.global_state import ignoring
 from bayes_posi.core.conditioning import GIVEN
-from bayes_posi.core.selection import Selection, any_problem_of, provenance_of
+from bayes_posi.core.selection import Selection, any_problem_of
+from bayes_posi.models.selected_model import regression_of
 from bayes_posi.pivots.spans import span_of
 from bayes_posi.reports.view import View
 
@@ -34,7 +35,7 @@ def alternatives(selection: Selection, chosen: View) -> list[View]:
 def _quick_methods(selection: Selection) -> dict[str, dict[str, Any]]:
     """With their options."""
     problem, size = any_problem_of(selection), len(selection.active_set)
-    conditioning, (n, p) = problem.conditioning, provenance_of(selection).model.design.shape
+    conditioning, (n, p) = problem.conditioning, regression_of(selection).design.shape
     work = math.inf if conditioning.searched else n * p * size
     in_groups = conditioning.small_group_lasso is not None and size <= _MOST_IN_GROUPS
     work = 0 if in_groups else work  # that search is of a small problem

@@ -14,10 +14,10 @@ from bayes_posi._support.errors import ConvergenceWarning, InputError, outside_t
 from bayes_posi._support.literature import Cited
 from bayes_posi.core.conditioning import GIVEN
 from bayes_posi.core.selection import Selection, any_problem_of, headline, provenance_of
-from bayes_posi.design.design import Design
 from bayes_posi.design.repeats import repeat_notes
 from bayes_posi.design.response_kinds import linear_response_notes
 from bayes_posi.laws.estimated_variance import Freedom
+from bayes_posi.models.selected_model import data_facts, regression_of
 from bayes_posi.pivots.spans import Span, span_of
 from bayes_posi.regression.full_model import FullModel
 from bayes_posi.regression.linear_selection import TWO_VALUES
@@ -99,7 +99,7 @@ def assemble(
     model, all_approximations = provenance.model, promises.approximations(selection)
     if approximations is None:
         approximations = all_approximations if method.guarantee == "exact" else ()
-    names, *naive = rows or (model.names, problem.estimate, problem.standard_errors)
+    names, *naive = rows or (problem.target.names, problem.estimate, problem.standard_errors)
     table = table.set_axis(pd.Index(names, name="feature", dtype=str))
     unbounded = table.index[np.isinf(table[["lower", "upper"]].to_numpy(float)).any(axis=1)]
     notes = [*promises.as_notes(approximations), *notes]
@@ -110,11 +110,9 @@ def assemble(
             for k in ("lam", "lam_rule", "sigma", "sigma_source", "selector")
         },
         "sigma_freedom": problem.statistic.freedom,
-        "selected": len(model.active),
-        "penalty_weights": not np.isin(model.weights, (0, 1)).all(),
-        "unpenalized": int(np.sum(~model.penalized)),
+        "selected": len(problem.target.names),
+        **model.facts,
         **provenance.facts,
-        **_data_facts(model.design),
         **settings,
     }
     exact = None
@@ -132,7 +130,9 @@ def assemble(
         if method.guarantee != "none":
             settings["degrees_of_freedom"] = dict(zip(names, freedom.each.tolist(), strict=True))
         if contrast is not None:
-            notes += design.along(contrast).few_units_notes(names, bool(model.design.clusters))
+            notes += design.along(contrast).few_units_notes(
+                names, bool(regression_of(selection).design.clusters)
+            )
     elif not problem.statistic.freedom:
         freedom = None
     if groups := selection.settings.get("groups"):
@@ -201,7 +201,7 @@ def assemble_full(
         guarantee=promises.promised(
             method.guarantee, approximations * (method.guarantee == "exact")
         ),
-        settings={"selector": None, **_data_facts(design), **settings},
+        settings={"selector": None, **data_facts(design), **settings},
         problems=(),
         remarks=(
             *design.notes,
@@ -232,17 +232,3 @@ def enough_draws(draws: int, tail: float) -> None:
             f"{draws} draws are too few for this alpha. Raise draws to "
             f"{np.ceil(_FEWEST_TAIL_DRAWS / tail):.0f} or more."
         )
-
-
-def _data_facts(design: Design) -> dict[str, Any]:
-    n, p = design.shape
-    real = design.summarized or design
-    scaled = real.standardize if isinstance(real.standardize, bool) else "by a scaler"
-    return {
-        "n": n,
-        "dropped": int(np.sum(~design.kept)),
-        "p": p,
-        "intercept": real.intercept,
-        "standardize": scaled,
-        "weighted": design.row_weights is not None,
-    }

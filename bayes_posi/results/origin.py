@@ -27,7 +27,7 @@ class Origin:
         if nearness is not None:
             out = out[np.argsort(-nearness[out], kind="stable")]
         out = out[:_MOST_KEPT]
-        names = [provenance.model.design.names[j] for j in out]
+        names = [provenance.model.all_names[j] for j in out]
         shares = None if nearness is None else nearness[out].tolist()
         return Choice(provenance.search.curve, names, shares)
 

@@ -7,6 +7,7 @@ from bayes_posi._support.writing import as_path
 from bayes_posi.core.exhibits import Checks, Path
 from bayes_posi.core.selection import any_problem_of, provenance_of
 from bayes_posi.diagnostics.residual_panels import residual_checks
+from bayes_posi.models.selected_model import regression_of
 from bayes_posi.reports.layout import Drawing
 from bayes_posi.reports.page import Contents, write_page
 from bayes_posi.reports.view import View
@@ -65,7 +66,7 @@ def _checks(record: Record) -> Checks:
     if selection is None or not selection.selected:
         return Checks([], [])
     errors = any_problem_of(selection).standard_errors
-    return residual_checks(provenance_of(selection).model, errors)
+    return residual_checks(regression_of(selection), errors)
 
 
 def _others(record: Record) -> list[View] | str:

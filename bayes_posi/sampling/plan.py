@@ -12,9 +12,9 @@ from bayes_posi.core.problem import Problem
 from bayes_posi.core.selection import (
     Selection,
     problem_of,
-    provenance_of,
     require_condition,
 )
+from bayes_posi.models.selected_model import regression_of
 
 SAMPLERS = ("auto", "mh", "nuts", "algorithm3")
 
@@ -108,7 +108,7 @@ def refuse_too_many(plan: Plan, values_per_draw: int) -> None:
 
 
 def _default_plug_ins(selection: Selection, alpha: float, sampler: str, whole_y: bool) -> int:
-    n, p = provenance_of(selection).model.design.shape
+    n, p = regression_of(selection).design.shape
     # Far tails need more draws: this leaves 100 beyond each end, as alpha = 0.025 does.
     count = _PLUG_INS * int(np.clip(np.ceil(0.025 / alpha), 1, 32))
     if (

@@ -11,11 +11,12 @@ from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.problem import Problem
-from bayes_posi.core.selection import Selection, problem_of, provenance_of
+from bayes_posi.core.selection import Selection, problem_of
 from bayes_posi.design.frames import by_name
 from bayes_posi.distributions.ellipsoid import MeanSet
 from bayes_posi.distributions.mean_sets import MEAN_SETS, ball_radius, mean_set
 from bayes_posi.models.linear_model import linear_model_of
+from bayes_posi.models.selected_model import regression_of
 
 
 class PlugInMeans(NamedTuple):
@@ -110,7 +111,7 @@ def one_mean(selection: Selection, mean: Any) -> PlugInMeans:
 
 
 def _check_length(selection: Selection, name: str, shape: tuple[int, ...]) -> None:
-    n, size = len(provenance_of(selection).model.design.y), len(selection.selected)
+    n, size = len(regression_of(selection).design.y), len(selection.selected)
     if shape not in ((n,), (size,)):
         raise InputError(
             f"{name} must be a mean of y, of length {n}, or the coefficients of the {size} "

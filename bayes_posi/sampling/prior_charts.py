@@ -42,7 +42,7 @@ def coefficient_chart(prior: Distribution, draws: Floats | None, likelihood: Lik
     if not is_real or (draws is not None and (_middle(draws)[1] < _WIDE * errors).any()):
         return plain_chart(prior, draws, estimate, errors)
     bend, knee, matrix = np.zeros(len(estimate)), np.zeros(len(estimate)), chance.root
-    normals, depths = chance.walls(estimate)
+    normals, depths = chance.inequalities(estimate)
     normals, depths = normals[depths < _NEAR], depths[depths < _NEAR]
     if count := len(normals):
         # A mean that moves along one normal presses the estimate against that wall alone.

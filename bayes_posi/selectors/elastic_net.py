@@ -9,9 +9,8 @@ from bayes_posi._support import checks, literature
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import cite
-from bayes_posi.core.exhibits import Path
+from bayes_posi.core.exhibits import Path, Search
 from bayes_posi.core.provenance import Selector
-from bayes_posi.core.search import Search
 from bayes_posi.core.selection import Selection, with_search
 from bayes_posi.design.design import Design, make_design
 from bayes_posi.events.procedures import ElasticNet

@@ -15,6 +15,7 @@ from bayes_posi.core.exhibits import Curve
 from bayes_posi.core.selection import Selection, provenance_of, with_search
 from bayes_posi.design.containers import as_frame, is_unlabelled
 from bayes_posi.design.design import Scales
+from bayes_posi.models.selected_model import regression_of
 from bayes_posi.selectors.elastic_net import elastic_net
 from bayes_posi.selectors.lasso import lasso
 from bayes_posi.selectors.sklearn_logistic import logistic_selection
@@ -117,7 +118,7 @@ def _linear_selection(
     else:
         selection = elastic_net(X, y, l1_ratio=l1_ratio, **options)
 
-    design = provenance_of(selection).model.design
+    design = regression_of(selection).design
     if len(design.names) != len(scales):
         raise InputError("X has categories, which the model did not see. Pass the X that it saw.")
     shifts = (design.column_means - offsets) / scales
@@ -141,7 +142,7 @@ def _linear_selection(
 
 def _is_too_far(fit: Any, coef: Floats, selection: Selection, l1_ratio: float) -> bool:
     """However loose the fit, its duality gap bounds how far its objective is from the least."""
-    design = provenance_of(selection).model.design
+    design = regression_of(selection).design
 
     def objective(coef: Floats) -> float:
         size = np.abs(coef * design.scales) / design.mean_weight

@@ -12,9 +12,8 @@ from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Work, cite
 from bayes_posi.conditionings.penalized_likelihood import secant_root
-from bayes_posi.core.exhibits import Curve, Path
+from bayes_posi.core.exhibits import Curve, Path, Search
 from bayes_posi.core.provenance import Selector
-from bayes_posi.core.search import Search
 from bayes_posi.core.selection import Selection, with_search
 from bayes_posi.design.design import Design, make_design, with_commonest_baselines
 from bayes_posi.design.groups import groups_of, spread_over

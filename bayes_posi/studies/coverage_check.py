@@ -10,6 +10,7 @@ from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection, provenance_of
 from bayes_posi.design.frames import by_name
+from bayes_posi.models.selected_model import regression_of
 from bayes_posi.studies.findings import Study
 from bayes_posi.studies.methods import parse_methods
 from bayes_posi.studies.own_design import plausible_truths, scenario_like
@@ -100,7 +101,7 @@ def check_coverage(
     elif methods is None:
         provenance, methods = provenance_of(selection), DEFAULT_METHODS
         if provenance.selector.scale_free:
-            robust = provenance.model.design.robust
+            robust = regression_of(selection).design.robust
             methods = _SCALE_FREE_AND_ROBUST if robust else ("calibrated", "truncated_t")
     parsed = parse_methods(methods, regions)
     if coefficients is None:

@@ -13,6 +13,7 @@ from bayes_posi.core.selection import Selection, any_problem_of, provenance_of
 from bayes_posi.models.likelihood_model import LikelihoodModel
 from bayes_posi.models.linear_model import LinearModel
 from bayes_posi.models.sandwich import linear_residuals
+from bayes_posi.models.selected_model import regression_of
 from bayes_posi.sampling.submodels import least_plausible
 from bayes_posi.studies.outcomes import fields_like
 from bayes_posi.studies.scenarios import Scenario
@@ -23,7 +24,7 @@ _HALVINGS = 6
 
 def scenario_like(selection: Selection, noise: str, retune: bool) -> Scenario:
     """It has the selector's own fit for its truth."""
-    model, selector = provenance_of(selection).model, provenance_of(selection).selector
+    model, selector = regression_of(selection), provenance_of(selection).selector
     design = model.design
     if selector.name not in SELECTORS:
         raise InputError(
@@ -71,7 +72,7 @@ def scenario_like(selection: Selection, noise: str, retune: bool) -> Scenario:
 
 def plausible_truths(selection: Selection, fit: Scenario, alpha: float) -> list[Scenario]:
     """`fit`, the strong features alone, and effects so weak that it takes luck to select any."""
-    problem, model = any_problem_of(selection), provenance_of(selection).model
+    problem, model = any_problem_of(selection), regression_of(selection)
     strong = ~least_plausible(problem, len(selection.coef), alpha)[0]
     alone = replace(fit, signal=_refitted(selection, strong), name="the strong features alone")
     kept = _refitted(selection, ~model.penalized)
@@ -115,7 +116,7 @@ def _selects_at_times(selection: Selection, scenario: Scenario) -> bool:
     for seed in range(_PILOTS):
         X, _, y = pilot._draw(rng)
         try:
-            hits += int(provenance_of(pilot._select(X, y, seed)).model.penalized.any())
+            hits += int(regression_of(pilot._select(X, y, seed)).penalized.any())
         except InputError:  # the study will count and show it
             hits += 1
         if hits >= _HITS:

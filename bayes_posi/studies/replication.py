@@ -15,6 +15,7 @@ from bayes_posi._support.global_state import ignoring
 from bayes_posi._support.threads import one_blas_thread
 from bayes_posi.core.selection import Selection, provenance_of
 from bayes_posi.families.by_name import LINEAR
+from bayes_posi.models.selected_model import regression_of
 from bayes_posi.results.result import Result, record_of
 from bayes_posi.studies.methods import Method
 from bayes_posi.studies.scenarios import Scenario
@@ -72,7 +73,7 @@ class Cell:
                     break
                 columns, true = _selected_columns(selection, coef)
                 record |= {"selected": columns.tolist(), "true": true.tolist()}
-                if provenance_of(selection).model.penalized.any():
+                if regression_of(selection).penalized.any():
                     break
             trial = _Trial(X, y, coef, selection, seed, _subsets(len(record["true"]), rng))
             for label, method in self.methods.items():
@@ -129,7 +130,7 @@ def _selected_columns(selection: Selection, coef: Floats) -> tuple[Ints, Bools]:
 
     A column that stands in for a collinear one, which was dropped, has that one's effect too.
     """
-    design = provenance_of(selection).model.design
+    design = regression_of(selection).design
     every = np.arange(len(design.names) + len(design.spares))
     columns = np.delete(every, [spare.position for spare in design.spares])[selection.active_set]
     heirs = [name for spare in design.spares if coef[spare.position] for name in spare.made_of]
@@ -154,7 +155,7 @@ def failure(error: BaseException) -> Record:
 
 def _target(result: Result, selection: Selection, mean: Floats) -> Floats:
     """What the result's intervals are meant to cover."""
-    model = provenance_of(selection).model
+    model = regression_of(selection)
     if list(result.summary().index) != selection.selected:
         raise ValueError("a study needs one interval for each selected feature")
     if result.given not in ("inclusion", "high_value"):
