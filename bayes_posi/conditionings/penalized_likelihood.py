@@ -8,15 +8,16 @@ from scipy import linalg
 
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
-from bayes_posi.core.conditioning import Conditioning, Orthant, SmallLasso
+from bayes_posi.conditionings.in_orthant import AnyLasso
 from bayes_posi.core.event import Event
-from bayes_posi.core.polyhedra import Polyhedron
+from bayes_posi.core.polyhedra import Orthant, Polyhedron
 from bayes_posi.families.regression import Regression
+from bayes_posi.pivots.selected_span import SmallLasso
 from bayes_posi.solvers.proximal_newton import Fit
 
 
 @dataclass(frozen=True, eq=False)
-class LikelihoodConditioning(Conditioning):
+class LikelihoodConditioning(AnyLasso):
     """The lasso's coefficients are taken to move with the estimate, and `corner` behind it.
 
     All is in the user's units. The estimate's information is T'T for `triangle` T.
@@ -31,11 +32,11 @@ class LikelihoodConditioning(Conditioning):
     positive: bool = False
 
     @property
-    def fixes_signs(self) -> bool:
+    def fixes_signs(self) -> bool:  # type: ignore[override]
         return self.positive
 
     @cached_property
-    def orthant(self) -> Orthant:
+    def orthant(self) -> Orthant:  # type: ignore[override]
         coef = self.fit.coef[self.regression.lead + self.active]
         return Orthant(np.where(coef < 0, -1.0, 1.0), self.corner)
 
@@ -45,11 +46,11 @@ class LikelihoodConditioning(Conditioning):
                 f"After {self.regression.likelihood.words.model} this must condition on the signs. "
                 'Use given="signs", or bayes_posi.polyhedral.'
             )
-        walls = -np.diag(self.orthant.signs)[self.weights[self.active] > 0]
-        return Polyhedron(walls, walls @ self.corner)
+        normals = -np.diag(self.orthant.signs)[self.weights[self.active] > 0]
+        return Polyhedron(normals, normals @ self.corner)
 
     @cached_property
-    def small_lasso(self) -> SmallLasso:
+    def small_lasso(self) -> SmallLasso:  # type: ignore[override]
         regression, fit, signs = self.regression, self.fit, self.orthant.signs
         bounds = regression.likelihood.total_weight * fit.lam * self.weights
         penalties = (bounds * regression.scales)[self.active]

@@ -12,6 +12,8 @@ from bayes_posi._support.errors import InputError
 from bayes_posi._support.global_state import ignoring
 from bayes_posi.core.rays import Stretches, both, either, search
 
+GIVEN = ("active_set", "signs")
+
 _TRIAL_SCALES = (1, 0.1, 10, 0.001, 1000) * 10
 _TRIAL_SEED = 8_675_309  # not one that a user's simulated X would share
 

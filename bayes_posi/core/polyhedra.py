@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -143,3 +143,10 @@ class SameSelection(Event):
 
     def along(self, y: Floats, direction: Floats) -> Stretches:
         return self._procedure.along(y, direction, self._selected)
+
+
+class Orthant(NamedTuple):
+    """The estimates with `signs * (estimate - corner) > 0`, in every contested entry."""
+
+    signs: Floats
+    corner: Floats

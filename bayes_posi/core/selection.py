@@ -10,11 +10,10 @@ from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.checks import choice, listing
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Cited
-from bayes_posi.core.conditioning import GIVEN, Conditioning, Events
-from bayes_posi.core.event import Event, never_fails, require_event
+from bayes_posi.core.event import GIVEN, Event, never_fails, require_event
 from bayes_posi.core.exhibits import Search
 from bayes_posi.core.holdback import Holdback
-from bayes_posi.core.problem import Problem
+from bayes_posi.core.problem import Conditioning, Problem
 from bayes_posi.core.provenance import Provenance, Selector
 from bayes_posi.laws.estimated_variance import t_quantile
 
@@ -185,11 +184,10 @@ def provenance_of(selection: Selection) -> Provenance:
 def narrowed(selection: Selection, event: Event, selector: Selector) -> Selection:
     """The selection, given `event` too."""
     seen = selection._problem.as_seen
-    events = {given: seen.conditioning.event(given) & event for given in GIVEN}
     require_observed(require_event(event), seen.statistic.value)
     return replace(
         selection,
-        _problem=replace(selection._problem, conditioning=Events(events)),
+        _problem=replace(selection._problem, conditioning=seen.conditioning.narrowed(event)),
         _provenance=replace(selection._provenance, selector=selector),
     )
 
@@ -227,6 +225,11 @@ def with_sigma(selection: Selection, sigma: float, source: str) -> Selection:
     statistic = replace(selection._problem.statistic, freedom=None)
     problem = replace(selection._problem, statistic=statistic)
     return replace(selection, sigma=sigma, sigma_source=source, _problem=problem)
+
+
+def among(selection: Selection, candidates: int) -> Selection:
+    """For a selector that chose among so many groups, and not among single columns."""
+    return replace(selection, _problem=replace(selection._problem, candidates=candidates))
 
 
 def with_search(selection: Selection, search: Search) -> Selection:

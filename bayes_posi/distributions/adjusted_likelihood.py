@@ -1,7 +1,7 @@
 """The selective likelihood of the observed data, in the form that suits each selection."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -12,14 +12,11 @@ from scipy import linalg
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
-from bayes_posi.core.conditioning import GIVEN
-from bayes_posi.core.event import Event
-from bayes_posi.core.polyhedra import Polyhedron
-from bayes_posi.core.problem import Problem
+from bayes_posi.core.event import GIVEN, Event
+from bayes_posi.core.polyhedra import Orthant
 from bayes_posi.core.selection import (
     Selection,
     any_problem_of,
-    provenance_of,
     require_condition,
     with_sigma,
 )
@@ -33,8 +30,9 @@ from bayes_posi.distributions.residual_length import (
     residual_of,
 )
 from bayes_posi.distributions.sign_patterns import MOST_PATTERNS, SignPatterns
-from bayes_posi.pivots.pseudolikelihood import residual_law
+from bayes_posi.models.lasso_conditions import LassoConditions
 
+_PROPAGATED = "P(selection) is approximate (expectation propagation)."
 _ROUGH_TOLERANCE = np.float64(0.03)  # it leaves log P(selection) within about 1e-4
 
 
@@ -87,88 +85,94 @@ class Approximation(NamedTuple):
 def condition_of(selection: Selection, given: str) -> str:
     """What can be conditioned on. Another sign pattern's weight needs the whole law of y."""
     problem, given = any_problem_of(selection), checks.choice("given", given, GIVEN)
-    if problem.holdback is not None or (problem.is_section and problem.conditioning.orthant):
-        return "signs"
+    given = "signs" if problem.holdback else problem.conditioning.likelihood_given(given)
     require_condition(selection, given)
     return given
 
 
-def approximate(
-    selection: Selection,
-    given: str,
-    *,
-    free_sigma: bool = False,
-    with_residual: bool = False,
-    free_scale: bool = False,
-    rough: bool = False,
-    progress: bool = False,
-) -> Approximation:
-    """`free_sigma` makes it right for any sigma, and `with_residual` adds the residual's length.
+@dataclass(eq=False)
+class Approximations:
+    """The ways to compute P(selection), of which a conditioning takes the best for its event.
 
-    `free_scale` makes it right for any multiple of a sandwich covariance. With `rough`, gradients
-    are good enough for NUTS, but not for finding a maximum.
+    Attributes:
+        free_sigma: Whether it must be right for any sigma.
+        with_residual: Whether it then also has the density of the `residual`'s length.
+        free_scale: Whether it must be right for any multiple of a sandwich covariance.
+        rough: Whether gradients need only be good enough for NUTS, and not to find a maximum.
     """
-    residual = length = None
-    if free_sigma:
-        residual = residual_of(selection)
-        length = ResidualLength(linalg.norm(residual.vector), np.float64(residual.freedom))
-        selection = with_sigma(selection, length.length / length.freedom**0.5, "residual")
-    if not with_residual:
-        residual = length = None
-    problem, given = any_problem_of(selection), condition_of(selection, given)
-    conditioning, sigma = problem.conditioning, np.float64(problem.statistic.sigma)
-    is_lasso = conditioning.any_lasso and not provenance_of(selection).selector.scale_free
-    contested = int(problem.target.contested.sum())
-    one_pattern = given == "signs" or conditioning.fixes_signs or not contested
 
-    def likelihood(chance: Any, length: ResidualLength | None = length) -> Likelihood:
-        if rough and isinstance(chance, OrthantMixture):
-            chance = replace(chance, tolerance=_ROUGH_TOLERANCE)
-        return Likelihood(problem.estimate, np.linalg.inv(problem.root), sigma, chance, length)
+    selection: Selection
+    given: str
+    free_sigma: bool = False
+    with_residual: bool = False
+    free_scale: bool = False
+    rough: bool = False
+    progress: bool = False
 
-    note = "P(selection) is approximate (expectation propagation)." * (contested > 1)
-    if conditioning.orthant and one_pattern and (residual is None or is_lasso):
-        length = residual and length_after_lasso(selection, residual)
-        return Approximation(likelihood(OrthantMixture.of(problem), length), note)
-    if problem.holdback is not None:
-        raise InputError(
-            f"After a holdback, the selective likelihood needs the event of a lasso, and not that "
-            f"of {selection.selector}. Use bayes_posi.carved or bayes_posi.split."
-        )
-    if is_lasso and not free_sigma:
-        patterns = SignPatterns(problem)
-        if 2**contested > MOST_PATTERNS:
+    def __post_init__(self) -> None:
+        self.residual: Residual | None = None
+        self._length: ResidualLength | None = None
+        if self.free_sigma:
+            residual = residual_of(self.selection)
+            length = ResidualLength(linalg.norm(residual.vector), np.float64(residual.freedom))
+            sigma = length.length / length.freedom**0.5
+            self.selection = with_sigma(self.selection, sigma, "residual")
+            if self.with_residual:
+                self.residual, self._length = residual, length
+        self.problem = any_problem_of(self.selection)
+        self.given = condition_of(self.selection, self.given)
+        self._sigma = np.float64(self.problem.statistic.sigma)
+        self._contested = int(self.problem.target.contested.sum())
+        self.one_pattern = self.given == "signs" or not self._contested
+        self._note = _PROPAGATED * (self._contested > 1)
+
+    def in_orthant(self, orthant: Orthant, lasso: LassoConditions | None = None) -> Approximation:
+        """A `lasso` also bounds the residual's length."""
+        if lasso and self.residual:
+            self._length = length_after_lasso(lasso, self.selection.subgradient, self.residual)
+        return Approximation(self._likelihood(OrthantMixture.of(self.problem, orthant)), self._note)
+
+    def over_signs(self, orthant: Orthant, lasso: LassoConditions) -> Approximation:
+        patterns, note = SignPatterns(self.problem, orthant, lasso), self._note
+        if 2**self._contested > MOST_PATTERNS:
             note += f" It sums the likeliest {MOST_PATTERNS:,} sign patterns, and leaves out"
             note += " about {:.0%} of the whole."
         return Approximation(
-            likelihood(patterns.around(None)),
+            self._likelihood(patterns.around(None)),
             note,
-            lambda means, _: likelihood(patterns.around(means)),
+            lambda means, _: self._likelihood(patterns.around(means)),
             lambda found, means, _: patterns.missed(found.chance, means),
             0.2,
         )
-    event = _event(selection, given, residual)
-    maker = QuadratureMaker(problem, event, free_sigma or free_scale, residual)
-    return Approximation(
-        likelihood(maker.around(None, progress)),
-        "P(selection) is a Monte Carlo estimate. The error of its logarithm is about {:.2f}.",
-        lambda means, sigmas: likelihood(
-            maker.around(maker.anchors_at(means, sigmas / sigma), progress)
-        ),
-        lambda found, means, sigmas: maker.error(
-            found.chance, maker.anchors_at(means, sigmas / sigma)
-        ),
-        0.3,
-    )
+
+    def by_quadrature(self, event: Event) -> Approximation:
+        if self.problem.holdback:
+            raise InputError(
+                "After a holdback, the selective likelihood needs the event of a lasso, and not "
+                f"that of {self.selection.selector}. Use bayes_posi.carved or bayes_posi.split."
+            )
+        free, sigma, progress = self.free_sigma or self.free_scale, self._sigma, self.progress
+        maker = QuadratureMaker(self.problem, event, free, self.residual)
+        return Approximation(
+            self._likelihood(maker.around(None, progress)),
+            "P(selection) is a Monte Carlo estimate. The error of its logarithm is about {:.2f}.",
+            lambda means, sigmas: self._likelihood(
+                maker.around(maker.anchors_at(means, sigmas / sigma), progress)
+            ),
+            lambda found, means, sigmas: maker.error(
+                found.chance, maker.anchors_at(means, sigmas / sigma)
+            ),
+            0.3,
+        )
+
+    def _likelihood(self, chance: Any) -> Likelihood:
+        if self.rough and isinstance(chance, OrthantMixture):
+            chance = replace(chance, tolerance=_ROUGH_TOLERANCE)
+        problem, whitening = self.problem, np.linalg.inv(self.problem.root)
+        return Likelihood(problem.estimate, whitening, self._sigma, chance, self._length)
 
 
-def _event(selection: Selection, given: str, residual: Residual | None) -> Event:
-    problem: Problem = any_problem_of(selection)
-    lasso = problem.conditioning.lasso
-    if residual is None or lasso is None or not provenance_of(selection).selector.scale_free:
-        return problem.conditioning.event(given)
-    # The penalty grows with the residual's length, so the walls lean.
-    law = residual_law(lasso, selection.coef, scale_free=True)
-    stretch = residual.vector / law.length**2
-    rates = law.on_estimate @ problem.target.functions + np.outer(law.on_stretch, stretch)
-    return Polyhedron(-rates, law.slack - rates @ problem.statistic.value)
+def approximate(selection: Selection, given: str, **options: bool) -> Approximation:
+    """The `options` are the attributes of `Approximations`."""
+    ways = Approximations(selection, given, **options)
+    return ways.problem.conditioning.likelihood(ways)

@@ -11,7 +11,7 @@ from numpyro.distributions.transforms import biject_to
 
 from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
-from bayes_posi.core.conditioning import GIVEN
+from bayes_posi.core.event import GIVEN
 from bayes_posi.core.selection import Selection, require_fixed_penalty
 from bayes_posi.distributions.charts import FeasibleTransform
 from bayes_posi.distributions.geometry import Geometry, geometry_of, signs_of

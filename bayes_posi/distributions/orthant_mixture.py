@@ -11,6 +11,7 @@ from jax.scipy.special import log_ndtr, logsumexp
 from jax.scipy.stats import norm
 
 from bayes_posi._support.arrays import Floats
+from bayes_posi.core.polyhedra import Orthant
 from bayes_posi.core.problem import Problem
 from bayes_posi.laws.orthant_probability import TOLERANCE, log_orthant_probability, orthant_cavities
 from bayes_posi.laws.truncated_normal import open_uniform, step_in_orthant
@@ -64,10 +65,9 @@ class OrthantMixture:
     _axes: _Axes
 
     @classmethod
-    def of(cls, problem: Problem) -> Self:
+    def of(cls, problem: Problem, orthant: Orthant) -> Self:
         """The observed orthant alone."""
-        orthant, rows = problem.conditioning.orthant, np.flatnonzero(problem.target.contested)
-        assert orthant is not None
+        rows = np.flatnonzero(problem.target.contested)
         noise = None if problem.holdback is None else problem.holdback.noise_root[rows]
         return cls(
             rows,

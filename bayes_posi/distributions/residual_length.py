@@ -11,8 +11,8 @@ from scipy import linalg
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection, any_problem_of, provenance_of
-from bayes_posi.models.linear_model import LinearModel
-from bayes_posi.models.selected_model import regression_of
+from bayes_posi.models.lasso_conditions import LassoConditions
+from bayes_posi.models.linear_model import LinearModel, one_variance_model
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 _NEGLIGIBLE = 40.0  # a fall of the log density
@@ -59,19 +59,17 @@ def log_chi(log_value: Array, freedom: Any) -> Array:
     return freedom * log_value - 0.5 * jnp.exp(2 * log_value) + constant
 
 
-def require_sigma(selection: Selection) -> None:
-    model = regression_of(selection)
-    if any_problem_of(selection).is_section or not isinstance(model, LinearModel):
-        raise InputError(
-            "sigma is a parameter only of a linear model with independent noise of one variance. "
-            "This selection has another family or other errors, so leave out sigma and its prior."
-        )
+def require_sigma(selection: Selection) -> LinearModel:
+    return one_variance_model(
+        selection,
+        "sigma is a parameter only of a linear model with independent noise of one variance. "
+        "This selection is of another kind, or has other errors, so leave out sigma and its prior.",
+    )
 
 
 def residual_of(selection: Selection) -> Residual:
-    require_sigma(selection)
     problem, provenance = any_problem_of(selection), provenance_of(selection)
-    design, y = regression_of(selection).design, problem.statistic.centred
+    design, y = require_sigma(selection).design, problem.statistic.centred
     if design.summarized and not design.summarized.has_residual:
         raise InputError("The summaries say nothing of sigma. Pass yty to lasso_from_summaries.")
     n, p = design.shape
@@ -88,20 +86,20 @@ def residual_of(selection: Selection) -> Residual:
     return Residual(vector, freedom, is_full)
 
 
-def length_after_lasso(selection: Selection, residual: Residual) -> ResidualLength:
+def length_after_lasso(
+    lasso: LassoConditions, subgradient: Floats, residual: Residual
+) -> ResidualLength:
     """Given its direction and the signs. Too long a residual would let another feature in."""
-    conditioning, length = any_problem_of(selection).conditioning, linalg.norm(residual.vector)
+    length = linalg.norm(residual.vector)
     free = ResidualLength(np.float64(length), np.float64(residual.freedom))
     if residual.is_full:
         return free
-    lasso = conditioning.any_lasso
-    assert lasso is not None
     rates = lasso.subgradient_of(residual.vector)
-    subgradient = selection.subgradient[lasso.inactive]
-    urgency = np.concatenate(
+    subgradient = subgradient[lasso.inactive]
+    closing = np.concatenate(
         [s * rates / np.maximum(1 - s * subgradient, 1e-300) for s in lasso.sides]
     )
     return free._replace(
-        lowest=length * np.maximum(1 + 1 / urgency.min(initial=-1e-100), 0.0),
-        highest=length * (1 + 1 / urgency.max(initial=1e-100)),
+        lowest=length * np.maximum(1 + 1 / closing.min(initial=-1e-100), 0.0),
+        highest=length * (1 + 1 / closing.max(initial=1e-100)),
     )

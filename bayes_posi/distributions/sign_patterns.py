@@ -8,9 +8,11 @@ from jax import Array, lax
 from scipy.special import logsumexp
 
 from bayes_posi._support.arrays import Bools, Floats
+from bayes_posi.core.polyhedra import Orthant
 from bayes_posi.core.problem import Problem
 from bayes_posi.distributions.orthant_mixture import Flips, OrthantMixture
 from bayes_posi.distributions.sign_weights import IMPOSSIBLE, SignWeights, all_patterns
+from bayes_posi.models.lasso_conditions import LassoConditions
 
 MOST_PATTERNS = 1024
 
@@ -19,14 +21,12 @@ _PROBES = 32
 
 
 class SignPatterns:
-    """For a problem whose conditioning has a `lasso`, and some contested coefficient."""
+    """For a lasso with some contested coefficient."""
 
-    def __init__(self, problem: Problem) -> None:
-        lasso = problem.conditioning.lasso
-        assert lasso is not None
-        self._estimate, self._observed = problem.estimate, OrthantMixture.of(problem)
+    def __init__(self, problem: Problem, orthant: Orthant, lasso: LassoConditions) -> None:
+        self._estimate, self._observed = problem.estimate, OrthantMixture.of(problem, orthant)
         rows = self._observed.rows
-        self._weights = SignWeights.of(problem, rows)
+        self._weights = SignWeights.of(lasso, orthant.signs, problem.statistic.sigma, rows)
         self._pulls = 2 * lasso.penalties[rows] / problem.statistic.sigma**2
         self._complete = 2 ** len(rows) <= MOST_PATTERNS
 

@@ -5,8 +5,8 @@ from typing import Self
 import numpy as np
 
 from bayes_posi._support.arrays import Bools, Floats, Ints
-from bayes_posi.core.problem import Problem
 from bayes_posi.laws.cube_probability import CubeProbability
+from bayes_posi.models.lasso_conditions import LassoConditions
 
 TABLE_BITS = 14
 
@@ -43,15 +43,19 @@ class SignWeights:
         self.table = np.zeros(2**TABLE_BITS + 1)
 
     @classmethod
-    def of(cls, problem: Problem, signed: Ints, residual_mean: Floats | None = None) -> Self:
+    def of(
+        cls,
+        lasso: LassoConditions,
+        signs: Floats,
+        sigma: float,
+        signed: Ints,
+        residual_mean: Floats | None = None,
+    ) -> Self:
         """For the selected features at positions `signed`, and a mean on the polytope's basis."""
-        lasso, orthant = problem.conditioning.lasso, problem.conditioning.orthant
-        assert lasso is not None
-        assert orthant is not None
         _, loadings, sign_loadings = lasso.polytope
-        turned = (sign_loadings * orthant.signs)[:, signed]
+        turned = (sign_loadings * signs)[:, signed]
         observed = turned.sum(axis=1) + (0 if residual_mean is None else loadings @ residual_mean)
-        return cls(problem.statistic.sigma * loadings, observed, -2 * turned)
+        return cls(sigma * loadings, observed, -2 * turned)
 
     @property
     def converged(self) -> bool:

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.optimize import brentq
 
 from bayes_posi._support.arrays import Floats
-from bayes_posi.core.conditioning import Conditioning
 from bayes_posi.core.event import Event, Searches
 from bayes_posi.core.rays import Stretches
 from bayes_posi.solvers.group_conditions import SmallGroupLasso
@@ -121,19 +120,3 @@ def _largest_gains(matrix: Floats, blocks: list[slice]) -> Floats:
 def _crossing(margin: Callable[[float], float], ends: dict[float, float]) -> float:
     """The values at the `ends` are not computed again, since rounding could change a sign."""
     return brentq(lambda t: ends[t] if t in ends else margin(t), *ends, xtol=1e-13, rtol=1e-10)
-
-
-@dataclass(frozen=True, eq=False)
-class GroupConditioning(Conditioning):
-    """The fields are those of `SameGroups`."""
-
-    small: SmallGroupLasso
-    functions: Floats
-    observed: Floats
-
-    def event(self, given: str) -> Event:
-        return SameGroups(self.small, self.functions, self.observed, given == "signs")
-
-    @property
-    def small_group_lasso(self) -> SmallGroupLasso:
-        return self.small

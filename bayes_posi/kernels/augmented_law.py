@@ -16,7 +16,7 @@ from scipy.optimize import lsq_linear
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
-from bayes_posi.core.selection import Selection, problem_of
+from bayes_posi.core.selection import Selection
 from bayes_posi.distributions.constraints import FeasibleSet, geometry_in
 from bayes_posi.kernels.algorithm3 import Target
 from bayes_posi.kernels.chain import EACH_OWN_MEAN, Chain, tuning_rate
@@ -79,7 +79,7 @@ class AugmentedEstimator(Distribution):
         self._groups = None
         if given == "active_set" and event.penalized.any():
             if selection not in _KEPT:
-                _KEPT[selection] = crossings_of(problem_of(selection))
+                _KEPT[selection] = crossings_of(selection)
             self._groups = _KEPT[selection]
         self.plug_in_mean = jnp.asarray(plug_in_mean)
         self.sigma = jnp.asarray(sigma)

@@ -13,13 +13,14 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import log_ndtr, logsumexp
 
-from bayes_posi.core.problem import Problem
+from bayes_posi.core.selection import Selection
 from bayes_posi.distributions.geometry import signs_of
 from bayes_posi.distributions.sign_weights import SignWeights
 from bayes_posi.kernels.algorithm3 import Point, Target, choose
 from bayes_posi.kernels.flip_groups import flip_groups
 from bayes_posi.kernels.moving_polytope import carry, stir
 from bayes_posi.laws.truncated_normal import draw_above, open_uniform, tail
+from bayes_posi.models.lasso_conditions import lasso_of
 
 _LEGS = 2
 _DOUBT = 0.75  # so much of the log ratio is left to the second test
@@ -41,21 +42,19 @@ class Crossings(NamedTuple):
     pair: Any
 
 
-def crossings_of(problem: Problem) -> Crossings:
+def crossings_of(selection: Selection) -> Crossings:
     """For a lasso with some penalized feature."""
-    lasso, orthant = problem.conditioning.lasso, problem.conditioning.orthant
-    assert lasso is not None
-    assert orthant is not None
-    signed, size = np.flatnonzero(lasso.penalized), len(orthant.signs)
-    pulls = (lasso.shift * orthant.signs)[:, signed] / problem.statistic.sigma
+    lasso, signs, sigma = lasso_of(selection), selection.signs, selection.sigma
+    signed, size = np.flatnonzero(lasso.penalized), len(signs)
+    pulls = (lasso.shift * signs)[:, signed] / sigma
     among_signed = flip_groups(-4 * pulls.T @ pulls)
     groups, pair = np.zeros((len(among_signed), size), dtype=bool), np.zeros((size, size))
-    weights, single = SignWeights.of(problem, signed), np.zeros(size)
+    weights, single = SignWeights.of(lasso, signs, sigma, signed), np.zeros(size)
     joint = weights.compute(among_signed) if len(groups) else np.empty(0)
     weights.refit()
     groups[:, signed], single[signed] = among_signed, weights.single
     pair[np.ix_(signed, signed)] = weights.pair
-    return Crossings(orthant.signs, groups, np.r_[single, joint], pair)
+    return Crossings(signs, groups, np.r_[single, joint], pair)
 
 
 def cross(key: Array, point: Point, target: Target, crossings: Crossings) -> tuple[Point, Array]:

@@ -33,6 +33,7 @@ class EventKernel:
     sign_warmup = 16  # the signs settle more slowly than the rest
     thinning = 1
     flips_per_sweep = 2
+    convex = False
 
     def __init__(self, event: Event, problem: Problem) -> None:
         self._event, self._problem = event, problem
@@ -45,7 +46,7 @@ class EventKernel:
     ) -> tuple[Responses, Bools]:
         """The estimate also moves alone, since the residual's walls would keep its steps short."""
         values, basis = state.values, self._problem.target.basis
-        for whole in (True, False)[: 2 - self._problem.is_section]:
+        for whole in (True, False)[: 1 + (basis.shape[0] > basis.shape[1])]:
             parts = np.array([values - means, sigma * rng.standard_normal(means.shape)])
             swing, velocity = parts if whole else parts @ basis @ basis.T
             values = elliptical_slice(values, swing, velocity, self._event.contains_each, rng)
@@ -72,6 +73,7 @@ class BilliardKernel(EventKernel):
     """For an event that is one polyhedron."""
 
     name = "exact Hamiltonian"
+    convex = True
     warmup = 5
 
     def __init__(self, event: Event, problem: Problem, walls: Inequalities) -> None:

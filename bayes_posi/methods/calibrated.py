@@ -2,14 +2,26 @@
 
 from typing import Any
 
-from bayes_posi._support import literature
-from bayes_posi._support.literature import cite
-from bayes_posi.core.selection import Selection
-from bayes_posi.methods.from_plug_ins import Recipe, plug_in_result
-from bayes_posi.results.assemble import Method
-from bayes_posi.results.result import Result
-from bayes_posi.sampling.plan import Options
+import numpy as np
+import pandas as pd
+from scipy import optimize
+from scipy.special import chdtrc, log_ndtr, ndtri
 
+from bayes_posi._support import literature
+from bayes_posi._support.arrays import Bools, Floats
+from bayes_posi._support.literature import cite
+from bayes_posi.core.problem import Problem
+from bayes_posi.core.selection import Selection, given_the_rest, problem_of
+from bayes_posi.methods.from_plug_ins import Recipe, plug_in_result
+from bayes_posi.pivots.textbook import t_table
+from bayes_posi.results.assemble import Method
+from bayes_posi.results.promises import TUNED_RULES
+from bayes_posi.results.result import Result
+from bayes_posi.sampling.plan import Options, Plan
+from bayes_posi.sampling.plug_ins import PlugInMeans
+
+_BANDS = 4
+_BATCH_ENTRIES = 2**22
 _METHOD = Method(
     "calibrated",
     "Calibrated estimator augmentation",
@@ -60,10 +72,87 @@ def calibrated(
         s5          49.58  38.34  66.97
     """
     options = Options(alpha, given, sampler, mean_set, plugins, draws, warmup, seed, progress)
-    recipe = Recipe(
-        _METHOD,
-        own_centres=True,
-        submodels=True,
-        holds_naive=True,
-    )
+    recipe = Recipe(_METHOD, own_centres=True, adapt=_doubting, bands=_BANDS, finish=_holding_naive)
     return plug_in_result(selection, options, recipe)
+
+
+def _doubting(
+    selection: Selection, plan: Plan, means: PlugInMeans, rng: np.random.Generator
+) -> tuple[Selection, PlugInMeans]:
+    problem = problem_of(selection)
+    tuned = selection.lam_rule in TUNED_RULES and plan.given == "signs" and plan.sampler == "auto"
+    if tuned and (stricter := problem.conditioning.after_tuning(problem, plan.alpha)):
+        selection = given_the_rest(selection, stricter)
+        problem = problem_of(selection)
+    means = _onto_submodels(problem, means, *least_plausible(problem, plan.alpha), rng)
+    # A plug-in mean knows nothing of the rivals' effects, so the draws keep them as they were seen.
+    if means.outside is None and problem.conditioning.has_rivals(plan.given):
+        selection = given_the_rest(selection)
+    return selection, means
+
+
+def least_plausible(problem: Problem, alpha: float) -> tuple[Bools, Floats]:
+    """Which coefficients are in doubt, and the value nearest to its null that each could well have.
+
+    That is the null, which is 0 in a regression, unless the estimate passes a Bonferroni test among
+    all the candidates. One that does may still owe its size to having been selected, if it lies
+    near the threshold: the winner's curse. Its value is then the lower end of a 1 - alpha/2
+    interval given that it passed there.
+    """
+    estimate, doubted = problem.estimate, problem.target.contested.copy()
+    values = np.zeros(len(estimate))
+    clear = -ndtri(alpha / 8)  # with a wider margin, the threshold itself is not a plausible value
+    for members, size, margin_within, null in problem.conditioning.standings(problem):
+        share = 0.0
+        if chdtrc(len(members), size**2) < alpha / problem.candidates:
+            if (margin := margin_within(clear)) >= clear:
+                doubted[members] = False
+                continue
+            # Noise in a group's other directions lengthens its estimate, by about this much.
+            share = max(_lower_end(size, margin, alpha / 4) - (len(members) - 1) / size, 0) / size
+        values[members] = null + share * (estimate[members] - null)
+    return doubted, values
+
+
+def _lower_end(size: float, margin: float, tail: float) -> float:
+    """The mean at which a normal above `size - margin` exceeds `size` with chance `tail`, or 0."""
+
+    def excess(mean: float) -> float:
+        return log_ndtr(mean - size) - log_ndtr(mean - size + margin) - np.log(tail)
+
+    return optimize.brentq(excess, 0.0, size) if excess(0.0) < 0 else 0.0
+
+
+def _onto_submodels(
+    problem: Problem, means: PlugInMeans, doubted: Bools, values: Floats, rng: np.random.Generator
+) -> PlugInMeans:
+    """Set a random share of each mean's `doubted` coefficients to `values`, and refit the rest.
+
+    False positives are all too large together, and no sphere about the estimate reaches a truth
+    in which most of them are 0. Every number of them is as likely to be set. The means take a few
+    ranges of that number in rotation, from the sparsest up. A group is set as a whole.
+    """
+    count, size = means.inside.shape
+    shares = (np.arange(count) % _BANDS + rng.random(count)) / _BANDS
+    lots = rng.random((count, size))
+    for standing in problem.conditioning.standings(problem):
+        lots[:, standing.members] = lots[:, standing.members[:1]]
+    kept = (lots < shares[:, None]) | ~doubted
+    triangle = problem.target.triangle
+    columns, lowest = triangle / np.linalg.norm(triangle, axis=0), triangle @ values
+    gram, scores, inside = columns.T @ columns, (means.inside - lowest) @ columns * kept, []
+    for rows in np.array_split(np.arange(count), 1 + count * size**2 // _BATCH_ENTRIES):
+        # An identity in place of the other features' rows gives them coefficients of 0.
+        grams = np.where(kept[rows, :, None] & kept[rows, None], gram, np.eye(size))
+        inside.append(np.linalg.solve(grams, scores[rows, :, None])[..., 0] @ columns.T)
+    return means._replace(inside=lowest + np.vstack(inside))
+
+
+def _holding_naive(table: pd.DataFrame, problem: Problem, alpha: float) -> pd.DataFrame:
+    plain = t_table(problem.estimate, problem.standard_errors, problem.freedom().each, alpha)
+    _, lower, upper, p_value = plain.to_numpy().T
+    return table.assign(
+        lower=np.minimum(table["lower"], lower),
+        upper=np.maximum(table["upper"], upper),
+        p_value=np.maximum(table["p_value"], p_value),
+    )

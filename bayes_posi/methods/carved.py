@@ -6,7 +6,7 @@ from bayes_posi._support import checks, literature
 from bayes_posi._support.literature import Work, cite
 from bayes_posi.core.selection import Selection
 from bayes_posi.methods.from_holdback import cautious_problem, held_back_result, wanted_rows
-from bayes_posi.pivots.carved_pivot import CarvedPivot, conditions_on
+from bayes_posi.pivots.carved_pivot import CarvedPivot
 from bayes_posi.results.assemble import Method
 from bayes_posi.results.result import Result
 
@@ -55,5 +55,5 @@ def carved(selection: Selection, *, alpha: float = 0.05, contrast: Any = None) -
     rows = wanted_rows(problem, contrast)
     pivot = CarvedPivot.of(problem, holdback)
     table = pivot.table(rows.matrix, alpha, problem.freedom(rows.matrix).each)
-    given = conditions_on(problem)
+    given = problem.conditioning.carved_given
     return held_back_result(_METHOD, selection, rows, table, pivot.bounds, alpha=alpha, given=given)

@@ -8,7 +8,7 @@ from bayes_posi.core.selection import Selection, problem_of
 from bayes_posi.methods.from_plug_ins import Recipe, plug_in_result
 from bayes_posi.results.assemble import Method
 from bayes_posi.results.result import Result
-from bayes_posi.sampling.plan import Options, Plan, is_factorized
+from bayes_posi.sampling.plan import Options, Plan
 
 _PLUG_INS = 20  # the paper's
 _METHOD = Method(
@@ -41,7 +41,7 @@ def conservative(
     """
     plugins = _PLUG_INS if plugins is None else plugins
     if draws is None:
-        fast = is_factorized(problem_of(selection)) and str(sampler) == "auto"
+        fast = problem_of(selection).conditioning.samples_in_orthants() and str(sampler) == "auto"
         draws = 4096 if fast else 1024
     options = Options(alpha, given, sampler, mean_set, plugins, draws, warmup, seed, progress)
     recipe = Recipe(

@@ -9,7 +9,6 @@ from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import cite
 from bayes_posi.core.selection import (
     Selection,
-    problem_of,
     require_selection,
 )
 from bayes_posi.methods.from_plug_ins import Recipe, plug_in_result
@@ -58,7 +57,7 @@ def plug_in(
         if np.ndim(mean) and np.shape(mean) != model.active.shape:
             _require_mean_of_y(model, np.shape(mean))
         if np.shape(mean) == model.design.y.shape:
-            mean, alone = checks.finite_array("mean", mean), problem_of(selection).is_section
+            mean, alone = checks.finite_array("mean", mean), model.design.robust
             mean = model.target_at(mean) if alone else model.design.whitened(mean)
         means, mean_set = one_mean(selection, mean), None
     elif require_selection(selection).selected:

@@ -13,7 +13,6 @@ from bayes_posi.core.rays import Stretches
 from bayes_posi.core.selection import Selection, problem_of, require_condition, require_selection
 from bayes_posi.design.collinear import COLLINEAR
 from bayes_posi.models.lasso_conditions import lasso_of
-from bayes_posi.pivots.spans import span_of
 from bayes_posi.pivots.truncated_z import truncated_z_table
 from bayes_posi.regions.contrasts import contrast_matrix
 from bayes_posi.results.assemble import Method, assemble
@@ -84,7 +83,7 @@ def polyhedral(
         normals = matrix @ inverse[lasso.active]
         estimate = normals @ lasso.y
     else:
-        span = span_of(problem_of(selection))
+        span = problem_of(selection).span
         normals, estimate = matrix @ span.root, matrix @ span.estimate
     errors = linalg.norm(normals, axis=1)
 

@@ -23,7 +23,6 @@ from bayes_posi.core.selection import (
 from bayes_posi.distributions.adjusted_likelihood import approximate, condition_of
 from bayes_posi.distributions.residual_length import residual_of
 from bayes_posi.methods.from_plug_ins import SIGNS_TOO
-from bayes_posi.pivots.spans import span_of
 from bayes_posi.regions.deviations import INTERVAL_COLUMNS, interval_table
 from bayes_posi.results.assemble import Method, assemble
 from bayes_posi.results.diagnosis import diagnose
@@ -183,7 +182,7 @@ def _at_the_edge(problem: Problem, given: str) -> list[str]:
     # What was held back lowers the log likelihood by itself, wherever the boundary lies.
     if problem.holdback is not None and problem.holdback.share * _FAR**2 / 2 > 2:
         return []
-    span, directions = span_of(problem.as_seen), problem.root
+    span, directions = problem.as_seen.span, problem.root
     rest, found = list(np.flatnonzero(problem.target.contested)), []
     while rest:
         units = directions[rest] / np.linalg.norm(directions[rest], axis=1, keepdims=True)

@@ -10,7 +10,7 @@ import numpyro
 
 from bayes_posi._support import checks
 from bayes_posi._support.errors import ConvergenceWarning, InputError
-from bayes_posi.core.conditioning import GIVEN
+from bayes_posi.core.event import GIVEN
 from bayes_posi.core.selection import Selection, problem_of
 from bayes_posi.kernels.augmented_law import AugmentedEstimator
 from bayes_posi.models.lasso_conditions import lasso_of
@@ -105,7 +105,7 @@ def predictive(
     groups = sample.groups() | {"observed_data": observed}
     groups["posterior"]["plug_in_mean"] = sample.by_chain(event.design.restored(whole))
     responses = np.moveaxis(run.theta, 0, -1)
-    if problem_of(selection).conditioning.lasso:
+    if plan.sampler != "auto":
         groups["posterior"]["theta"] = sample.by_chain(responses)
         with jax.enable_x64(True):
             law = AugmentedEstimator(selection, whole, given=plan.given)

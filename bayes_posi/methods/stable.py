@@ -49,10 +49,7 @@ def stable(
             columns, and at least 1.25 times the selection's lam.
     """
     alpha, by = checks.error_rate(alpha), checks.choice("by", by, ("t", "l1"))
-    if (
-        provenance_of(selection).selector.scale_free
-        or not problem_of(selection).conditioning.any_lasso
-    ):
+    if provenance_of(selection).selector.scale_free or not problem_of(selection).conditioning.lasso:
         raise InputError(
             "stable is defined for the plain linear lasso with errors of one variance. "
             "Select with bayes_posi.lasso, or use polyhedral."

@@ -9,6 +9,7 @@ from scipy import linalg
 
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
+from bayes_posi.core.polyhedra import Orthant
 from bayes_posi.core.selection import ALWAYS_VALID, Selection, problem_of
 from bayes_posi.design.collinear import COLLINEAR
 from bayes_posi.models.linear_model import LinearModel, linear_model_of
@@ -55,6 +56,10 @@ class LassoConditions(LinearModel):
     def shift(self) -> Floats:
         return self.covariance_root.T * self.penalties
 
+    def orthant(self, signs: Floats) -> Orthant:
+        """The estimates for which the lasso's coefficients have these signs."""
+        return Orthant(signs, self.covariance_root @ self.shift @ signs)
+
     @cached_property
     def polytope(self) -> InactivePolytope:
         outside = self.design.X[:, self.inactive]
@@ -85,7 +90,7 @@ def lasso_of(selection: Selection, or_positive: bool = False) -> LassoConditions
     Only code that heeds `LassoConditions.positive` may say `or_positive`.
     """
     linear_model_of(selection)
-    lasso = problem_of(selection).conditioning.any_lasso
+    lasso = problem_of(selection).conditioning.lasso
     if lasso is not None and lasso.positive and not or_positive:
         raise InputError(
             "This rests on optimality conditions with two sides, which are not those of the "

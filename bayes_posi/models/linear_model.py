@@ -78,12 +78,19 @@ class LinearModel(SelectedModel):
         return spread / np.linalg.norm(self.triangle, axis=0)
 
 
-def linear_model_of(selection: Selection) -> LinearModel:
+def one_variance_model(selection: Selection, refusal: str) -> LinearModel:
     """For what holds only in a linear model with independent noise of one variance."""
     model = provenance_of(selection).model
-    if problem_of(selection).is_section or not isinstance(model, LinearModel):
-        raise InputError(
-            "This holds only for a linear model with independent noise of one variance, and the "
-            f"selection has another family or other errors. {ALWAYS_VALID}."
-        )
+    if not isinstance(model, LinearModel) or model.design.robust:
+        raise InputError(refusal)
     return model
+
+
+def linear_model_of(selection: Selection) -> LinearModel:
+    """`one_variance_model`, for what cannot follow a holdback."""
+    problem_of(selection)
+    return one_variance_model(
+        selection,
+        "This holds only for a linear model with independent noise of one variance, and the "
+        f"selection is of another kind, or has other errors. {ALWAYS_VALID}.",
+    )

@@ -34,6 +34,10 @@ class SelectedModel(Candidates):
         return [self.design.names[j] for j in self.active]
 
     @property
+    def candidates(self) -> int:
+        return len(self.weights)
+
+    @property
     def penalized(self) -> Bools:
         return self.weights[self.active] > 0
 

@@ -16,8 +16,7 @@ from bayes_posi.core.holdback import Holdback
 from bayes_posi.core.problem import Problem
 from bayes_posi.laws.estimated_variance import log_odds_of, pivot_p_value, t_quantile, t_tail
 from bayes_posi.laws.weighted_normal import solve_means
-from bayes_posi.pivots.selection_weights import LineWeights, OrthantWeights, SelectionWeights
-from bayes_posi.pivots.spans import span_of
+from bayes_posi.pivots.selection_weights import SelectionWeights
 
 COLUMNS = ["estimate", "lower", "upper", "p_value", "median_unbiased"]
 
@@ -34,22 +33,11 @@ class CarvedPivot:
     weights: SelectionWeights
 
     @classmethod
-    def given_signs(
-        cls, estimate: Floats, root: Floats, shift: Floats, signs: Floats, noise_root: Floats
-    ) -> "CarvedPivot":
-        """Given that `estimate + noise - shift` has these signs; a sign of 0 asks nothing."""
-        walls = np.diag(signs)[signs != 0]
-        return cls(estimate, root, OrthantWeights.of(walls @ (estimate - shift), walls, noise_root))
-
-    @classmethod
     def of(cls, problem: Problem, holdback: Holdback) -> "CarvedPivot":
-        estimate, root = problem.estimate, problem.root
+        noise = problem.target.of(holdback.noise)
         noise_root = holdback.noise_root * max(1, _LEAST_GAMMA / holdback.gamma)
-        if (orthant := problem.conditioning.orthant) is not None:
-            signs = orthant.signs * problem.target.contested
-            return cls.given_signs(estimate, root, orthant.corner, signs, noise_root)
-        span, noise = span_of(problem.as_seen), problem.target.of(holdback.noise)
-        return cls(estimate, root, LineWeights(span, conditions_on(problem), noise, noise_root))
+        weights = problem.conditioning.carving_weights(problem, noise, noise_root)
+        return cls(problem.estimate, problem.root, weights)
 
     def table(self, matrix: Floats, alpha: float, freedom: Any = np.inf) -> pd.DataFrame:
         """One row a contrast. `freedom` is one number, or one for each row."""
@@ -89,9 +77,3 @@ class CarvedPivot:
             weight, knots = self.weights.along(normals / errors[:, None] @ self.root.T)
             means, null_odds = solve_means(weight, knots, log_odds_of(scores), -estimate / errors)
         return estimate + errors * means, null_odds
-
-
-def conditions_on(problem: Problem) -> str:
-    """An orthant is the event given the signs. Without one, it pays to condition on less."""
-    conditioning = problem.conditioning
-    return "signs" if conditioning.orthant or conditioning.needs_signs else "active_set"

@@ -2,18 +2,37 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
 from bayes_posi._support.arrays import Bools, Floats
-from bayes_posi.core.conditioning import SmallLasso
-from bayes_posi.core.problem import Problem
 from bayes_posi.core.rays import Stretches, while_positive
 from bayes_posi.solvers.homotopy import Piece, SolvedLasso, where_solution
 from bayes_posi.solvers.many_rays import follow_all
 
 _RAYS_AT_ONCE = 256
+
+
+class SmallLasso(NamedTuple):
+    """The lasso on the selected features alone, whose loss has the curvature T'T for `triangle` T.
+
+    Curvature fixes its thresholds. It is the inverse of the estimate's covariance only in the
+    linear model with one variance. The other features stay out while `subgradient` lies in
+    [-1, 1], and a change of `signs` adds `sign_loadings` times that change to it.
+    """
+
+    triangle: Floats
+    penalties: Floats
+    signs: Floats
+    subgradient: Floats
+    sign_loadings: Floats
+
+    def with_fixed_signs(self) -> "SmallLasso":
+        """No other signs give this active set: a change of one puts a subgradient at 2."""
+        loadings = np.eye(len(self.signs))[self.penalties > 0]
+        return self._replace(subgradient=np.zeros(len(loadings)), sign_loadings=loadings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +53,12 @@ class SelectedSpan:
     noise_root: Floats | None = None  # if the covariance is not the inverse of the curvature
 
     @classmethod
-    def of(cls, problem: Problem, lasso: SmallLasso) -> "SelectedSpan":
-        sigma, loadings = problem.statistic.sigma, lasso.sign_loadings
+    def of(
+        cls, lasso: SmallLasso, coordinates: Floats, sigma: float, noise_root: Floats | None = None
+    ) -> "SelectedSpan":
+        loadings = lasso.sign_loadings
         subgradient = lasso.subgradient - loadings @ lasso.signs
         can_enter = np.abs(subgradient) + np.abs(loadings).sum(axis=1) > 1
-        coordinates = (
-            lasso.triangle @ problem.estimate if problem.is_section else problem.coordinates
-        )
         return cls(
             lasso.triangle / sigma,
             coordinates / sigma,
@@ -48,7 +66,7 @@ class SelectedSpan:
             lasso.signs,
             subgradient[can_enter],
             loadings[can_enter],
-            problem.root if problem.is_section else None,
+            noise_root,
         )
 
     @property

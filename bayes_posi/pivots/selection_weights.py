@@ -43,9 +43,10 @@ class OrthantWeights:
     correlation: Floats
 
     @classmethod
-    def of(cls, slack: Floats, walls: Floats, noise_root: Floats) -> "OrthantWeights":
-        """For the event `slack + walls @ (move + noise) > 0`."""
-        root = walls @ noise_root
+    def of(cls, excess: Floats, signs: Floats, noise_root: Floats) -> "OrthantWeights":
+        """Given that `excess + move + noise` has these signs; a sign of 0 asks nothing."""
+        walls = np.diag(signs)[signs != 0]
+        slack, root = walls @ excess, walls @ noise_root
         scales = np.linalg.norm(root, axis=1, keepdims=True)
         return cls(slack / scales[:, 0], walls / scales, (root / scales) @ (root / scales).T)
 

@@ -34,8 +34,3 @@ class EventSpan:
 
 
 Span = SelectedSpan | EventSpan
-
-
-def span_of(problem: Problem) -> Span:
-    lasso = problem.conditioning.small_lasso
-    return EventSpan(problem) if lasso is None else SelectedSpan.of(problem, lasso)

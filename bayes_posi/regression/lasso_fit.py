@@ -35,7 +35,7 @@ class LassoFit(NamedTuple):
 
     @property
     def search(self) -> Search:
-        fit = self.conditioning.fit
+        fit = self.conditioning.lasso
         nearness = score_size(self.conditioning.subgradient, fit.positive)
         return Search(partial(lasso_path, fit, self.curve, self.root_scale), self.curve, nearness)
 
@@ -43,7 +43,7 @@ class LassoFit(NamedTuple):
         solved = self.conditioning
         selection = linear_selection(
             selector,
-            solved.fit,
+            solved.lasso,
             solved,
             self.noise,
             coef=solved.coef,

@@ -11,8 +11,7 @@ from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.checks import listing
 from bayes_posi._support.literature import Cited, Work, cite
 from bayes_posi.conditionings.penalized_likelihood import LikelihoodConditioning
-from bayes_posi.core.conditioning import Conditioning
-from bayes_posi.core.problem import Problem
+from bayes_posi.core.problem import Conditioning, Problem
 from bayes_posi.core.provenance import Provenance, Selector
 from bayes_posi.core.selection import Selection
 from bayes_posi.core.statistic import Statistic
@@ -95,6 +94,7 @@ def likelihood_selection(
         Statistic(estimate, factor=np.linalg.inv(triangle), nearly=True),
         conditioning(corner, triangle),
         Target(model.names, np.eye(size), np.eye(size), model.penalized, meaning),
+        model.candidates,
         holdback,
     )
     doubts = unmet_assumptions(model, point)

@@ -9,10 +9,10 @@ from scipy import linalg
 
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
-from bayes_posi.core.conditioning import Conditioning
+from bayes_posi.conditionings.any_event import AnyEvent
 from bayes_posi.core.event import Event
 from bayes_posi.core.polyhedra import Procedure, SameOutcome, SameSelection
-from bayes_posi.core.problem import Problem
+from bayes_posi.core.problem import Conditioning, Problem
 from bayes_posi.core.provenance import Provenance, Selector
 from bayes_posi.core.selection import Selection
 from bayes_posi.core.statistic import Statistic
@@ -31,7 +31,7 @@ _SIGMA_UNUSED = "Robust errors come from the residuals, and not from the sigma t
 
 
 @dataclass(frozen=True, eq=False)
-class ProcedureConditioning(Conditioning):
+class ProcedureConditioning(AnyEvent):
     """That `procedure` does as it did on `y`."""
 
     procedure: Procedure
@@ -99,7 +99,7 @@ def linear_selection(
     provenance = Provenance(
         selector, model, approximations=(TWO_VALUES,) * design.two_valued, facts=facts
     )
-    problem = Problem(statistic, conditioning, model.target)
+    problem = Problem(statistic, conditioning, model.target, model.candidates)
     if isinstance(added, ResponseNoise):
         problem = added.on(problem)
     if design.robust:

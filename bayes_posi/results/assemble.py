@@ -12,13 +12,13 @@ from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import ConvergenceWarning, InputError, outside_the_package
 from bayes_posi._support.literature import Cited
-from bayes_posi.core.conditioning import GIVEN
+from bayes_posi.core.event import GIVEN
 from bayes_posi.core.selection import Selection, any_problem_of, headline, provenance_of
 from bayes_posi.design.repeats import repeat_notes
 from bayes_posi.design.response_kinds import linear_response_notes
 from bayes_posi.laws.estimated_variance import Freedom
 from bayes_posi.models.selected_model import data_facts, regression_of
-from bayes_posi.pivots.spans import Span, span_of
+from bayes_posi.pivots.spans import Span
 from bayes_posi.regression.full_model import FullModel
 from bayes_posi.regression.linear_selection import TWO_VALUES
 from bayes_posi.reports.printing import floor_notes
@@ -119,7 +119,7 @@ def assemble(
     if target is None and names and problem.holdback is None:
         signs = given == "signs" or problem.conditioning.needs_signs
         exact = ExactEvent(
-            span_of(problem),
+            problem.span,
             "signs" if signs else "active_set",
             promises.as_notes(all_approximations),
         )

@@ -37,6 +37,7 @@ class ExactSampler:
     `kind` is "mh", "nuts" or "algorithm3". As in the paper, the last starts at the observed signs.
     """
 
+    wary = False
     block_size = 128
     most_doublings = 3
     slow_signs = False
@@ -45,13 +46,15 @@ class ExactSampler:
     def __init__(
         self, selection: Selection, given: str, means: PlugInMeans, kind: str, keep_theta: bool
     ) -> None:
+        self.name = kind
         self._transition: Transition = MHTransition(added_moves=kind == "mh")
         self.warmup, self.thinning, self.sweeps_per_call = 120, 10, 10
         if kind == "nuts":
             self._transition = NUTSTransition(whole_theta=keep_theta)
             self.warmup, self.thinning, self.sweeps_per_call = 32, 3, 2
         self._event = event = lasso_of(selection)
-        self._orthants = Orthants(problem_of(selection))
+        orthant = event.orthant(selection.signs)
+        self._orthants = Orthants(problem_of(selection), orthant, event.penalties)
         self._signs = selection.signs
         self._sigma = np.float64(selection.sigma)
         self._geometry = geometry_in(FeasibleSet(selection, given=given))
@@ -64,7 +67,7 @@ class ExactSampler:
             self._residual_means = means.outside @ basis
         self._groups = None
         if given == "active_set" and event.penalized.any():
-            self._groups = crossings_of(problem_of(selection))
+            self._groups = crossings_of(selection)
         self._starts_flipped = self._groups is not None and kind != "algorithm3"
 
     def start(self, rows: Ints, dispersed: Bools, rng: np.random.Generator) -> _Block:

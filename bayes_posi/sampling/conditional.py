@@ -10,12 +10,9 @@ from bayes_posi._support.threads import one_blas_thread
 from bayes_posi.core.selection import Selection, problem_of
 from bayes_posi.sampling.augmented_sampler import ExactSampler
 from bayes_posi.sampling.draws import STARTS, Draws
-from bayes_posi.sampling.event_sampler import EventSampler
-from bayes_posi.sampling.factorized import FactorizedSampler
-from bayes_posi.sampling.group_sampler import GroupSampler
-from bayes_posi.sampling.plan import Plan, is_factorized
+from bayes_posi.sampling.plan import Plan
 from bayes_posi.sampling.plug_ins import PlugInMeans
-from bayes_posi.sampling.runner import Sampler, run_chains
+from bayes_posi.sampling.runner import Request, run_chains
 
 _NOTABLE_SHARE = 0.02
 _SHORTFALL = 4
@@ -38,35 +35,22 @@ def sample_estimates(
     keep_theta: bool = False,
 ) -> Run:
     with jax.enable_x64(True), one_blas_thread():
-        sampler: Sampler
-        kernel, problem = plan.sampler, problem_of(selection)
-        chains = len(STARTS) * len(means.inside) * plan.repeats
-        if (groups := problem.conditioning.small_group_lasso) is not None:
-            sampler = GroupSampler(problem, groups, plan.given, means, chains, keep_theta)
-            kernel = GroupSampler.name
-        elif plan.sampler == "auto" and (keep_theta or not is_factorized(problem)):
-            sampler = events = EventSampler(problem, plan.given, means, chains, keep_theta)
-            kernel = events.kernel.name
-        elif plan.sampler == "auto":
-            sampler = FactorizedSampler(problem, plan.given, means, rng)
+        problem, chains = problem_of(selection), len(STARTS) * len(means.inside) * plan.repeats
+        request = Request(plan.given, means, chains, keep_theta, rng)
+        if plan.sampler == "auto":
+            sampler = problem.conditioning.sampler(problem, request)
         else:
             sampler = ExactSampler(selection, plan.given, means, plan.sampler, keep_theta)
         plug_ins = problem.target.inverse @ means.inside.T
         draws, unsettled, theta = run_chains(
-            sampler,
-            plug_ins,
-            plan.repeats,
-            plan.draws,
-            plan.warmup,
-            rng,
-            plan.progress,
-            groups is not None,
+            sampler, plug_ins, plan.repeats, plan.draws, plan.warmup, rng, plan.progress
         )
         stuck = np.zeros_like(unsettled)
         if plan.sampler != "auto" and plan.given == "active_set":
             # Chains that all stay in one pattern agree with each other. The default sampler
             # crosses without the polytope in its way, so it can say what they have missed.
-            expected = FactorizedSampler(problem, plan.given, means, rng).flip_shares(rng)
+            default = problem.conditioning.sampler(problem, request._replace(keep_responses=False))
+            expected = default.flip_shares(rng)
             found = draws.flipped.mean(axis=(1, 2, 3))
             stuck = (expected > _NOTABLE_SHARE) & (_SHORTFALL * found < expected)
-    return Run(draws, unsettled, stuck, sampler.weight_error, theta, kernel)
+    return Run(draws, unsettled, stuck, sampler.weight_error, theta, sampler.name)

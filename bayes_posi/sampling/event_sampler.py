@@ -18,8 +18,7 @@ from bayes_posi.kernels.response_kernels import (
     Responses,
 )
 from bayes_posi.kernels.threshold_kernel import ThresholdKernel
-from bayes_posi.sampling.plug_ins import PlugInMeans
-from bayes_posi.sampling.runner import Reading
+from bayes_posi.sampling.runner import Reading, Request
 
 _HEAT = 2.0  # a dispersed chain starts from a sweep at this multiple of sigma
 _LARGEST_BLOCK = 512
@@ -44,21 +43,17 @@ class _Block(NamedTuple):
 
 
 class EventSampler:
+    wary = False
     most_doublings = 3
     sweeps_per_call = 1
     weight_error: float | None = None
 
-    def __init__(
-        self,
-        problem: Problem,
-        given: str,
-        means: PlugInMeans,
-        chains: int,
-        keep_responses: bool,
-    ) -> None:
+    def __init__(self, problem: Problem, request: Request) -> None:
+        given, means, chains, keep_responses, _ = request
         self.block_size = min(chains, _LARGEST_BLOCK)
         self._problem, event = problem, problem.conditioning.event(given)
         self.kernel = kernel_for(event, problem)
+        self.name = self.kernel.name
         # A user's function may keep state, such as a fitted estimator, so threads take turns.
         ours = (Polyhedron, LargeCoefficients)
         safe = all(isinstance(part, ours) for part in parts_of(event))
@@ -67,7 +62,7 @@ class EventSampler:
         self._sigma, self._keep_responses = problem.statistic.sigma, keep_responses
         self._signs, self._means = np.sign(problem.estimate), means.whole(problem)
         normals = problem.target.functions[problem.target.contested]
-        convex = given == "signs" or isinstance(self.kernel, BilliardKernel)
+        convex = given == "signs" or self.kernel.convex
         self._mirrors = normals[: 0 if convex else None]
         self._mirrors /= np.linalg.norm(self._mirrors, axis=1, keepdims=True)
         self.slow_signs = bool(len(self._mirrors))

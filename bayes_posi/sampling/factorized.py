@@ -12,10 +12,10 @@ import numpy as np
 from jax import Array
 
 from bayes_posi._support.arrays import Bools, Floats, Ints
-from bayes_posi.core.problem import Problem
 from bayes_posi.distributions.geometry import slow_directions
 from bayes_posi.distributions.sign_weights import SignWeights, all_patterns, code_weights
 from bayes_posi.kernels.orthant_gibbs import OrthantState, OrthantTarget, SignLaw, run_sweeps
+from bayes_posi.models.lasso_conditions import LassoConditions
 from bayes_posi.sampling.joint_flips import MOST_GROUPS, useful_groups
 from bayes_posi.sampling.orthants import Orthants
 from bayes_posi.sampling.plug_ins import PlugInMeans
@@ -44,38 +44,37 @@ class FactorizedSampler:
             log w(s) against expectation propagation, over the draws of a pilot run.
     """
 
+    name = "auto"
+    wary = False
     block_size = 1024
     most_doublings = 6
     slow_signs = False
     sweeps_per_call = 64
 
-    def __init__(
-        self, problem: Problem, given: str, means: PlugInMeans, rng: np.random.Generator
-    ) -> None:
-        self._means = means.inside
-        self._orthants = orthants = Orthants(problem)
-        lasso = problem.conditioning.lasso
-        free_signs = given == "active_set" and not problem.conditioning.fixes_signs
-        crosses = free_signs and orthants.signed > 0
+    def __init__(self, orthants: Orthants, means: PlugInMeans, most_size: float = np.inf) -> None:
+        """It holds the signs. Arrays are padded, but not beyond the largest possible selection."""
+        self._means, self._outside, self._orthants = means.inside, means.outside, orthants
         power_of_two = 1 << (orthants.size - 1).bit_length()
-        self._padding = max(_SMALLEST_PADDING, power_of_two)
-        if lasso is not None:
-            self._padding = min(self._padding, *lasso.design.X.shape)
-        # Few features leave time for more sweeps; the signs mix more slowly than the rest.
-        self.warmup = int(np.clip(120 // orthants.size, 12 if crosses else 10, 40))
-        self.thinning = self.warmup // (7 if crosses else 10)
+        self._padding = int(min(max(_SMALLEST_PADDING, power_of_two), most_size))
+        self.warmup = int(np.clip(120 // orthants.size, 10, 40))  # few features leave time for more
+        self.thinning = self.warmup // 10
         self._flips: PlausibleFlips | None = None
         self._target = self._fixed_sign_target()
         self.weight_error: float | None = None
-        if crosses:
-            assert lasso is not None
-            basis, loadings, _ = lasso.polytope
-            residual_mean = None if means.outside is None else means.outside.mean(axis=0) @ basis
-            weights = SignWeights.of(problem, orthants.order[: orthants.signed], residual_mean)
-            error = self._learn_weights(weights, rng)
-            symmetric = orthants.signed == 1 and residual_mean is None  # then w(+) = w(-)
-            if loadings.size and not symmetric:
-                self.weight_error = error if weights.converged else np.inf
+
+    def free_the_signs(
+        self, lasso: LassoConditions, signs: Floats, sigma: float, rng: np.random.Generator
+    ) -> None:
+        """Condition on the active set alone. The signs mix more slowly than the rest."""
+        orthants, (basis, loadings, _) = self._orthants, lasso.polytope
+        self.warmup = max(self.warmup, 12)
+        self.thinning = self.warmup // 7
+        outside = None if self._outside is None else self._outside.mean(axis=0) @ basis
+        weights = SignWeights.of(lasso, signs, sigma, orthants.order[: orthants.signed], outside)
+        error = self._learn_weights(weights, rng)
+        symmetric = orthants.signed == 1 and outside is None  # then w(+) = w(-)
+        if loadings.size and not symmetric:
+            self.weight_error = error if weights.converged else np.inf
 
     def start(self, rows: Ints, dispersed: Bools, rng: np.random.Generator) -> _Block:
         orthants = self._orthants

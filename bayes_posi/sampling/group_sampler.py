@@ -8,8 +8,7 @@ from scipy import linalg
 from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi.core.problem import Problem
 from bayes_posi.kernels.group_kernel import Chains, GroupKernel
-from bayes_posi.sampling.plug_ins import PlugInMeans
-from bayes_posi.sampling.runner import Reading
+from bayes_posi.sampling.runner import Reading, Request
 from bayes_posi.solvers.group_conditions import SmallGroupLasso
 
 _LARGEST_BLOCK = 512
@@ -31,21 +30,15 @@ class GroupSampler:
     """The residual moves too, unless the problem holds it. The law is exact either way."""
 
     name = "group"
+    wary = True
     most_doublings = 4
     sweeps_per_call = 4
     warmup = 10
     thinning = 1
     weight_error: float | None = None
 
-    def __init__(
-        self,
-        problem: Problem,
-        lasso: SmallGroupLasso,
-        given: str,
-        means: PlugInMeans,
-        chains: int,
-        keep_responses: bool,
-    ) -> None:
+    def __init__(self, problem: Problem, lasso: SmallGroupLasso, request: Request) -> None:
+        given, means, chains, keep_responses, _ = request
         self.block_size = min(chains, _LARGEST_BLOCK)
         self._problem, self._lasso, self._means = problem, lasso, means
         self._keep_responses, sigma = keep_responses, problem.statistic.sigma

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import linalg
 
 from bayes_posi._support.arrays import Bools, Floats
+from bayes_posi.core.polyhedra import Orthant
 from bayes_posi.core.problem import Problem
 
 
@@ -17,10 +18,9 @@ class Orthants:
         shrinkage: The estimate is `coef + shrinkage @ signs + offset`.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, orthant: Orthant, penalties: Floats | None = None) -> None:
+        """A lasso's `penalties` say how the orthant moves when a sign flips."""
         target, sigma = problem.target, problem.statistic.sigma
-        orthant, lasso = problem.conditioning.orthant, problem.conditioning.lasso
-        assert orthant is not None
         coef = problem.estimate - orthant.corner
         units = orthant.signs * sigma / linalg.norm(target.triangle, axis=0)
         self.order = order = np.lexsort((np.abs(coef) / problem.standard_errors, ~target.contested))
@@ -31,13 +31,11 @@ class Orthants:
         self.columns = (target.triangle * units)[:, order] / sigma
         self.noise_root = (problem.root / units[:, None])[order]
         # While the signs are held, any positive thresholds serve: the offset makes up the rest.
-        thresholds = (
-            target.contested if lasso is None else lasso.penalties * np.abs(units) / sigma**2
-        )
+        thresholds = target.contested if penalties is None else penalties * np.abs(units) / sigma**2
         self.thresholds = 1.0 * thresholds[order]
         self.shrinkage = self.noise_root @ self.noise_root.T * self.thresholds
         offset = (orthant.corner / units)[order] - self.shrinkage.sum(axis=1)
-        self.offset = offset[:, None] * (lasso is None)
+        self.offset = offset[:, None] * (penalties is None)
         self._sigma = sigma
         self._units = units[order]
 

@@ -7,14 +7,13 @@ import numpy as np
 
 from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
-from bayes_posi.core.conditioning import GIVEN
-from bayes_posi.core.problem import Problem
+from bayes_posi.core.event import GIVEN
 from bayes_posi.core.selection import (
     Selection,
     problem_of,
+    provenance_of,
     require_condition,
 )
-from bayes_posi.models.selected_model import regression_of
 
 SAMPLERS = ("auto", "mh", "nuts", "algorithm3")
 
@@ -65,22 +64,21 @@ def make_plan(selection: Selection, options: Options, needs_exact: bool = False)
     """With `needs_exact`, "auto" stands for "mh"."""
     problem, alpha = problem_of(selection), checks.error_rate(options.alpha)
     sampler = checks.choice("sampler", options.sampler, SAMPLERS)
-    given, is_lasso = checks.choice("given", options.given, GIVEN), problem.conditioning.lasso
+    given, conditioning = checks.choice("given", options.given, GIVEN), problem.conditioning
     require_condition(selection, given)
-    if not is_lasso and sampler != "auto":
+    if conditioning.exact_sampler == "auto" != sampler:
         raise InputError(
             f'sampler="{sampler}" moves the augmented estimator of a plain linear lasso. For this '
             'selection, use "auto": it picks a kernel to suit the event.'
         )
-    if needs_exact and sampler == "auto" and is_lasso:
-        sampler = "mh"
+    if needs_exact and sampler == "auto":
+        sampler = conditioning.exact_sampler
     plugins, draws, warmup = options.plugins, options.draws, options.warmup
     if plugins is None:
-        plugins = _default_plug_ins(selection, alpha, sampler, needs_exact and not is_lasso)
+        plugins = _default_plug_ins(selection, alpha, sampler, needs_exact and sampler == "auto")
     plan = Plan(
         alpha,
-        # The weight of another sign pattern would need the law of more than the estimate.
-        "signs" if problem.is_section or problem.conditioning.fixes_signs else given,
+        conditioning.sampled_given(given),
         sampler,
         checks.count("plugins", plugins, 2),
         _DRAWS if draws is None else checks.count("draws", draws, 1),
@@ -88,14 +86,8 @@ def make_plan(selection: Selection, options: Options, needs_exact: bool = False)
         checks.count("seed", options.seed, 0),
         options.progress,
     )
-    refuse_too_many(plan, len(selection.active_set))
+    refuse_too_many(plan, len(problem.target.names))
     return plan
-
-
-def is_factorized(problem: Problem) -> bool:
-    """Whether the estimate can be sampled alone, in orthants, which is many times faster."""
-    conditioning = problem.conditioning
-    return (conditioning.orthant if problem.is_section else conditioning.any_lasso) is not None
 
 
 def refuse_too_many(plan: Plan, values_per_draw: int) -> None:
@@ -108,15 +100,16 @@ def refuse_too_many(plan: Plan, values_per_draw: int) -> None:
 
 
 def _default_plug_ins(selection: Selection, alpha: float, sampler: str, whole_y: bool) -> int:
-    n, p = regression_of(selection).design.shape
+    problem, facts = problem_of(selection), provenance_of(selection).model.facts
+    n, p = facts["n"], facts["p"]
     # Far tails need more draws: this leaves 100 beyond each end, as alpha = 0.025 does.
     count = _PLUG_INS * int(np.clip(np.ceil(0.025 / alpha), 1, 32))
     if (
         whole_y
-        or not is_factorized(problem_of(selection))
+        or not problem.conditioning.samples_in_orthants()
         or (sampler != "auto" and min(n, p) * p > _LARGE_FOR_EXACT)
     ):
         return count // 4
-    if len(selection.active_set) <= _FEW_FEATURES:
+    if len(problem.target.names) <= _FEW_FEATURES:
         return max(count, _PLUG_INS * {"auto": 4, "nuts": 1}.get(sampler, 2))
     return count

@@ -13,6 +13,7 @@ from bayes_posi._support.progress import progress_bar
 from bayes_posi._support.threads import usable_cores
 from bayes_posi.sampling.agreement import disagreeing, remembering, still_crossing
 from bayes_posi.sampling.draws import STARTS, Draws
+from bayes_posi.sampling.plug_ins import PlugInMeans
 
 
 class Reading(NamedTuple):
@@ -26,9 +27,21 @@ class Reading(NamedTuple):
     divergences: Ints
 
 
+class Request(NamedTuple):
+    """What a sampler is wanted for. It need not draw more than the estimate, unless asked to."""
+
+    given: str
+    means: PlugInMeans
+    chains: int
+    keep_responses: bool
+    rng: np.random.Generator
+
+
 class Sampler(Protocol):
     """A kernel bound to a selection, working on blocks of `block_size` chains."""
 
+    name: str
+    wary: bool  # whether its steps may be so small that stricter checks are due
     block_size: int
     warmup: int
     thinning: int
@@ -55,7 +68,6 @@ class _Block:
     sampler: Sampler
     rows: Ints
     rng: np.random.Generator
-    wary: bool
     state: Any = None
     halfway: Any = None  # the reading in the middle of the last warm-up
     cancelled: bool = field(default=False, init=False)
@@ -65,7 +77,7 @@ class _Block:
             if self.state is None:
                 dispersed = np.arange(len(self.rows)) % 2 == 1
                 self.state = self.sampler.start(self.rows, dispersed, self.rng)
-            if self.sampler.slow_signs or self.wary:
+            if self.sampler.slow_signs or self.sampler.wary:
                 self.halfway = self._advance(warmup // 2, True, bar)
                 warmup -= warmup // 2
             readings = [self._advance(warmup, True, bar)]
@@ -95,20 +107,18 @@ def run_chains(
     warmup: int | None,
     rng: np.random.Generator,
     progress: bool,
-    wary: bool = False,
 ) -> tuple[Draws, Bools, Floats]:
     """`repeats` times `draws` draws for each plug-in mean, the unsettled features, and theta.
 
     With `warmup` None the run doubles until the chains agree, up to the sampler's limit. Each
     block has its own random stream, so the answer does not depend on the number of cores.
-    `wary` adds stricter checks, for a kernel that may take small steps.
     """
     means = plug_ins.shape[1]
     chains, length = len(STARTS) * means * repeats, -(-draws // len(STARTS))
     count = -(-chains // sampler.block_size)
     rows = np.arange(count * sampler.block_size) // len(STARTS) % means
     blocks = [
-        _Block(sampler, block_rows, block_rng, wary)
+        _Block(sampler, block_rows, block_rng)
         for block_rows, block_rng in zip(np.split(rows, count), rng.spawn(count), strict=True)
     ]
     doublings = sampler.most_doublings if warmup is None else 0
@@ -131,7 +141,7 @@ def run_chains(
             thinning,
         )
         unsettled = disagreeing(estimates)
-        if wary:
+        if sampler.wary:
             unsettled |= disagreeing(estimates - np.tile(plug_ins, repeats)[..., None, None])
             unsettled |= remembering(
                 _halfway(blocks, "estimates", means * repeats), estimates[..., -1]

@@ -11,14 +11,14 @@ from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Work, cite
+from bayes_posi.conditionings.groups import GroupConditioning
 from bayes_posi.conditionings.penalized_likelihood import secant_root
 from bayes_posi.core.exhibits import Curve, Path, Search
 from bayes_posi.core.provenance import Selector
-from bayes_posi.core.selection import Selection, with_search
+from bayes_posi.core.selection import Selection, among, with_search
 from bayes_posi.design.design import Design, make_design, with_commonest_baselines
 from bayes_posi.design.groups import groups_of, spread_over
 from bayes_posi.diagnostics.advice import NOTHING
-from bayes_posi.events.group_event import GroupConditioning
 from bayes_posi.families.by_name import FAMILIES, LINEAR
 from bayes_posi.families.regression import Regression, make_regression
 from bayes_posi.families.squares import Squares
@@ -243,7 +243,7 @@ def _linear(task: _Task, sigma: float | None) -> Selection:
         settings={"groups": task.groups},
         notes=notes,
     )
-    return with_search(selection, search)
+    return among(with_search(selection, search), int(np.count_nonzero(coordinates.penalty.weights)))
 
 
 def _on_a_likelihood(task: _Task, regression: Regression, estimator: str) -> Selection:
@@ -272,4 +272,5 @@ def _on_a_likelihood(task: _Task, regression: Regression, estimator: str) -> Sel
         conditioning=conditioning,
         settings={"groups": task.groups},
     )
-    return with_search(selection, task.search(solved, start, curve, regression.scales))
+    selection = with_search(selection, task.search(solved, start, curve, regression.scales))
+    return among(selection, int(np.count_nonzero(coordinates.penalty.weights)))

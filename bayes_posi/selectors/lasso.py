@@ -190,5 +190,5 @@ def tuned_lasso(
     plain_coef = solve_lasso(problem.X, problem.y, lam, positive)
     conditioning = finish_fit(design, weights, problem, plain_coef, lam, lam)
     notes = lam_notes(problem, plain_coef, lam)
-    notes += positive_notes(conditioning.fit, conditioning.subgradient) if positive else []
+    notes += positive_notes(conditioning.lasso, conditioning.subgradient) if positive else []
     return LassoFit(conditioning, lam, rule, noise, notes, curve)

@@ -8,7 +8,7 @@ import numpy as np
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
-from bayes_posi.core.conditioning import Events
+from bayes_posi.conditionings.any_event import Events
 from bayes_posi.core.event import Event, never_fails, require_event
 from bayes_posi.core.polyhedra import Polyhedron
 from bayes_posi.core.selection import OWN_EVENT, Selection, require_observed

@@ -1,6 +1,5 @@
 """Selection by the square-root lasso, whose penalty does not depend on the noise level."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from bayes_posi._support import checks, literature
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import cite
+from bayes_posi.conditionings.linear_lasso import ScaleFreeConditioning
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection
 from bayes_posi.design.design import make_design
@@ -29,10 +29,6 @@ _SQRT = Selector(
     scale_free=True,
 )
 # Given its signs and its residual, it is a lasso with a fixed penalty.
-_NEEDS_SIGNS = (
-    "The square-root lasso's threshold moves with its signs, so inference after it must "
-    'condition on them. Use given="signs", or bayes_posi.truncated_t.'
-)
 
 
 def sqrt_lasso(
@@ -80,12 +76,12 @@ def sqrt_lasso(
     plain_coef, fixed_lam = _solve(problem, lam, scale)
     solved = finish_fit(design, weights, problem, plain_coef, fixed_lam, lam, scale)
     if sigma is None:
-        law = residual_law(solved.fit, solved.coef, True)
+        law = residual_law(solved.lasso, solved.coef, True)
         noise = Noise(law.estimate(regularized=True), "regularized pseudolikelihood", law.freedom)
     else:
         noise = given_noise(sigma)
     notes = lam_notes(problem, plain_coef, lam, scale)
-    solved = replace(solved, needs_signs=_NEEDS_SIGNS)
+    solved = ScaleFreeConditioning(solved.lasso, solved.coef, solved.subgradient)
     return LassoFit(solved, lam, rule, noise, notes, root_scale=scale).selection(_SQRT)
 
 

@@ -6,7 +6,9 @@ import numpy as np
 
 from bayes_posi._support import checks, literature
 from bayes_posi._support.literature import cite
-from bayes_posi.core.conditioning import GIVEN, Events, Orthant
+from bayes_posi.conditionings.in_orthant import EventsInOrthant
+from bayes_posi.core.event import GIVEN
+from bayes_posi.core.polyhedra import Orthant
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection, with_search
 from bayes_posi.design.design import make_design
@@ -52,7 +54,11 @@ def thresholded_lasso(
     )
     design, sigma = held_back(design, holdback, sigma, seed)
     full = tuned_lasso(design, lam, sigma, penalty_weights, seed, progress)
-    fit, coef, wall = full.conditioning.fit, full.conditioning.coef, threshold * design.mean_weight
+    fit, coef, wall = (
+        full.conditioning.lasso,
+        full.conditioning.coef,
+        threshold * design.mean_weight,
+    )
     events = {given: LargeCoefficients(fit, coef, wall, given == "signs") for given in GIVEN}
     kept = events["signs"].members | (fit.weights == 0)
     model = checked_model(design, np.flatnonzero(kept), fit.weights)
@@ -63,7 +69,7 @@ def thresholded_lasso(
     selection = linear_selection(
         _THRESHOLDED,
         model,
-        Events(events, orthant),
+        EventsInOrthant(events, orthant),
         full.noise,
         coef=coef * kept,
         lam=full.lam,

@@ -49,11 +49,6 @@ class SmallGroupLasso:
     def rival_members(self) -> list[slice]:
         return _runs(self.rivals)
 
-    @property
-    def candidates(self) -> int:
-        """How many penalized groups there were to choose from."""
-        return len(self.members) + len(self.rival_members)
-
     @cached_property
     def lengths(self) -> Floats:
         return np.sqrt(np.bincount(self.labels, self.coef**2))

@@ -19,7 +19,7 @@ from bayes_posi.core.selection import Selection, problem_of, require_selection
 from bayes_posi.laws.normal import Sides
 from bayes_posi.models.linear_model import linear_model_of
 from bayes_posi.sampling.conditional import sample_estimates
-from bayes_posi.sampling.plan import Plan, is_factorized
+from bayes_posi.sampling.plan import Plan
 from bayes_posi.sampling.plug_ins import one_mean
 from bayes_posi.selectors.select import select
 
@@ -173,7 +173,10 @@ class _Case:
         """The sampler is the one that the methods use. A lasso's draws just the estimate."""
         problem = problem_of(self.selection)
         plan = Plan(0.05, self.given, "auto", 1, 2, None, 0, False, repeats=-(-self.draws // 2))
-        means, whole = one_mean(self.selection, self.mean), not is_factorized(problem)
+        means, whole = (
+            one_mean(self.selection, self.mean),
+            not problem.conditioning.samples_in_orthants(),
+        )
         run = sample_estimates(self.selection, means, plan, self.rng, whole)
         drawn = run.draws.estimates.reshape(len(problem.estimate), -1).T
         expected = problem.target.of(kept - problem.statistic.level)

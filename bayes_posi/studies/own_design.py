@@ -10,11 +10,11 @@ from bayes_posi._support.arrays import Floats
 from bayes_posi._support.catalog import SELECTORS, function_named
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection, any_problem_of, provenance_of
+from bayes_posi.methods.calibrated import least_plausible
 from bayes_posi.models.likelihood_model import LikelihoodModel
 from bayes_posi.models.linear_model import LinearModel
 from bayes_posi.models.sandwich import linear_residuals
 from bayes_posi.models.selected_model import regression_of
-from bayes_posi.sampling.submodels import least_plausible
 from bayes_posi.studies.outcomes import fields_like
 from bayes_posi.studies.scenarios import Scenario
 
@@ -73,7 +73,7 @@ def scenario_like(selection: Selection, noise: str, retune: bool) -> Scenario:
 def plausible_truths(selection: Selection, fit: Scenario, alpha: float) -> list[Scenario]:
     """`fit`, the strong features alone, and effects so weak that it takes luck to select any."""
     problem, model = any_problem_of(selection), regression_of(selection)
-    strong = ~least_plausible(problem, len(selection.coef), alpha)[0]
+    strong = ~least_plausible(problem, alpha)[0]
     alone = replace(fit, signal=_refitted(selection, strong), name="the strong features alone")
     kept = _refitted(selection, ~model.penalized)
     full = _refitted(selection, np.ones(len(strong), dtype=bool))

@@ -12,8 +12,8 @@ from bayes_posi.distributions.sign_weights import SignWeights
 from bayes_posi.kernels.moving_polytope import carry
 from bayes_posi.laws.cube_probability import CubeProbability
 from bayes_posi.models.lasso_conditions import lasso_of
-from bayes_posi.sampling.factorized import FactorizedSampler
 from bayes_posi.sampling.plug_ins import draw_means
+from bayes_posi.sampling.runner import Request
 
 # The error that the manual allows expectation propagation, in log w.
 EP_ERROR = 0.1
@@ -91,8 +91,5 @@ def test_the_model_is_close_on_the_patterns_that_the_sampler_visits():
     rng = np.random.default_rng(0)
     means = draw_means(selection, "selected", 0.05, 1024, rng)
     with jax.enable_x64(True):
-        assert (
-            0
-            < FactorizedSampler(problem_of(selection), "active_set", means, rng).weight_error
-            < EP_ERROR
-        )
+        problem, request = problem_of(selection), Request("active_set", means, 2048, False, rng)
+        assert 0 < problem.conditioning.sampler(problem, request).weight_error < EP_ERROR

@@ -15,7 +15,7 @@ from bayes_posi.cli.main import main
 from bayes_posi.core.selection import problem_of
 from bayes_posi.kernels.group_kernel import GroupKernel
 from bayes_posi.kernels.sphere_moves import von_mises_fisher
-from bayes_posi.sampling.submodels import least_plausible
+from bayes_posi.methods.calibrated import least_plausible
 from bayes_posi.studies.own_design import scenario_like
 
 GROUPS = np.array([0, 0, 0, 1, 1, 1, 2, 3, 3, 4])
@@ -172,12 +172,12 @@ def lone_winner(length):
 
 def test_calibrated_doubts_a_group_that_barely_passed_a_high_threshold():
     lucky, clear = lone_winner(5.7), lone_winner(10)
-    doubted, values = least_plausible(problem_of(lucky), 120, 0.05)
+    doubted, values = least_plausible(problem_of(lucky), 0.05)
     assert doubted.all()
     assert not values.any()
     assert bp.calibrated(lucky).region("0").contains(np.zeros(4))
     assert not bp.naive(lucky).summary().eval("lower < 0 < upper").iloc[0]
-    assert not least_plausible(problem_of(clear), 120, 0.05)[0].any()
+    assert not least_plausible(problem_of(clear), 0.05)[0].any()
     assert not bp.calibrated(clear).region("0").contains(np.zeros(4))
 
 

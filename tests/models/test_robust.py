@@ -175,8 +175,9 @@ def test_the_command_line_takes_clusters_and_then_runs_calibrated(data, tmp_path
 
 
 def test_constant_errors_keep_the_whole_response_as_their_statistic(data):
-    assert not problem_of(bp.lasso(*data, lam=0.1)).is_section
-    assert problem_of(bp.lasso(*data, lam=0.1, errors="robust")).is_section
+    plain, robust = bp.lasso(*data, lam=0.1), bp.lasso(*data, lam=0.1, errors="robust")
+    assert len(problem_of(plain).statistic.value) == len(data[1])
+    assert len(problem_of(robust).statistic.value) == len(robust.selected)
 
 
 def test_studies_simulate_clusters_and_check_coverage_keeps_the_users_own(data):

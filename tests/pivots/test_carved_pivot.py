@@ -11,15 +11,15 @@ from bayes_posi.laws.many_orthants import log_orthants
 from bayes_posi.laws.normal import Sides
 from bayes_posi.laws.tilted_orthant import tilted_log_orthants
 from bayes_posi.pivots.carved_pivot import CarvedPivot
+from bayes_posi.pivots.selection_weights import OrthantWeights
 
 SPLIT = 2 * special.ndtri(0.975)
 
 
 def table(estimate, covariance, shift, signs, holdback, alpha=0.05):
     root, gamma = np.linalg.cholesky(covariance), np.sqrt(holdback / (1 - holdback))
-    pivot = CarvedPivot.given_signs(
-        np.array(estimate), root, np.array(shift), np.array(signs), gamma * root
-    )
+    weights = OrthantWeights.of(np.subtract(estimate, shift), np.array(signs), gamma * root)
+    pivot = CarvedPivot(np.array(estimate), root, weights)
     return pivot.table(np.eye(len(root)), alpha)
 
 

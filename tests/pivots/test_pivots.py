@@ -12,7 +12,6 @@ from bayes_posi.laws.normal import two_sided
 from bayes_posi.models.lasso_conditions import lasso_of
 from bayes_posi.pivots import selected_span
 from bayes_posi.pivots.pseudolikelihood import residual_law_of
-from bayes_posi.pivots.spans import span_of
 from bayes_posi.pivots.student import StudentPivot
 from bayes_posi.solvers.active_set import polish
 from bayes_posi.solvers.homotopy import SolvedLasso
@@ -51,7 +50,7 @@ def test_refits_agree_with_the_truncation_set_on_both_sides_of_each_end(given):
     X, y = simulate(25, 30, seed=3)
     options = {"lam": 0.3, "sigma": 2, "penalty_weights": {"x7": 0, "x0": 0.5}}
     selection = bp.lasso(X * np.arange(1, 31), y, **options)
-    span, ends = span_of(problem_of(selection)), 0
+    span, ends = problem_of(selection).span, 0
     for direction in np.vstack([span.root, -span.root]):
         direction = direction / np.linalg.norm(direction)
         intervals = Ray(span.holds_along(direction[None], given)[0]).explore().intervals
