@@ -21,6 +21,7 @@ _TRIAL_SEED = 8_675_309  # not one that a user's simulated X would share
 class Event(ABC):
     """A set of responses y, in the original units, to condition on.
 
+    For `from_estimates`, y is the vector of estimates, and sigma a standard error.
     A subclass needs only `contains`. Events combine: `first & second`, and `first | second`.
 
     Attributes:
@@ -150,17 +151,20 @@ def require_event(value: object) -> Event:
     return value
 
 
-def never_fails(event: Event, y: Floats) -> bool:
+def never_fails(event: Event, y: Floats, spread: float = 0.0) -> bool:
     """Whether the event holds on every one of some responses that are quite unlike y."""
     try:
         with ignoring(Warning):
-            return all(event.contains_each(trial[None])[0] for trial in trial_responses(y))
+            return all(event.contains_each(trial[None])[0] for trial in trial_responses(y, spread))
     except Exception:  # a user's function need not be defined far from the data
         return False
 
 
-def trial_responses(y: Floats) -> Iterator[Floats]:
-    """Noise that is far weaker than y, as strong, and far stronger. The same at every call."""
-    rng = np.random.default_rng(_TRIAL_SEED)
+def trial_responses(y: Floats, spread: float = 0.0) -> Iterator[Floats]:
+    """Noise that is far weaker than y, as strong, and far stronger. The same at every call.
+
+    y is taken to have at least this `spread`.
+    """
+    rng, spread = np.random.default_rng(_TRIAL_SEED), max(spread, y.std())
     for scale in _TRIAL_SCALES:
-        yield min(scale, 1) * y.mean() + scale * y.std() * rng.standard_normal(y.shape)
+        yield min(scale, 1) * y.mean() + scale * spread * rng.standard_normal(y.shape)

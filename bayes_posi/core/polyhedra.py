@@ -57,7 +57,7 @@ class Polyhedron(Event):
         if responses.shape[1] != normals.shape[1]:
             raise InputError(
                 f"A has {normals.shape[1]} columns but y has {responses.shape[1]} values. "
-                "Give A one column for each observation."
+                "Give A one column for each observation, or for each estimate."
             )
         allowance = _ROUNDING * np.linalg.norm(responses, axis=1, keepdims=True)
         return np.asarray(np.all(responses @ normals.T <= bounds + allowance, axis=1))

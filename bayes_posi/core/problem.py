@@ -41,14 +41,20 @@ class Problem:
     @property
     def coordinates(self) -> Floats:
         """The statistic on the target's basis."""
-        return self.statistic.centred @ self.target.basis
+        return self.target.coordinates(self.statistic.centred)
 
     @cached_property
     def root(self) -> Floats:
         """An upper triangular root of the estimate's covariance, ignoring the selection."""
-        if self.statistic.factor is None or not self.target.names:
+        if self._has_white_coordinates:
             return self.statistic.sigma * self.target.inverse
         return linalg.rq(self.target.functions @ self.statistic.factor, mode="economic")[0]
+
+    @property
+    def _has_white_coordinates(self) -> bool:
+        """Whether the `coordinates` are independent, with the variance sigma^2."""
+        target = self.target
+        return self.statistic.factor is None or target.dual is not None or not target.names
 
     @property
     def standard_errors(self) -> Floats:
@@ -84,7 +90,9 @@ class Problem:
         """
         statistic, target, size = self.statistic, self.target, len(self.target.names)
         whitening = statistic.sigma * np.linalg.inv(self.root)
-        matrix = target.basis @ (target.triangle @ self.root) / statistic.sigma
+        matrix = target.basis
+        if not self._has_white_coordinates:
+            matrix = matrix @ (target.triangle @ self.root) / statistic.sigma
         seen, holdback = self.as_seen, self.holdback
         origin = seen.statistic.value - target.basis @ seen.coordinates
         if holdback is not None:
@@ -93,7 +101,7 @@ class Problem:
         return Problem(
             replace(statistic, centred=whitened, factor=None, intercept=False, level=0.0),
             self.conditioning.section(origin, matrix),
-            replace(target, basis=np.eye(size), triangle=whitening),
+            replace(target, basis=np.eye(size), triangle=whitening, dual=None),
             self.candidates,
             holdback,
             self.design_freedom,

@@ -18,7 +18,8 @@ def section(event: Event, origin: Floats, matrix: Floats) -> Event:
         return _Section(event, origin, matrix)
     normals, bounds = constraints
     within = normals @ matrix
-    meets = (np.abs(within) > _PARALLEL * np.linalg.norm(matrix, axis=0)).any(axis=1)
+    lengths = np.sqrt((matrix * matrix).sum(axis=0))  # the matrix may be sparse
+    meets = (np.abs(within) > _PARALLEL * lengths).any(axis=1)
     return Polyhedron(within[meets], (bounds - normals @ origin)[meets])
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -15,10 +16,12 @@ class Target:
     """The coefficients of a mean on the columns `basis @ triangle`.
 
     Attributes:
-        basis: Orthonormal columns.
+        basis: Orthonormal columns, unless there is a `dual`.
         triangle: Upper triangular.
         contested: Which coefficients had to earn their place. The others were kept by design.
         meaning: What they are, to end the sentence "The intervals refer to ...".
+        dual: For a `basis` that is orthonormal under the inverse of the statistic's covariance,
+            that inverse times the basis. Both may then be sparse.
     """
 
     names: list[str]
@@ -26,6 +29,7 @@ class Target:
     triangle: Floats
     contested: Bools
     meaning: str = PROJECTION
+    dual: Any = None
 
     @cached_property
     def inverse(self) -> Floats:
@@ -36,8 +40,16 @@ class Target:
     @property
     def functions(self) -> Floats:
         """One row a coefficient."""
-        return self.inverse @ self.basis.T
+        return self.inverse @ self._dual.T
+
+    def coordinates(self, values: Floats) -> Floats:
+        """Those on `basis` of one centred statistic, or of a stack of them."""
+        return values @ self._dual
 
     def of(self, values: Floats) -> Floats:
         """The coefficients of one centred statistic, or of a stack of them."""
-        return values @ self.basis @ self.inverse.T
+        return self.coordinates(values) @ self.inverse.T
+
+    @property
+    def _dual(self) -> Any:
+        return self.basis if self.dual is None else self.dual
