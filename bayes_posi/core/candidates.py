@@ -2,16 +2,35 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from bayes_posi._support.arrays import Floats, Ints
+from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Cited
 from bayes_posi.core.exhibits import Search
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+class Reportable(NamedTuple):
+    """All the z statistics that might have been reported, for a bound on the largest of them.
+
+    Each is that of one of `count` columns, adjusted for fewer than `largest` of the others.
+
+    Attributes:
+        columns: None if they may be taken as orthogonal, and sigma is known.
+        dimension: The most that their rank can be.
+        any_contrast: Whether every combination of the columns might have been reported too.
+    """
+
+    columns: Floats | None
+    count: int
+    dimension: int
+    largest: int
+    any_contrast: bool = False
 
 
 class Candidates(ABC):
@@ -67,3 +86,10 @@ class Candidates(ABC):
     @abstractmethod
     def large_effects(self, sigma: float) -> Floats:
         """For each row of the target, a size that would be large beside the data's spread."""
+
+    def reportable(self, max_size: int | None) -> Reportable:
+        """If no model with more than `max_size` coefficients would have been accepted."""
+        raise InputError(
+            "This holds only for a linear model with independent noise of one variance, or for "
+            "normal estimates. Use calibrated or polyhedral."
+        )

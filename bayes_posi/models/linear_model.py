@@ -9,6 +9,7 @@ from scipy import linalg
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Cited
+from bayes_posi.core.candidates import Reportable
 from bayes_posi.core.selection import ALWAYS_VALID, Selection, problem_of, provenance_of
 from bayes_posi.core.target import Target
 from bayes_posi.models.selected_model import SelectedModel
@@ -64,6 +65,19 @@ class LinearModel(SelectedModel):
                 "Your own event cannot be joined to a weighted selection. Multiply the rows of X, "
                 "y and a column of ones by the roots of the weights, and select on those."
             )
+
+    def reportable(self, max_size: int | None) -> Reportable:
+        if self.design.robust:
+            return super().reportable(max_size)
+        columns = self.design.X[:, self.design.X.any(axis=0)]
+        count = max(columns.shape[1], 1)
+        size = min(rank := min(count, self.design.dimension), max_size or rank)
+        if len(self.active) > size:
+            raise InputError(
+                f"{len(self.active)} features were selected, and max_size={max_size} covers only "
+                "smaller models. Raise max_size or lam."
+            )
+        return Reportable(columns, count, rank, size)
 
     def intercept_of(self, coef: Floats) -> float:
         if self.design.summarized and self.design.summarized.intercept:
