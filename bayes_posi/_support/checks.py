@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_posi._support.arrays import Floats
+from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
 
 
@@ -94,6 +94,23 @@ def positions(name: str, value: Any, names: Sequence[str], kind: str = "a featur
         if item not in places:
             raise InputError(f"{name}: {item!r} is not {kind}. {suggestion(item, names)}")
     return [places[item] for item in wanted]
+
+
+def places(name: str, value: Any, names: Sequence[str], kind: str = "a feature") -> Ints:
+    """As `positions`, for names, positions counted from 0, or a mask."""
+    items = list(value) if np.iterable(value) and not isinstance(value, str) else [value]
+    if items and all(isinstance(item, bool | np.bool_) for item in items):
+        if len(items) == len(names):
+            return np.flatnonzero(items)
+    elif all(_scalar(item, "iu") is not None for item in items):
+        if len(set(map(int, items))) == len(items) and all(0 <= j < len(names) for j in items):
+            return np.array(items, dtype=int)
+    elif len(set(found := positions(name, items, names, kind))) == len(found):
+        return np.array(found)
+    raise InputError(
+        f"{name} must be different names, or positions from 0 to {len(names) - 1}, or a mask of "
+        f"{len(names)}; got {listing(np.asarray(items).tolist())}."
+    )
 
 
 def keywords(name: str, options: Any, function: Any, reserved: Collection[str] = ()) -> None:

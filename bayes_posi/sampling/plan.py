@@ -101,13 +101,12 @@ def refuse_too_many(plan: Plan, values_per_draw: int) -> None:
 
 def _default_plug_ins(selection: Selection, alpha: float, sampler: str, whole_y: bool) -> int:
     problem, facts = problem_of(selection), provenance_of(selection).model.facts
-    n, p = facts["n"], facts["p"]
     # Far tails need more draws: this leaves 100 beyond each end, as alpha = 0.025 does.
     count = _PLUG_INS * int(np.clip(np.ceil(0.025 / alpha), 1, 32))
     if (
         whole_y
         or not problem.conditioning.samples_in_orthants()
-        or (sampler != "auto" and min(n, p) * p > _LARGE_FOR_EXACT)
+        or (sampler != "auto" and min(facts["n"], facts["p"]) * facts["p"] > _LARGE_FOR_EXACT)
     ):
         return count // 4
     if len(problem.target.names) <= _FEW_FEATURES:

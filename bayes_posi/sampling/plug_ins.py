@@ -111,8 +111,8 @@ def one_mean(selection: Selection, mean: Any) -> PlugInMeans:
 
 
 def _check_length(selection: Selection, name: str, shape: tuple[int, ...]) -> None:
-    n, size = len(regression_of(selection).design.y), len(selection.selected)
-    if shape not in ((n,), (size,)):
+    size = len(selection.selected)
+    if shape != (size,) and shape != (n := len(regression_of(selection).design.y),):
         raise InputError(
             f"{name} must be a mean of y, of length {n}, or the coefficients of the {size} "
             f"selected features; got shape {shape}."

@@ -1,0 +1,1 @@
+"""Selections among normal estimates whose covariance is known, with no regression behind them."""
