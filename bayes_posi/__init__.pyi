@@ -23,6 +23,7 @@ from .methods.debiased import debiased as debiased
 from .methods.double_ml import double_ml as double_ml
 from .methods.double_selection import double_selection as double_selection
 from .methods.estimator import SelectiveLasso as SelectiveLasso
+from .methods.hybrid import hybrid as hybrid
 from .methods.lasso_bootstrap import lasso_bootstrap as lasso_bootstrap
 from .methods.multi_split import multi_split as multi_split
 from .methods.naive import naive as naive
@@ -52,6 +53,7 @@ from .results.result import Result as Result
 from .results.result import load as load
 from .selectors.cv_lasso import cv_lasso as cv_lasso
 from .selectors.elastic_net import elastic_net as elastic_net
+from .selectors.from_estimates import from_estimates as from_estimates
 from .selectors.from_sklearn import from_sklearn as from_sklearn
 from .selectors.group_lasso import group_lasso as group_lasso
 from .selectors.lar import lar as lar
@@ -62,6 +64,7 @@ from .selectors.select import select as select
 from .selectors.sqrt_lasso import sqrt_lasso as sqrt_lasso
 from .selectors.stepwise import stepwise as stepwise
 from .selectors.thresholded_lasso import thresholded_lasso as thresholded_lasso
+from .selectors.winners import winners as winners
 from .studies.coverage_check import CoverageCheck as CoverageCheck
 from .studies.coverage_check import check_coverage as check_coverage
 from .studies.event_check import EventCheck as EventCheck

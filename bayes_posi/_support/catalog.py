@@ -10,7 +10,7 @@ SELECTORS = (
 )
 AFTER_SELECTION = (
     *("randomized", "calibrated", "plug_in", "conservative", "posterior"),
-    *("polyhedral", "stable", "truncated_t", "naive", "simultaneous"),
+    *("polyhedral", "stable", "truncated_t", "naive", "simultaneous", "hybrid"),
     *("carved", "split"),
 )
 FULL_MODEL = ("debiased", "ridge_projection", "multi_split", "lasso_bootstrap")

@@ -57,9 +57,7 @@ def truncated_z_table(
                 ray.explore(far)
                 bar.update()
         reach = np.reshape([ray.reach for ray in rays], (-1, 2))
-        sides = Sides(*(ends.reshape(len(estimate), 2, -1) for ends in padded(rays)))
-        if not (sides[1] > sides[0]).any(axis=(1, 2)).all():
-            raise InputError(_NO_ROOM)
+        sides = sides_of(rays)
         if known is None or not np.array_equal(sides, known):
             known, excess = sides, sides.excess_at(log_odds_of(goals))
         short = np.zeros(reach.shape, dtype=bool)
@@ -73,6 +71,14 @@ def truncated_z_table(
     lower, upper, median = estimate - errors * excess
     p_value = pivot_p_value(freedom.each, sides.log_odds(null))
     return pd.DataFrame(np.column_stack([estimate, lower, upper, p_value, median]), columns=columns)
+
+
+def sides_of(rays: list[Ray]) -> Sides:
+    """From each estimate's ray downward, and then its ray upward."""
+    sides = Sides(*(ends.reshape(len(rays) // 2, 2, -1) for ends in padded(rays)))
+    if not (sides.far > sides.near).any(axis=(1, 2)).all():
+        raise InputError(_NO_ROOM)
+    return sides
 
 
 class _Watch:
