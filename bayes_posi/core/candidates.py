@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 class Reportable(NamedTuple):
     """All the z statistics that might have been reported, for a bound on the largest of them.
 
-    Each is that of one of `count` columns, adjusted for fewer than `largest` of the others.
+    Each is that of one of `width` columns, adjusted for fewer than `largest` of the others.
 
     Attributes:
         columns: None if they may be taken as orthogonal, and sigma is known.
@@ -27,7 +27,7 @@ class Reportable(NamedTuple):
     """
 
     columns: Floats | None
-    count: int
+    width: int
     dimension: int
     largest: int
     any_contrast: bool = False

@@ -34,6 +34,9 @@ ALWAYS_VALID = "Use calibrated, randomized or polyhedral with their default samp
 class Selection:
     """Selected features and the event that selected them. Coefficients are in the original units.
 
+    After `winners` or `from_estimates`, the features are estimates or contrasts, and `coef` has the
+    values of the selected ones.
+
     Attributes:
         coef: Every feature's coefficient: the penalized fit's, or else that of least squares.
         subgradient: For a lasso, every feature's subgradient of the penalty; 0 where unpenalized.
@@ -78,7 +81,7 @@ class Selection:
 
         Coefficients are for one standard deviation of the feature, and a dashed line marks `lam`.
         If cross-validation chose it, that curve is drawn below. After a holdback, both are of the
-        noisy data that the selector saw.
+        noisy data that the selector saw. A selection among estimates draws the largest of them.
 
         Args:
             ax: Axes for the path, or a pair for the path and the curve; by default a new figure.
@@ -154,8 +157,8 @@ def problem_of(selection: Selection) -> Problem:
     problem = any_problem_of(selection)
     if problem.holdback is not None:
         raise InputError(
-            f"This assumes that the selection saw y itself, but holdback={problem.holdback.share:g}"
-            " added noise to it. Use bayes_posi.carved or bayes_posi.split, or select again "
+            f"This assumes that the selection saw the data, but holdback={problem.holdback.share:g}"
+            " added noise to them. Use bayes_posi.carved or bayes_posi.split, or select again "
             "without holdback."
         )
     return problem

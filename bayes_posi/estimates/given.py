@@ -76,8 +76,7 @@ def checked_contrasts(contrasts: Any, names: list[str]) -> tuple[Floats, list[st
         contrasts = pd.Series(contrasts)
     if isinstance(contrasts, pd.Series):
         contrasts = contrasts.to_frame().T
-    dense = contrasts.toarray() if sparse.issparse(contrasts) else contrasts
-    matrix = np.atleast_2d(checks.finite_array("contrasts", dense))
+    matrix = _matrix("contrasts", contrasts)
     rows = [f"contrast {row}" for row in range(len(matrix))]
     if isinstance(contrasts, pd.DataFrame):
         rows = _labels(contrasts) or rows
@@ -95,9 +94,7 @@ def checked_contrasts(contrasts: Any, names: list[str]) -> tuple[Floats, list[st
 
 
 def _errors_and_factor(cov: Any, names: list[str], named: bool) -> tuple[Floats, Any]:
-    matrix = np.atleast_2d(
-        checks.finite_array("cov", cov.toarray() if sparse.issparse(cov) else cov)
-    )
+    matrix = _matrix("cov", cov)
     if matrix.shape != (len(names),) * 2:
         raise InputError(
             f"cov needs a row and a column for each of the {len(names):,} estimates; got shape "
@@ -105,10 +102,8 @@ def _errors_and_factor(cov: Any, names: list[str], named: bool) -> tuple[Floats,
         )
     if isinstance(cov, pd.DataFrame):
         down, across = _labels(cov), _labels(cov.T)
-        rows, columns = (
-            _order("cov", own, names, named) for own in (down or across, across or down)
-        )
-        matrix = matrix[rows][:, columns]
+        matrix = matrix[_order("cov", down or across, names, named)]
+        matrix = matrix[:, _order("cov", across or down, names, named)]
     cause = "cov is not positive definite: the variance of {} is not positive. Leave those out."
     _refuse(np.diag(matrix) <= 0, names, cause)
     errors = np.sqrt(np.diag(matrix))
@@ -131,6 +126,11 @@ def _errors_and_factor(cov: Any, names: list[str], named: bool) -> tuple[Floats,
             "or leave that estimate out."
         )
     return errors, errors[:, None] * root
+
+
+def _matrix(role: str, value: Any) -> Floats:
+    dense = value.toarray() if sparse.issparse(value) else value
+    return np.atleast_2d(checks.finite_array(role, dense))
 
 
 def _labels(value: Any) -> list[str] | None:

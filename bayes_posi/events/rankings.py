@@ -31,7 +31,7 @@ class Largest(Event):
         return iter([(enter, False), (leave, True), (np.inf, False)][enter <= 0 :])
 
     def _last(self, y: Floats, direction: Floats) -> float:
-        """The last t at which the event holds on the whole line, or minus infinity if it never does.
+        """The last t on the whole line at which the event holds; minus infinity if there is none.
 
         The gap is concave in t and piecewise linear, so Newton's method from beyond finds its root.
         """
@@ -53,7 +53,7 @@ class Largest(Event):
 
 @dataclass(frozen=True, eq=False)
 class Beyond(Event):
-    """Just the entries with a sign lie beyond their `bars`. With `signed`, they lie on that side."""
+    """Just the entries with a sign lie beyond their `bars`: on that side, if `signed`."""
 
     signs: Floats
     bars: Floats

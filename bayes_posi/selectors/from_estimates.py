@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Bools, Floats, Ints
@@ -24,6 +23,7 @@ from bayes_posi.estimates.selection import Seen, estimate_selection, seen_of
 from bayes_posi.events.black_box import BlackBox
 
 _SELECTOR = Selector("from_estimates", "Your event", Cited("a rule of our own"))
+_MOST_SHIFTS = 20
 _NEVER_FAILS = (
     "The event seems never to fail: it held on all the simulated estimates that were tried. It "
     "then corrects for no selection, and the intervals are about the naive ones. Check that the "
@@ -80,12 +80,10 @@ def from_estimates(
     else:
         model = Contrasts(given, np.arange(len(rows[1])), again, *rows)
     relative = _relative(event, model, seen)
-    signed = sparse.csr_array(model.rows)[np.flatnonzero(~relative)]
     signs = event
-    if signed.shape[0] and model.target.names:
-        signs = event & Polyhedron(
-            -np.copysign(1.0, signed @ seen.values)[:, None] * signed.toarray()
-        )
+    if model.target.names and not relative.all():
+        signed = model.target.functions[~relative]
+        signs = event & Polyhedron(-np.copysign(1.0, signed @ seen.values)[:, None] * signed)
     idle = len(model.active) > 0 and never_fails(event, seen.values, seen.errors.max())
     conditioning = EstimateEvents({"active_set": event, "signs": signs}, relative)
     return estimate_selection(_SELECTOR, model, conditioning, seen, {}, [_NEVER_FAILS] * idle)
@@ -122,8 +120,12 @@ def _places(entries: Any, names: list[str]) -> Ints:
 
 
 def _relative(event: Event, model: Estimates, seen: Seen) -> Bools:
-    shift = 2 * np.abs(seen.values).max() + 10 * seen.errors.max()
+    """The rows that a shift of all the estimates moves, if no such shift changes the event."""
+    rates = model.rows.sum(axis=1)
+    moved = np.abs(rates) > 1e-9 * abs(model.rows).sum(axis=1)
+    far = 2 * np.abs(seen.values).max() + 10 * seen.errors.max()
+    to_zero = -model.target_at(seen.values)[moved] / rates[moved]
     with suppress(Exception), ignoring(Warning):  # a function need not be defined far from the data
-        if event.contains_each(seen.values + [[shift], [-shift]]).all():
-            return np.abs(model.rows.sum(axis=1)) > 1e-9 * abs(model.rows).sum(axis=1)
-    return np.zeros(len(model.active), dtype=bool)
+        shifts = np.r_[far, -far, to_zero[:_MOST_SHIFTS]]
+        return moved & event.contains_each(seen.values + shifts[:, None]).all()
+    return np.zeros(len(moved), dtype=bool)

@@ -60,13 +60,14 @@ def winners(
                 "the last winning place. Give the estimates to more digits, or change top."
             )
         signs, bars = 1.0 * (seen.values > bar), np.full(count, bar)
-        title, credit = f"The top {top:,}", f"taking the {f'{top:,} ' * (top > 1)}largest"
+        title, credit = "Ranking by size", f"taking the {f'{top:,} ' * (top > 1)}largest"
     elif top is None:
         rule = {"threshold": (threshold := checks.positive("threshold", threshold))}
         bars = threshold * seen.errors
         nearness = np.abs(seen.values) / bars
         signs = np.sign(seen.values) * (np.abs(seen.values) > bars)
-        title, credit = f"|z| > {threshold:g}", f"taking those with |z| above {threshold:g}"
+        title = f"The threshold |z| > {threshold:g}"
+        credit = f"taking those with |z| above {threshold:g}"
     else:
         raise InputError("Give top or threshold, and not both.")
     again = partial(given.select_again, winners, **rule, holdback=holdback)
