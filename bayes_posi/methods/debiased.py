@@ -15,10 +15,11 @@ from bayes_posi.design.design_freedom import DesignFreedom
 from bayes_posi.design.frames import by_name, expand
 from bayes_posi.design.leverage import Leverage
 from bayes_posi.laws.estimated_variance import Freedom, t_quantile, t_tail
+from bayes_posi.methods.from_full_model import enough_draws, full_model_result
 from bayes_posi.models.sandwich import by_unit, checked_leverage, noise_credit
 from bayes_posi.pivots.textbook import symmetric_table, t_table
 from bayes_posi.regression.full_model import FullModel, first_fit, full_model, scaled_lasso_level
-from bayes_posi.results.assemble import Method, assemble_full, enough_draws
+from bayes_posi.results.assemble import Method
 from bayes_posi.results.bootstrap import BootstrapSample, largest_z, normal_scores, share_reaching
 from bayes_posi.results.result import Result
 from bayes_posi.sampling.draws import order_statistic
@@ -161,7 +162,7 @@ def debiased(
     settings |= {"constant": float(np.median(constant)), "draws": draws, "seed": int(seed)}
     settings |= {"p_value_floor": 1 / (1 + draws)} if simultaneous else {}
     method = _LEAST_SQUARES if least_squares else _METHOD
-    return assemble_full(
+    return full_model_result(
         method._replace(guarantee="asymptotic") if robust else method,
         model,
         table.set_axis(names),

@@ -8,9 +8,10 @@ import pandas as pd
 from bayes_posi._support import checks, literature
 from bayes_posi._support.literature import cite
 from bayes_posi._support.progress import progress_bar
+from bayes_posi.methods.from_full_model import enough_draws, full_model_result
 from bayes_posi.regions.deviations import INTERVAL_COLUMNS, interval_table
 from bayes_posi.regression.full_model import first_fit, full_model
-from bayes_posi.results.assemble import Method, assemble_full, enough_draws
+from bayes_posi.results.assemble import Method
 from bayes_posi.results.bootstrap import BootstrapSample
 from bayes_posi.results.result import Result
 from bayes_posi.solvers.many_lassos import solve_many
@@ -70,18 +71,13 @@ def lasso_bootstrap(
             bar.update(len(found.rows))
 
     sample, estimate = BootstrapSample(errors, alpha), fit.coef / model.units
-    rows = interval_table(estimate, sample.deviations(estimate), alpha)
-    return assemble_full(
+    deviations = sample.deviations(estimate)
+    settings = fit.settings(model) | {"threshold": threshold, "draws": draws, "seed": int(seed)}
+    return full_model_result(
         _METHOD,
         model,
-        pd.DataFrame(rows, model.names, INTERVAL_COLUMNS),
-        fit.settings(model)
-        | {
-            "threshold": threshold,
-            "draws": draws,
-            "seed": int(seed),
-            "p_value_floor": sample.deviations(estimate).least_p_value(alpha),
-        },
+        pd.DataFrame(interval_table(estimate, deviations, alpha), model.names, INTERVAL_COLUMNS),
+        settings | {"p_value_floor": deviations.least_p_value(alpha)},
         fit.noise.sigma / (np.sqrt(n) * model.units),
         alpha=alpha,
         sample=sample,

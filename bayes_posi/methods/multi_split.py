@@ -14,8 +14,9 @@ from bayes_posi._support.literature import cite
 from bayes_posi._support.progress import progress_bar
 from bayes_posi._support.threads import one_blas_thread
 from bayes_posi.design.collinear import COLLINEAR
+from bayes_posi.methods.from_full_model import full_model_result
 from bayes_posi.regression.full_model import full_model
-from bayes_posi.results.assemble import Method, assemble_full
+from bayes_posi.results.assemble import Method
 from bayes_posi.results.result import Result
 from bayes_posi.solvers.active_set import solve_lasso
 from bayes_posi.solvers.plain_lasso import PlainLasso
@@ -89,12 +90,10 @@ def multi_split(
     n, p = model.problem.X.shape
     if n < _FEWEST_ROWS:
         raise InputError(f"{n} rows are too few to split; it takes {_FEWEST_ROWS}. Use debiased.")
-    found = []
+    found, penalty = [], lam * model.lam_unit if rule == "given" else lam
     with one_blas_thread(), progress_bar("Splitting", splits, progress) as bar:
         for rng in streams:
-            found.append(
-                _split(model.problem, lam * model.lam_unit if rule == "given" else lam, rng)
-            )
+            found.append(_split(model.problem, penalty, rng))
             bar.update()
 
     table = np.tile([0.0, -np.inf, np.inf, 1.0, 0.0], (p, 1))
@@ -104,24 +103,19 @@ def multi_split(
     table[:, 1:3].sort(axis=1)
     table[:, :3] /= model.units[:, None]
     notes = [_UNTESTED.format(count)] if (count := np.isinf(table[:, 1]).sum()) else []
-    notes += [_CONFLICT.format(checks.listing(compress(model.names, conflict)))] * bool(
-        conflict.any()
-    )
+    if conflict.any():
+        notes.append(_CONFLICT.format(checks.listing(compress(model.names, conflict))))
     settings = {"lam": lam if rule == "given" else None, "lam_rule": rule, "sigma": None}
     settings |= {"sigma_source": "least squares on each held-out half", "splits": splits}
     settings |= {"simultaneous": familywise, "gamma_min": float(gamma_min), "seed": int(seed)}
-    return assemble_full(
+    if splits == 1:
+        settings["held_out"] = np.flatnonzero(model.design.kept)[found[0].held_out].tolist()
+    columns = ["estimate", "lower", "upper", "p_value", "selected_share"]
+    return full_model_result(
         _METHOD._replace(title=f"Data splitting, {splits} times") if splits > 1 else _METHOD,
         model,
-        pd.DataFrame(
-            table, model.names, ["estimate", "lower", "upper", "p_value", "selected_share"]
-        ),
-        settings
-        | (
-            {"held_out": np.flatnonzero(model.design.kept)[found[0].held_out].tolist()}
-            if splits == 1
-            else {}
-        ),
+        pd.DataFrame(table, model.names, columns),
+        settings,
         linalg.norm(model.problem.y) / (n * model.units),
         alpha=alpha,
         notes=notes,

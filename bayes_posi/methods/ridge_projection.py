@@ -10,8 +10,9 @@ from scipy.special import ndtr, ndtri
 from bayes_posi._support import checks, literature
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import cite
+from bayes_posi.methods.from_full_model import full_model_result
 from bayes_posi.regression.full_model import first_fit, full_model
-from bayes_posi.results.assemble import Method, assemble_full
+from bayes_posi.results.assemble import Method
 from bayes_posi.results.result import Result
 
 _BLOCK_ENTRIES = 2**22
@@ -80,7 +81,7 @@ def ridge_projection(
     margin = bias - ndtri(alpha / 2) * errors
     columns = {"estimate": estimate, "lower": estimate - margin, "upper": estimate + margin}
     columns["p_value"] = 2 * ndtr(-np.maximum(np.abs(estimate) - bias, 0) / errors)
-    return assemble_full(
+    return full_model_result(
         _METHOD,
         model,
         pd.DataFrame(columns | {"standard_error": errors, "bias_bound": bias}, model.names),

@@ -48,9 +48,9 @@ class View:
     """The first six fields are `Result`'s.
 
     Attributes:
-        problems: Why the draws cannot be trusted, if they cannot.
-        remarks: The other notes.
+        remarks: The notes, but for the `problems`.
         naive: Two rows: the estimates and their standard errors, ignoring the selection.
+        problems: Why the draws cannot be trusted, if they cannot.
     """
 
     method: str
@@ -59,13 +59,13 @@ class View:
     target: str
     guarantee: str
     settings: dict[str, Any]
-    problems: tuple[str, ...]
     remarks: tuple[str, ...]
     heading: str
     footer: str
     wording: Wording
     table: pd.DataFrame
     naive: Floats
+    problems: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         # A loaded result already names the release that made it.

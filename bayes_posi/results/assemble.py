@@ -10,17 +10,11 @@ import pandas as pd
 
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
-from bayes_posi._support.errors import ConvergenceWarning, InputError, outside_the_package
+from bayes_posi._support.errors import ConvergenceWarning, outside_the_package
 from bayes_posi._support.literature import Cited
 from bayes_posi.core.event import GIVEN
 from bayes_posi.core.selection import Selection, any_problem_of, headline, provenance_of
-from bayes_posi.design.repeats import repeat_notes
-from bayes_posi.design.response_kinds import linear_response_notes
-from bayes_posi.laws.estimated_variance import Freedom
-from bayes_posi.models.selected_model import data_facts, regression_of
 from bayes_posi.pivots.spans import Span
-from bayes_posi.regression.full_model import FullModel
-from bayes_posi.regression.linear_selection import TWO_VALUES
 from bayes_posi.reports.printing import floor_notes
 from bayes_posi.reports.view import Wording
 from bayes_posi.results import promises
@@ -29,16 +23,13 @@ from bayes_posi.results.origin import Origin
 from bayes_posi.results.record import ExactEvent, Record
 from bayes_posi.results.result import Result
 from bayes_posi.results.samples import Sample
-from bayes_posi.selectors.lasso import LASSO
 
-FULL_MODEL = "the true coefficients of the model with every feature, selected or not"
 CONDITIONS = {
     "active_set": " given the active set",
     "signs": " given the active set and its signs",
     "inclusion": " given each feature's inclusion",
     "high_value": " given each feature's inclusion and the high-value set",
 }
-_FEWEST_TAIL_DRAWS = 2
 _UNBOUNDED = (
     "An end for {} is infinite: the data lie so near the edge of the selection that no value on "
     "that side is rejected. A slightly different lam would avoid that edge."
@@ -65,6 +56,61 @@ class Method(NamedTuple):
     limits: tuple[str, ...] = ()
 
 
+class Subject(NamedTuple):
+    """What a result is about: a selection, the full model, or some treatments.
+
+    Attributes:
+        target: What the intervals cover.
+        headline: A line on the data and the fit, to print above the table.
+        facts: The first entries of the result's `settings`.
+        notes: The first of its notes.
+        model, selector, noise: As in `Wording`.
+        intervals: What the heading calls them.
+    """
+
+    target: str
+    headline: str
+    facts: dict[str, Any]
+    notes: Sequence[str]
+    model: Cited
+    selector: Cited | None
+    noise: Cited | None
+    intervals: str = "intervals"
+
+
+def make_result(
+    method: Method,
+    subject: Subject,
+    table: pd.DataFrame,
+    naive: Sequence[Floats],
+    *,
+    alpha: float,
+    given: str = "nothing",
+    **parts: Any,
+) -> Result:
+    """The result of any method. `naive` and the other `parts` are those of `Record`."""
+    table = table.set_axis(pd.Index(table.index, name="feature", dtype=str))
+    intervals = f"{100 * (1 - alpha):g}% {subject.intervals}{CONDITIONS.get(given, '')}"
+    record = Record(
+        method=method.name,
+        alpha=alpha,
+        given=given,
+        target=subject.target,
+        guarantee=method.guarantee,
+        settings=subject.facts,
+        remarks=(*subject.notes, *floor_notes(table, subject.facts)),
+        heading=f"{method.title}: {intervals}.\n{subject.headline}",
+        footer=method.caveat,
+        wording=Wording(
+            subject.model, subject.selector, subject.noise, method.credit, method.limits
+        ),
+        table=table if len(table) else table.astype(float),
+        naive=np.array(naive),
+        **parts,
+    )
+    return Result(record)
+
+
 def assemble(
     method: Method,
     selection: Selection,
@@ -83,7 +129,7 @@ def assemble(
     span: Span | None = None,
     contrast: Floats | None = None,
 ) -> Result:
-    """It also warns of each of the `problems`.
+    """The result of a method that follows a selection. It warns of each of the `problems`.
 
     Args:
         target: What the rows are, if not the selection's own target.
@@ -100,7 +146,7 @@ def assemble(
     if approximations is None:
         approximations = all_approximations if method.guarantee == "exact" else ()
     names, *naive = rows or (problem.target.names, problem.estimate, problem.standard_errors)
-    table = table.set_axis(pd.Index(names, name="feature", dtype=str))
+    table = table.set_axis(names)
     unbounded = table.index[np.isinf(table[["lower", "upper"]].to_numpy(float)).any(axis=1)]
     notes = [*promises.as_notes(approximations), *notes]
     notes += [_UNBOUNDED.format(checks.listing(unbounded))] * bool(len(unbounded))
@@ -130,9 +176,7 @@ def assemble(
         if method.guarantee != "none":
             settings["degrees_of_freedom"] = dict(zip(names, freedom.each.tolist(), strict=True))
         if contrast is not None:
-            notes += design.along(contrast).few_units_notes(
-                names, bool(regression_of(selection).design.clusters)
-            )
+            notes += design.along(contrast).few_units_notes(names, bool(settings["clusters"]))
     elif not problem.statistic.freedom:
         freedom = None
     if groups := selection.settings.get("groups"):
@@ -140,95 +184,31 @@ def assemble(
         if exact is not None and (given in GIVEN or span is not None):
             test = partial(truncated_chi, exact.span, exact.given, freedom)
         settings |= group_facts(groups, names, test)
-    limits = (*method.limits, *dict.fromkeys([*approximations, *provenance.approximations]))
     effort = [f"{work}, {'NOT ' * bool(problems)}converged."] * bool(work)
-    record = Record(
-        method=method.name,
+    method = method._replace(
+        guarantee=promises.promised(method.guarantee, approximations, problem.statistic.nearly),
+        caveat="\n".join([method.caveat, *effort]),
+        limits=(*method.limits, *dict.fromkeys([*approximations, *provenance.approximations])),
+    )
+    subject = Subject(
+        target or problem.target.meaning,
+        headline(selection),
+        settings,
+        [*selection.notes, *notes],
+        model.credit,
+        provenance.selector.credit,
+        provenance.noise_credit,
+    )
+    return make_result(
+        method,
+        subject,
+        table,
+        naive,
         alpha=alpha,
         given=given,
-        target=target or problem.target.meaning,
-        guarantee=promises.promised(method.guarantee, approximations, problem.statistic.nearly),
-        settings=settings,
         problems=tuple(problems),
-        remarks=(*selection.notes, *notes, *floor_notes(table, settings)),
-        heading=(
-            f"{method.title}: {100 * (1 - alpha):g}% intervals{CONDITIONS.get(given, '')}.\n"
-            f"{headline(selection)}"
-        ),
-        footer="\n".join([method.caveat, *effort]),
-        wording=Wording(
-            model.credit, provenance.selector.credit, provenance.noise_credit, method.credit, limits
-        ),
-        table=table if len(table) else table.astype(float),
-        naive=np.array(naive),
         sample=sample,
         exact=exact,
         freedom=freedom,
         origin=Origin(selection),
     )
-    return Result(record)
-
-
-def assemble_full(
-    method: Method,
-    model: FullModel,
-    table: pd.DataFrame,
-    settings: dict[str, Any],
-    units: Floats,
-    *,
-    alpha: float,
-    sample: Sample | None = None,
-    notes: Sequence[str] = (),
-    first_fit: Cited | None = LASSO.credit,
-    noise: Cited | None = None,
-    freedom: Freedom | None = None,
-) -> Result:
-    """For the full model. `units` are standard errors, or the like, for a standardized plot."""
-    design, lam = model.design, settings["lam_rule"]
-    n, p = design.shape
-    if settings["lam"]:
-        lam = f"{settings['lam']:.4g} ({lam})"
-    if settings["sigma"]:
-        lam += f"; sigma = {settings['sigma']:.4g} ({settings['sigma_source']})"
-    together = "simultaneous " * settings.get("simultaneous", False)
-    approximations = (TWO_VALUES,) * design.two_valued
-    fitted = Cited("a linear model" + " with an intercept" * design.intercept)
-    record = Record(
-        method=method.name,
-        alpha=alpha,
-        given="nothing",
-        target=FULL_MODEL,
-        guarantee=promises.promised(
-            method.guarantee, approximations * (method.guarantee == "exact")
-        ),
-        settings={"selector": None, **data_facts(design), **settings},
-        problems=(),
-        remarks=(
-            *design.notes,
-            *linear_response_notes(design),
-            *repeat_notes(design),
-            *notes,
-            *floor_notes(table, settings),
-        ),
-        heading=(
-            f"{method.title}: {100 * (1 - alpha):g}% {together}intervals.\n"
-            f"The full model has {p} features on {n} rows; lam = {lam}."
-        ),
-        footer="That is not the target of the methods that condition on a selection.\n"
-        + method.caveat,
-        wording=Wording(fitted, first_fit, noise, method.credit, method.limits + approximations),
-        table=table.set_axis(pd.Index(table.index, name="feature", dtype=str)),
-        naive=np.array([table["estimate"], units]),
-        sample=sample,
-        exact=None,
-        freedom=freedom,
-    )
-    return Result(record)
-
-
-def enough_draws(draws: int, tail: float) -> None:
-    if draws * tail < _FEWEST_TAIL_DRAWS:
-        raise InputError(
-            f"{draws} draws are too few for this alpha. Raise draws to "
-            f"{np.ceil(_FEWEST_TAIL_DRAWS / tail):.0f} or more."
-        )

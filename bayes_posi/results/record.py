@@ -34,9 +34,9 @@ class Record(View):
         freedom: It is there if `exact` and `sample` take as known a covariance that was estimated.
     """
 
-    sample: Sample | None
-    exact: ExactEvent | None
-    freedom: Freedom | None
+    sample: Sample | None = None
+    exact: ExactEvent | None = None
+    freedom: Freedom | None = None
     origin: Origin = field(default_factory=Origin)
 
     def can_make(self, shape: Any) -> bool:

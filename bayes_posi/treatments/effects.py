@@ -1,4 +1,4 @@
-"""From the effects of treatments to a `Result`, with the doubts that the data raise."""
+"""From the effects of treatments to a `Result`, with notes on what could bias them."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -12,10 +12,8 @@ from bayes_posi._support.checks import listing
 from bayes_posi._support.literature import Cited
 from bayes_posi.laws.estimated_variance import Freedom, t_quantile
 from bayes_posi.pivots.textbook import t_table
-from bayes_posi.reports.view import Wording
-from bayes_posi.results.assemble import Method
+from bayes_posi.results.assemble import Method, Subject, make_result
 from bayes_posi.results.bootstrap import BootstrapSample
-from bayes_posi.results.record import Record
 from bayes_posi.results.result import Result
 from bayes_posi.treatments.data import TreatmentData
 from bayes_posi.treatments.partialled import Effects, summed_by_unit
@@ -95,40 +93,27 @@ def effects_result(
     }
     if robust:
         facts["degrees_of_freedom"] = dict(zip(names, robust.each.tolist(), strict=True))
-    record = Record(
-        method=method.name,
+    lines = [method.caveat, *kept, *steps.lines, f"The controls explain {shares}, by variance."]
+    subject = Subject(
+        _TARGET,
+        f"{len(names)} treatment(s) and {p:,} controls on {n:,} rows; {noise}.",
+        facts | settings,
+        [*data.notes, *notes, *_precision_notes(data, splits[0], unexplained[1:]), _CAUSAL],
+        Cited(f"a model that is linear in {listing(names, _MOST_NAMED)}"),
+        None,
+        steps.account,
+    )
+    return make_result(
+        method._replace(caveat="\n".join(lines), limits=(*method.limits, _CAUSAL_LIMIT)),
+        subject,
+        table.assign(standard_error=errors).set_axis(names),
+        [table["estimate"], errors],
         alpha=alpha,
-        given="nothing",
-        target=_TARGET,
-        guarantee=method.guarantee,
-        settings=facts | settings,
-        problems=(),
-        remarks=(*data.notes, *notes, *_doubts(data, splits[0], unexplained[1:]), _CAUSAL),
-        heading=(
-            f"{method.title}: {100 * (1 - alpha):g}% intervals.\n"
-            f"{len(names)} treatment(s) and {p:,} controls on {n:,} rows; {noise}."
-        ),
-        footer="\n".join(
-            [method.caveat, *kept, *steps.lines, f"The controls explain {shares}, by variance."]
-        ),
-        wording=Wording(
-            Cited(f"a model that is linear in {listing(names, _MOST_NAMED)}"),
-            None,
-            steps.account,
-            method.credit,
-            (*method.limits, _CAUSAL_LIMIT),
-        ),
-        table=table.assign(standard_error=errors).set_axis(
-            pd.Index(names, name="feature", dtype=str)
-        ),
-        naive=np.array([table["estimate"], errors]),
         sample=BootstrapSample(
             _error_draws(splits, errors, None if robust else freedom, rng), alpha
         ),
-        exact=None,
         freedom=robust,
     )
-    return Result(record)
 
 
 def omission_notes(data: TreatmentData, effects: Effects) -> list[str]:
@@ -196,7 +181,7 @@ def _error_draws(
     return draws / np.sqrt(rng.chisquare(freedom, _DRAWS) / freedom) if freedom else draws
 
 
-def _doubts(data: TreatmentData, effects: Effects, unexplained: Floats) -> list[str]:
+def _precision_notes(data: TreatmentData, effects: Effects, unexplained: Floats) -> list[str]:
     names, notes = np.array(data.treatment_names, dtype=object), []
     if (tight := unexplained < _NEARLY_DETERMINED).any():
         notes.append(
