@@ -25,7 +25,7 @@ from bayes_posi.core.selection import held_back_problem_of, provenance_of
 from bayes_posi.design.added_noise import noise_generator
 from bayes_posi.families.by_name import FAMILIES
 from bayes_posi.pivots.carved_pivot import CarvedPivot
-from bayes_posi.studies.noise import cluster_codes, draw_noise, shared
+from bayes_posi.studies.responses import cluster_codes, draw_noise, shared
 from bayes_posi.studies.scenarios import DESIGNS
 
 FIXED_LAM = {"identity": 0.22, "toeplitz": 0.22, "exponential_decay": 0.22, "equicorrelated": 0.14}

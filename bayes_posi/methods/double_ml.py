@@ -14,7 +14,14 @@ from bayes_posi.results.assemble import Method
 from bayes_posi.results.result import Result
 from bayes_posi.treatments.controls import PLUG_IN_PENALTY, control_weights, refuse_determined
 from bayes_posi.treatments.data import TreatmentData, treatment_data
-from bayes_posi.treatments.effects import Steps, curvature_notes, effects_result, omission_notes
+from bayes_posi.treatments.effects import (
+    Effects,
+    Steps,
+    curvature_notes,
+    effects_result,
+    omission_notes,
+    partialled_effects,
+)
 from bayes_posi.treatments.folds import as_labels, splits_of
 from bayes_posi.treatments.learners import (
     OWN_LASSO,
@@ -24,7 +31,6 @@ from bayes_posi.treatments.learners import (
     title_of,
     weight_argument,
 )
-from bayes_posi.treatments.partialled import Effects, partialled_effects
 
 _CHERNOZHUKOV_2018 = Work(
     "Chernozhukov et al., 2018",

@@ -17,8 +17,13 @@ from bayes_posi.treatments.controls import (
     union_of,
 )
 from bayes_posi.treatments.data import TreatmentData, treatment_data
-from bayes_posi.treatments.effects import Steps, curvature_notes, effects_result, omission_notes
-from bayes_posi.treatments.partialled import partialled_effects
+from bayes_posi.treatments.effects import (
+    Steps,
+    curvature_notes,
+    effects_result,
+    omission_notes,
+    partialled_effects,
+)
 from bayes_posi.tuning.plug_in_penalty import plug_in_lam
 
 _BELLONI_2014 = Work(

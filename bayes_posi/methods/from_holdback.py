@@ -13,8 +13,8 @@ from bayes_posi.core.problem import Problem
 from bayes_posi.core.selection import Selection, any_problem_of, held_back_problem_of
 from bayes_posi.regions.contrasts import contrast_matrix
 from bayes_posi.results.assemble import Method, assemble
-from bayes_posi.results.confidence import ConfidenceSample
 from bayes_posi.results.result import Result
+from bayes_posi.results.samples import ConfidenceSample
 
 
 class Rows(NamedTuple):

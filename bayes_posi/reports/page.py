@@ -12,12 +12,10 @@ from bayes_posi.core.exhibits import Checks, Choice, Path
 from bayes_posi.reports import choosing, journal, layout, markup, printing
 from bayes_posi.reports import plain_words as reading
 from bayes_posi.reports.beside import other_methods
-from bayes_posi.reports.forest import plot_view
 from bayes_posi.reports.group_table import group_sentence, group_table
 from bayes_posi.reports.layout import Drawing, Numbering, paragraph
-from bayes_posi.reports.plots import forest_size
+from bayes_posi.reports.plots import MOST_POINTS, forest_size, plot_view, residual_plot
 from bayes_posi.reports.prose import methods_paragraph
-from bayes_posi.reports.residual_plot import MOST_POINTS, residual_plot
 from bayes_posi.reports.view import View
 
 _UNLIKE_UNITS = 8  # standard errors this far apart cannot share an axis

@@ -13,14 +13,40 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
-from bayes_posi._support.arrays import Floats
+from bayes_posi._support.arrays import Floats, Ints
+from bayes_posi.core.exhibits import Panel
 from bayes_posi.reports.lettering import Lettering
+from bayes_posi.reports.view import View
 
 ADJUSTED, _NAIVE = "#0b5cad", "#8a8a8a"
 PALETTE = (ADJUSTED, "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _LETTERS_AN_INCH = 10.6
 _WIDEST_LOG = 20.0  # of a ratio in the frame
 _LONGEST = 6  # times the shortest interval for the feature
+MOST_POINTS = 1500
+
+_EXTREMES = 50  # at each end of each axis
+
+
+def plot_view(
+    view: View, rows: list[int], standardized: bool, ax: Axes | None, by_increments: bool = False
+) -> Axes:
+    """With the naive intervals beside the adjusted ones, if there was a selection to adjust for.
+
+    With `by_increments`, a ratio is for a typical change in its feature, and not for one unit.
+    """
+    names = list(view.table.index[rows])
+    unit = view.naive[1, rows] if standardized else 1.0
+    if by_increments:
+        names = list(np.array(view.names_per_increment, dtype=object)[rows])
+        unit = unit if standardized else 1 / view.increments[rows]
+    ends = view.table[["estimate", "lower", "upper"]].to_numpy()[rows].T / unit
+    intervals = {f"{view.method}, {view.level}": ends}
+    if not view.is_full_model:
+        naive = np.vstack([view.naive[0], view.naive_ends])[:, rows] / unit
+        if not np.allclose(naive, ends, rtol=1e-12, atol=0):
+            intervals["naive (ignores the selection)"] = naive
+    return forest_plot(names, intervals, standardized, ax, view.ratio)
 
 
 def forest_plot(
@@ -135,6 +161,30 @@ def region_plot(
         ax.autoscale_view()
     ax.plot(center[0], 0 if flat else center[1], "o", color=ADJUSTED, markersize=4)
     return ax
+
+
+def residual_plot(panel: Panel, ax: Axes) -> None:
+    ax.set(xlabel=panel.labels[0], ylabel=panel.labels[1])
+    if panel.level is None:
+        ends = panel.x.min(), panel.x.max()
+        ax.plot(ends, ends, color="black", linewidth=0.8)
+    else:
+        ax.axhline(panel.level, color="black", linewidth=0.8)
+    if panel.margins is not None:
+        ax.errorbar(panel.x, panel.y, panel.margins, fmt="o", color=ADJUSTED, markersize=4)
+    else:
+        rows = _thinned(panel.x, panel.y)
+        ax.plot(panel.x[rows], panel.y[rows], "o", color=ADJUSTED, alpha=0.6, ms=3.5, mew=0)
+    ax.locator_params(nbins=5)
+
+
+def _thinned(x: Floats, y: Floats) -> Ints:
+    """Of very many rows, a sample and all the extreme ones."""
+    if len(x) <= MOST_POINTS:
+        return np.arange(len(x))
+    sample = np.random.default_rng(0).choice(len(x), MOST_POINTS - 4 * _EXTREMES, replace=False)
+    extreme = np.argsort([x, -x, y, -y])[:, :_EXTREMES]
+    return np.union1d(sample, extreme)
 
 
 def metric_panels(table: Any, metrics: list[str], titles: list[str], level: float) -> Figure:

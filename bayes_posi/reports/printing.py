@@ -9,7 +9,6 @@ from bayes_posi._support.checks import listing
 from bayes_posi.reports import markup
 from bayes_posi.reports.group_table import group_sentence, group_table
 from bayes_posi.reports.plain_words import null_of
-from bayes_posi.reports.ratios import exponentiated, ratio_cells
 from bayes_posi.reports.view import ADJUSTMENTS, GUARANTEES, View
 
 _AT_FLOOR = (
@@ -19,6 +18,8 @@ _AT_FLOOR = (
 _ERRORS = ["mcse_lower", "mcse_upper"]
 _LARGE_ERROR = 0.05  # as a share of the interval's length
 _ERRORS_LINE = "mcse is an end's Monte Carlo standard error, which a longer run would lower."
+_ON_THE_SCALE = ("estimate", "lower", "upper", "median_unbiased")
+_FIXED_POINT = 1e-3, 1e5
 
 
 def floor_notes(table: pd.DataFrame, settings: dict[str, Any]) -> list[str]:
@@ -55,6 +56,35 @@ def cells(view: View) -> pd.DataFrame:
 def _printed_cells(view: View) -> pd.DataFrame:
     text = cells(view).iloc[view.shown]
     return text if _monte_carlo_lines(view) else text.drop(columns=_ERRORS, errors="ignore")
+
+
+def exponentiated(table: pd.DataFrame) -> pd.DataFrame:
+    """Monte Carlo errors follow their ends. A standard error stays that of the coefficient."""
+    table = table.copy()
+    with np.errstate(over="ignore"):
+        for column in table.columns.intersection(_ON_THE_SCALE):
+            table[column] = np.exp(table[column].to_numpy(float))
+    for end in ("lower", "upper"):
+        if f"mcse_{end}" in table:
+            table[f"mcse_{end}"] *= table[end]
+    return table
+
+
+def ratio_cells(table: pd.DataFrame) -> pd.DataFrame:
+    """The ratios as text. A row has the decimals that it takes to tell its numbers from 1."""
+    columns = table.columns.intersection(_ON_THE_SCALE)
+    ratios, ends = exponentiated(table)[columns], table[["lower", "upper"]].to_numpy(float)
+    nearest = np.minimum(np.abs(ends).min(axis=1) * 10, np.abs(ends).max(axis=1))
+    sizes = np.maximum(nearest, np.abs(ends).max(axis=1).clip(max=1) / 100).clip(1e-14, 0.1)
+    decimals = 1 - np.floor(np.log10(sizes)).astype(int)
+    rows = [[_text(r, d) for r in row] for row, d in zip(ratios.to_numpy(), decimals, strict=True)]
+    return pd.DataFrame(rows, table.index, columns, dtype=str)
+
+
+def _text(ratio: float, decimals: int) -> str:
+    if not _FIXED_POINT[0] <= ratio < _FIXED_POINT[1]:
+        return f"{ratio:.2g}"
+    return f"{ratio:.{max(decimals, 1 - int(np.floor(np.log10(ratio))))}f}"
 
 
 def ratio_line(ratio: str) -> str:

@@ -18,9 +18,7 @@ from bayes_posi.pivots.spans import Span
 from bayes_posi.reports.printing import floor_notes
 from bayes_posi.reports.view import Wording
 from bayes_posi.results import promises
-from bayes_posi.results.group_tests import group_facts, truncated_chi
-from bayes_posi.results.origin import Origin
-from bayes_posi.results.record import ExactEvent, Record
+from bayes_posi.results.record import ExactEvent, Origin, Record, group_facts, truncated_chi
 from bayes_posi.results.result import Result
 from bayes_posi.results.samples import Sample
 

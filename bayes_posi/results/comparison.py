@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayes_posi._support.errors import InputError
 from bayes_posi.reports import markup, printing
-from bayes_posi.reports.ratios import ratio_cells
+from bayes_posi.reports.printing import ratio_cells
 from bayes_posi.results.result import Result, record_of
 
 if TYPE_CHECKING:

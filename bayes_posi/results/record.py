@@ -1,9 +1,16 @@
 """What a `Result` holds, as the package's own code sees it."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+from scipy import linalg
+
+from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
+from bayes_posi.core.exhibits import Choice
+from bayes_posi.core.selection import Selection, provenance_of
 from bayes_posi.laws.estimated_variance import Freedom
 from bayes_posi.pivots.spans import Span
 from bayes_posi.regions.contrasts import contrast_matrix, rows_of
@@ -12,9 +19,40 @@ from bayes_posi.regions.region import Region
 from bayes_posi.regions.shapes import make_region
 from bayes_posi.reports.view import View
 from bayes_posi.results.bootstrap import GroupTest
-from bayes_posi.results.group_tests import truncated_chi
-from bayes_posi.results.origin import Origin
 from bayes_posi.results.samples import Groups, Sample
+
+_MOST_KEPT = 500  # names of features that were left out
+Tester = Callable[[list[int]], GroupTest]  # from rows of the selected coefficients
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """The selection behind a result, which only its report looks at.
+
+    It shares the caller's `selection`, and so its X and y. A file or a pickle gets neither.
+    """
+
+    selection: Selection | None = None
+    stored: Choice | None = None
+
+    @property
+    def choice(self) -> Choice | None:
+        if self.selection is None:
+            return self.stored
+        provenance = provenance_of(self.selection)
+        out, nearness = provenance.model.inactive, provenance.search.nearness
+        if nearness is not None:
+            out = out[np.argsort(-nearness[out], kind="stable")]
+        out = out[:_MOST_KEPT]
+        names = [provenance.model.all_names[j] for j in out]
+        shares = None if nearness is None else nearness[out].tolist()
+        return Choice(provenance.search.curve, names, shares)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Origin, (None, self.choice)
+
+    def __deepcopy__(self, memo: Any) -> "Origin":
+        return self
 
 
 class ExactEvent(NamedTuple):
@@ -93,6 +131,38 @@ class Record(View):
         """ArviZ's."""
         groups = {} if self.sample is None else self.sample.groups()
         return groups | {"observed_data": {"estimate": self.naive[0].copy()}}
+
+
+def truncated_chi(span: Span, given: str, freedom: Freedom | None, rows: list[int]) -> GroupTest:
+    """The test of Yang et al. (2016): the exact region's p-value at the origin.
+
+    Given its direction, and all of y that does not bear on the group, the length of the whitened
+    estimate has a chi law, cut to where the selection stays as it is.
+    """
+    picker = np.eye(len(span.estimate))[rows]
+    region = exact_region(span, given, picker, [str(row) for row in rows], 0.05, (), freedom)
+    return GroupTest(_length(span.estimate, span.root, rows), float(region.p_value()))
+
+
+def group_facts(
+    groups: Mapping[str, list[str]], names: list[str], test: Tester | None
+) -> dict[str, Any]:
+    """For a result's settings: the groups among its rows, and a test of each that has several."""
+    places = {name: row for row, name in enumerate(names)}
+    found = {name: [k for k in features if k in places] for name, features in groups.items()}
+    facts: dict[str, Any] = {"groups": {name: kept for name, kept in found.items() if kept}}
+    if test is not None:
+        facts["group_tests"] = {
+            name: test([places[k] for k in kept])._asdict()
+            for name, kept in found.items()
+            if len(kept) > 1
+        }
+    return facts
+
+
+def _length(estimate: Floats, root: Floats, rows: list[int]) -> float:
+    triangle = linalg.rq(root[rows], mode="economic")[0]
+    return float(np.linalg.norm(linalg.solve_triangular(triangle, estimate[rows])))
 
 
 def _is_exact(shape: Any) -> bool:

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_posi._support import checks
+from bayes_posi._support.arrays import Floats
 from bayes_posi._support.writing import replacing
 from bayes_posi.regions.region import Region
 from bayes_posi.reports import markup, printing
-from bayes_posi.reports.ratios import exponentiated
+from bayes_posi.reports.printing import exponentiated
 from bayes_posi.reports.view import ADJUSTMENTS
 from bayes_posi.results.bootstrap import (
     BootstrapSample,
@@ -22,7 +23,6 @@ from bayes_posi.results.bootstrap import (
     share_reaching,
 )
 from bayes_posi.results.diagnosis import Diagnosis, diagnose
-from bayes_posi.results.multiplicity import adjusted_p_values
 from bayes_posi.results.record import Record
 from bayes_posi.results.stored import netcdf as storage
 from bayes_posi.results.stored import schema
@@ -204,7 +204,7 @@ class Result:
             standardized: Divide each row by its naive standard error, which puts features of
                 very different units on one axis.
         """
-        from bayes_posi.reports.forest import plot_view
+        from bayes_posi.reports.plots import plot_view
 
         record = self._record
         rows = record.shown if features is None else record.rows(features)
@@ -216,6 +216,18 @@ class Result:
 
     def _repr_html_(self) -> str:
         return printing.as_html(self._record)
+
+
+def adjusted_p_values(p_values: Floats, method: str) -> Floats:
+    from scipy.stats import false_discovery_control
+
+    if not len(p_values):
+        return p_values
+    if method == "bh":
+        return false_discovery_control(p_values)
+    order = np.argsort(p_values)
+    stepped = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return np.minimum(stepped, 1.0)[np.argsort(order)]
 
 
 def record_of(result: Result) -> Record:

@@ -15,7 +15,7 @@ from bayes_posi.models.likelihood_model import LikelihoodModel
 from bayes_posi.models.linear_model import LinearModel
 from bayes_posi.models.sandwich import linear_residuals
 from bayes_posi.models.selected_model import regression_of
-from bayes_posi.studies.outcomes import fields_like
+from bayes_posi.studies.responses import fields_like
 from bayes_posi.studies.scenarios import Scenario
 
 _PILOTS, _HITS = 60, 2  # a truth is common enough if so many of so many data sets select

@@ -21,8 +21,13 @@ from bayes_posi.families.likelihood import Population
 from bayes_posi.solvers.active_set import score_size
 from bayes_posi.solvers.plain_lasso import penalty_weights_of
 from bayes_posi.studies.fingerprint import fingerprint
-from bayes_posi.studies.noise import checked_noise, cluster_codes, draw_noise, shared
-from bayes_posi.studies.outcomes import population_of
+from bayes_posi.studies.responses import (
+    checked_noise,
+    cluster_codes,
+    draw_noise,
+    population_of,
+    shared,
+)
 
 DESIGNS = {"identity": 0.0, "toeplitz": 0.5, "exponential_decay": 0.4, "equicorrelated": 0.7}
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from outcomes import simulate
 
 import bayes_posi as bp
-from bayes_posi.reports.ratios import ratio_cells
+from bayes_posi.reports.printing import ratio_cells
 
 
 @pytest.fixture(scope="module")

@@ -10,10 +10,9 @@ from bayes_posi.core.exhibits import Choice, Curve
 from bayes_posi.laws.estimated_variance import Freedom, SandwichMoments
 from bayes_posi.pivots.selected_span import SelectedSpan
 from bayes_posi.reports.view import Wording
-from bayes_posi.results.origin import Origin
-from bayes_posi.results.record import ExactEvent, Record
+from bayes_posi.results.record import ExactEvent, Origin, Record
 from bayes_posi.results.samples import SAMPLE_KINDS, Groups
-from bayes_posi.results.stored import format_1, format_2
+from bayes_posi.results.stored.upgrades import from_format_1, from_format_2
 
 _SCALARS = ("method", "alpha", "given", "target", "guarantee", "settings", "heading", "footer")
 _LISTS = ("problems", "remarks")
@@ -22,7 +21,7 @@ _NAIVE_COLUMNS = ("least_squares", "least_squares_error")
 _SPAN = ("triangle", "coordinates", "penalties", "signs", "subgradient", "sign_loadings")
 _SPAN_IF_ANY = ("noise_root",)
 _CURVE = ("lams", "mean", "standard_error")
-_UPGRADES = {1: format_1.upgraded, 2: format_2.upgraded}  # each to the next version
+_UPGRADES = {1: from_format_1, 2: from_format_2}  # each to the next version
 
 
 def to_stored(record: Record) -> tuple[Groups, dict[str, Any]]:

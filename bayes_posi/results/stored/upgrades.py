@@ -1,4 +1,8 @@
-"""Saved results of format 1, which named their selector and method but did not describe them."""
+"""Saved results of older formats, each brought to the next.
+
+Format 1 named its selector and method but did not describe them. Format 2 kept no degrees of
+freedom for its regions and tests.
+"""
 
 import re
 from typing import Any
@@ -40,9 +44,17 @@ _CURSED = (
     "selection, such as under a high penalty. Run calibrated again."
 )
 _APPROXIMATE = ", so the coverage is approximate."
+_NORMAL_TAILS = (
+    "An earlier release made this result. With robust errors and few clusters or a rare feature, "
+    "its p-values could be far too small. Run the analysis again."
+)
+_SMALL_SIGMA = (
+    "An earlier release made this result. Its sigma could be too small if cross-validation kept "
+    "many features, and its intervals too short. Run the analysis again."
+)
 
 
-def upgraded(groups: Groups, facts: dict[str, Any]) -> dict[str, Any]:
+def from_format_1(groups: Groups, facts: dict[str, Any]) -> dict[str, Any]:
     """The facts of format 2. No number changes, but a promise that was overstated is corrected."""
     method, settings, remarks = facts["method"], dict(facts["settings"]), facts["remarks"]
     selector, least_squares = (
@@ -92,3 +104,14 @@ def _p_value_floor(groups: Groups, facts: dict[str, Any]) -> float | None:
         return None
     sample = SAMPLE_KINDS[about["kind"]].restore(groups, about)
     return sample.deviations(groups["summary"]["estimate"]).least_p_value(facts["alpha"])
+
+
+def from_format_2(groups: Groups, facts: dict[str, Any]) -> dict[str, Any]:
+    """The facts of format 3. No number changes, and a note marks those since corrected."""
+    settings, notes = facts["settings"], []
+    if facts["features"] and facts["guarantee"] != "none":
+        if settings.get("errors") == "robust" or settings.get("robust"):
+            notes.append(_NORMAL_TAILS)
+        elif settings.get("sigma_source") == "Reid's estimator":
+            notes.append(_SMALL_SIGMA)
+    return facts | {"freedom": None, "remarks": [*facts["remarks"], *notes]}
