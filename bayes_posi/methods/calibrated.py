@@ -1,4 +1,4 @@
-"""This project's own intervals: the same sampler, with plug-in means that doubt weak features."""
+"""This project's own intervals: estimator augmentation, at means that shrink weak effects."""
 
 from typing import Any
 
@@ -12,11 +12,12 @@ from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi._support.literature import cite
 from bayes_posi.core.problem import Problem
 from bayes_posi.core.selection import Selection, given_the_rest, problem_of
-from bayes_posi.methods.from_plug_ins import Recipe, plug_in_result
+from bayes_posi.methods.from_plug_ins import PlugInRun
 from bayes_posi.pivots.textbook import t_table
 from bayes_posi.results.assemble import Method
 from bayes_posi.results.promises import TUNED_RULES
 from bayes_posi.results.result import Result
+from bayes_posi.results.samples import PlugInSample
 from bayes_posi.sampling.plan import Options, Plan
 from bayes_posi.sampling.plug_ins import PlugInMeans
 
@@ -72,13 +73,18 @@ def calibrated(
         s5          49.58  38.34  66.97
     """
     options = Options(alpha, given, sampler, mean_set, plugins, draws, warmup, seed, progress)
-    recipe = Recipe(_METHOD, own_centres=True, adapt=_doubting, bands=_BANDS, finish=_holding_naive)
-    return plug_in_result(selection, options, recipe)
+    run = PlugInRun(_METHOD, selection, options)
+    if not selection.selected:
+        return run.empty_result()
+    drawn = run.draws(*_shrunk(selection, run.plan, run.means(), run.rng))
+    sample = PlugInSample(drawn, run.plan.alpha / 2, None, bands=_BANDS)
+    return run.result(sample, _holding_naive(run.table(sample), run.problem, run.plan.alpha))
 
 
-def _doubting(
+def _shrunk(
     selection: Selection, plan: Plan, means: PlugInMeans, rng: np.random.Generator
 ) -> tuple[Selection, PlugInMeans]:
+    """The selection to sample given, and the means with their weak effects shrunk or dropped."""
     problem = problem_of(selection)
     tuned = selection.lam_rule in TUNED_RULES and plan.given == "signs" and plan.sampler == "auto"
     if tuned and (stricter := problem.conditioning.after_tuning(problem, plan.alpha)):
@@ -92,26 +98,26 @@ def _doubting(
 
 
 def least_plausible(problem: Problem, alpha: float) -> tuple[Bools, Floats]:
-    """Which coefficients are in doubt, and the value nearest to its null that each could well have.
+    """Which coefficients are weak, and the value nearest to its null that each could well have.
 
     That is the null, which is 0 in a regression, unless the estimate passes a Bonferroni test among
     all the candidates. One that does may still owe its size to having been selected, if it lies
     near the threshold: the winner's curse. Its value is then the lower end of a 1 - alpha/2
     interval given that it passed there.
     """
-    estimate, doubted = problem.estimate, problem.target.contested.copy()
+    estimate, weak = problem.estimate, problem.target.contested.copy()
     values = np.zeros(len(estimate))
     clear = -ndtri(alpha / 8)  # with a wider margin, the threshold itself is not a plausible value
     for members, size, margin_within, null in problem.conditioning.standings(problem):
         share = 0.0
         if chdtrc(len(members), size**2) < alpha / problem.candidates:
             if (margin := margin_within(clear)) >= clear:
-                doubted[members] = False
+                weak[members] = False
                 continue
             # Noise in a group's other directions lengthens its estimate, by about this much.
             share = max(_lower_end(size, margin, alpha / 4) - (len(members) - 1) / size, 0) / size
         values[members] = null + share * (estimate[members] - null)
-    return doubted, values
+    return weak, values
 
 
 def _lower_end(size: float, margin: float, tail: float) -> float:
@@ -124,9 +130,9 @@ def _lower_end(size: float, margin: float, tail: float) -> float:
 
 
 def _onto_submodels(
-    problem: Problem, means: PlugInMeans, doubted: Bools, values: Floats, rng: np.random.Generator
+    problem: Problem, means: PlugInMeans, weak: Bools, values: Floats, rng: np.random.Generator
 ) -> PlugInMeans:
-    """Set a random share of each mean's `doubted` coefficients to `values`, and refit the rest.
+    """Set a random share of each mean's `weak` coefficients to `values`, and refit the rest.
 
     False positives are all too large together, and no sphere about the estimate reaches a truth
     in which most of them are 0. Every number of them is as likely to be set. The means take a few
@@ -137,7 +143,7 @@ def _onto_submodels(
     lots = rng.random((count, size))
     for standing in problem.conditioning.standings(problem):
         lots[:, standing.members] = lots[:, standing.members[:1]]
-    kept = (lots < shares[:, None]) | ~doubted
+    kept = (lots < shares[:, None]) | ~weak
     triangle = problem.target.triangle
     columns, lowest = triangle / np.linalg.norm(triangle, axis=0), triangle @ values
     gram, scores, inside = columns.T @ columns, (means.inside - lowest) @ columns * kept, []

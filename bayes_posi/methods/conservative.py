@@ -5,9 +5,10 @@ from typing import Any
 from bayes_posi._support import literature
 from bayes_posi._support.literature import cite
 from bayes_posi.core.selection import Selection, problem_of
-from bayes_posi.methods.from_plug_ins import Recipe, plug_in_result
+from bayes_posi.methods.from_plug_ins import PlugInRun
 from bayes_posi.results.assemble import Method
 from bayes_posi.results.result import Result
+from bayes_posi.results.samples import PlugInSample
 from bayes_posi.sampling.plan import Options, Plan
 
 _PLUG_INS = 20  # the paper's
@@ -44,10 +45,9 @@ def conservative(
         fast = problem_of(selection).conditioning.samples_in_orthants() and str(sampler) == "auto"
         draws = 4096 if fast else 1024
     options = Options(alpha, given, sampler, mean_set, plugins, draws, warmup, seed, progress)
-    recipe = Recipe(
-        _METHOD,
-        own_centres=True,
-        worst_case=True,
-        arrange=Plan.in_short_chains,
-    )
-    return plug_in_result(selection, options, recipe)
+    run = PlugInRun(_METHOD, selection, options)
+    if not selection.selected:
+        return run.empty_result()
+    drawn = run.draws(selection, run.means(), Plan.in_short_chains)
+    sample = PlugInSample(drawn, run.plan.alpha / 2, None, worst_case=True)
+    return run.result(sample, run.table(sample))

@@ -7,15 +7,12 @@ import numpy as np
 from bayes_posi._support import checks, literature
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import cite
-from bayes_posi.core.selection import (
-    Selection,
-    require_selection,
-)
-from bayes_posi.methods.from_plug_ins import Recipe, plug_in_result
+from bayes_posi.core.selection import Selection, provenance_of, require_selection
+from bayes_posi.methods.from_plug_ins import PlugInRun
 from bayes_posi.models.linear_model import LinearModel
-from bayes_posi.models.selected_model import SelectedModel, regression_of
 from bayes_posi.results.assemble import Method
 from bayes_posi.results.result import Result
+from bayes_posi.results.samples import PlugInSample
 from bayes_posi.sampling.plan import Options, Plan
 from bayes_posi.sampling.plug_ins import centre_of, one_mean
 
@@ -53,24 +50,29 @@ def plug_in(
     """
     means, alpha = None, checks.error_rate(alpha)
     if mean is not None:
-        model = regression_of(selection)
-        if np.ndim(mean) and np.shape(mean) != model.active.shape:
-            _require_mean_of_y(model, np.shape(mean))
-        if np.shape(mean) == model.design.y.shape:
-            mean, alone = checks.finite_array("mean", mean), model.design.robust
-            mean = model.target_at(mean) if alone else model.design.whitened(mean)
+        if np.ndim(mean) and np.shape(mean) != require_selection(selection).active_set.shape:
+            mean = _from_mean_of_y(selection, mean)
         means, mean_set = one_mean(selection, mean), None
-    elif require_selection(selection).selected:
-        means = centre_of(selection, mean_set, alpha)
     options = Options(alpha, given, sampler, mean_set, plugins, draws, warmup, seed, progress)
-    recipe = Recipe(_METHOD, share=1, arrange=Plan.for_one_mean, means=means)
-    return plug_in_result(selection, options, recipe)
+    run = PlugInRun(_METHOD, selection, options)
+    if not selection.selected:
+        return run.empty_result()
+    means = means or centre_of(selection, mean_set, alpha)
+    centre = run.problem.target.inverse @ means.centre
+    sample = PlugInSample(run.draws(selection, means, Plan.for_one_mean), alpha, centre)
+    return run.result(sample, run.table(sample))
 
 
-def _require_mean_of_y(model: SelectedModel, shape: tuple[int, ...]) -> None:
+def _from_mean_of_y(selection: Selection, mean: Any) -> Any:
     """Summaries have no rows, and another family's mean is easily taken for its predictor."""
-    if model.design.summarized or not isinstance(model, LinearModel):
+    model = provenance_of(selection).model
+    if not isinstance(model, LinearModel) or model.design.summarized:
         raise InputError(
             "A mean of y needs a linear model and its rows. For this selection, mean must be the "
-            f"coefficients of the {len(model.active)} selected features; got shape {shape}."
+            f"coefficients of the {len(model.active)} selected features; got shape "
+            f"{np.shape(mean)}."
         )
+    if np.shape(mean) != model.design.y.shape:
+        return mean  # `one_mean` says what is wrong with it
+    mean = checks.finite_array("mean", mean)
+    return model.target_at(mean) if model.design.robust else model.design.whitened(mean)

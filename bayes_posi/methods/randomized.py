@@ -5,9 +5,10 @@ from typing import Any
 from bayes_posi._support import literature
 from bayes_posi._support.literature import cite
 from bayes_posi.core.selection import Selection
-from bayes_posi.methods.from_plug_ins import Recipe, plug_in_result
+from bayes_posi.methods.from_plug_ins import PlugInRun
 from bayes_posi.results.assemble import Method
 from bayes_posi.results.result import Result
+from bayes_posi.results.samples import PlugInSample
 from bayes_posi.sampling.plan import Options
 
 _METHOD = Method(
@@ -71,5 +72,10 @@ def randomized(
         s5          49.58  27.78  73.32
     """
     options = Options(alpha, given, sampler, mean_set, plugins, draws, warmup, seed, progress)
-    recipe = Recipe(_METHOD)
-    return plug_in_result(selection, options, recipe)
+    run = PlugInRun(_METHOD, selection, options)
+    if not selection.selected:
+        return run.empty_result()
+    means = run.means()
+    centre = run.problem.target.inverse @ means.centre
+    sample = PlugInSample(run.draws(selection, means), run.plan.alpha / 2, centre)
+    return run.result(sample, run.table(sample))
