@@ -13,11 +13,13 @@ from bayes_posi.io.declared import spelt
 from bayes_posi.io.files import CODES_AND_LABELS
 from bayes_posi.io.text import same
 
+_MARKED_BY = {LINEAR: ""} | {name: kind.event_marked_by for name, kind in FAMILIES.items()}
+
 
 def event_parts(arguments: Namespace) -> tuple[str | None, str | None]:
     """The column that it names, and the value that is the event."""
-    family = checks.choice("--family", arguments.family or LINEAR, [LINEAR, *FAMILIES])
-    marked_by = FAMILIES[family].event_marked_by if family in FAMILIES else ""
+    family = checks.choice("--family", arguments.family or LINEAR, _MARKED_BY)
+    marked_by = _MARKED_BY[family]
     if marked_by == "column":
         if arguments.event is None:
             raise InputError(
@@ -27,7 +29,7 @@ def event_parts(arguments: Namespace) -> tuple[str | None, str | None]:
         column, equals, value = arguments.event.partition("=")
         return column, value if equals else None
     if arguments.event is not None and not marked_by:
-        takers = " or ".join(name for name, kind in FAMILIES.items() if kind.event_marked_by)
+        takers = " or ".join(filter(_MARKED_BY.get, _MARKED_BY))
         raise InputError(f"--event goes with --family {takers}.")
     return None, arguments.event
 

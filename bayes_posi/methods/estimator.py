@@ -11,7 +11,7 @@ from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.catalog import AFTER_SELECTION, function_named
 from bayes_posi._support.errors import InputError
-from bayes_posi.core.selection import Selection, any_problem_of
+from bayes_posi.core.selection import Selection
 from bayes_posi.design.frames import refuse_other_indexes
 from bayes_posi.results.result import Result
 from bayes_posi.selectors.lasso import lasso
@@ -74,6 +74,7 @@ class SelectiveLasso(RegressorMixin, BaseEstimator):
             )
         self.coef_, self.intercept_ = self._selection.coef.copy(), self._selection.intercept
         self.lam_ = self._selection.lam
+        self._usual_method = "carved" if self.holdback else "calibrated"
         return self
 
     def predict(self, X: Any) -> Floats:
@@ -93,11 +94,11 @@ class SelectiveLasso(RegressorMixin, BaseEstimator):
 
         With no name it runs `calibrated`, or `carved` if the fit had a holdback.
         """
-        if method is _DEFAULT and any_problem_of(self.selection()).holdback is not None:
-            method = "carved"
+        selection = self.selection()
+        method = self._usual_method if method is _DEFAULT else method
         function = function_named(checks.choice("method", method, AFTER_SELECTION))
         checks.keywords(method, options, function, ["selection"])
-        return function(self.selection(), **options)
+        return function(selection, **options)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

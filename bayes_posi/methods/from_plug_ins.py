@@ -30,7 +30,7 @@ _SLOWER = (
 
 
 class PlugInRun:
-    """The steps of one call, in order: `means`, `draws` under those, a `table`, and the `result`."""
+    """The steps of one call, in order: `means`, `draws` under those, `table` and `result`."""
 
     def __init__(self, method: Method, selection: Selection, options: Options) -> None:
         self._method, self._selection, self._options = method, selection, options

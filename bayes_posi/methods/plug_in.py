@@ -48,9 +48,9 @@ def plug_in(
         mean: The coefficients of the selected features or, in a linear model, a mean of y. The true
             mean gives Min and Zhou's oracle. By default it is the centre of `mean_set`.
     """
-    means, alpha = None, checks.error_rate(alpha)
+    means, alpha, active = None, checks.error_rate(alpha), require_selection(selection).active_set
     if mean is not None:
-        if np.ndim(mean) and np.shape(mean) != require_selection(selection).active_set.shape:
+        if np.ndim(mean) and np.shape(mean) != active.shape:
             mean = _from_mean_of_y(selection, mean)
         means, mean_set = one_mean(selection, mean), None
     options = Options(alpha, given, sampler, mean_set, plugins, draws, warmup, seed, progress)

@@ -159,7 +159,9 @@ def posterior(
     problems = divergence_problems(stats["diverging"].mean(), _DIVERGED)
     problems += (_ROUGH,) * (not fit.error <= approximation.limit)
     notes += [approximation.note.format(fit.error)] * bool(approximation.note)
-    if edge := _at_the_edge(any_problem_of(modelled), condition):
+    # What was held back lowers the log likelihood by itself, wherever the boundary lies.
+    may_be_flat = provenance_of(selection).facts.get("holdback", 0.0) * _FAR**2 / 2 <= 2
+    if may_be_flat and (edge := _at_the_edge(any_problem_of(modelled), condition)):
         notes.insert(0, _AT_THE_EDGE.format(checks.listing(edge)))
     if unknown:
         selection = with_sigma(selection, float(np.median(variables["sigma"])), "posterior median")
@@ -179,9 +181,6 @@ def posterior(
 
 def _at_the_edge(problem: Problem, given: str) -> list[str]:
     """The features whose estimates lie so near the event's boundary that the likelihood is flat."""
-    # What was held back lowers the log likelihood by itself, wherever the boundary lies.
-    if problem.holdback is not None and problem.holdback.share * _FAR**2 / 2 > 2:
-        return []
     span, directions = problem.as_seen.span, problem.root
     rest, found = list(np.flatnonzero(problem.target.contested)), []
     while rest:

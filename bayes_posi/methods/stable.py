@@ -49,14 +49,14 @@ def stable(
             columns, and at least 1.25 times the selection's lam.
     """
     alpha, by = checks.error_rate(alpha), checks.choice("by", by, ("t", "l1"))
-    if provenance_of(selection).selector.scale_free or not problem_of(selection).conditioning.lasso:
+    event, sigma = lasso_of(selection, or_positive=True), selection.sigma
+    if provenance_of(selection).selector.scale_free:
         raise InputError(
-            "stable is defined for the plain linear lasso with errors of one variance. "
-            "Select with bayes_posi.lasso, or use polyhedral."
+            "stable is defined for a lasso with a fixed penalty. Select with bayes_posi.lasso, or "
+            "use polyhedral."
         )
     if (lam_high if by == "t" else cutoff) is not None:
         raise InputError('cutoff goes with by="t", and lam_high with by="l1". Pass the right one.')
-    event, sigma = lasso_of(selection, or_positive=True), selection.sigma
     X, y = event.design.X, event.design.y
     n, p = X.shape
     lasso = SolvedLasso(

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,11 +13,12 @@ from bayes_posi._support.errors import ConvergenceWarning, outside_the_package
 from bayes_posi._support.literature import Cited
 from bayes_posi.core.event import GIVEN
 from bayes_posi.core.selection import Selection, any_problem_of, headline, provenance_of
+from bayes_posi.laws.estimated_variance import Freedom
 from bayes_posi.pivots.spans import Span
 from bayes_posi.reports.printing import floor_notes
 from bayes_posi.reports.view import Wording
 from bayes_posi.results import promises
-from bayes_posi.results.record import ExactEvent, Origin, Record, group_facts, truncated_chi
+from bayes_posi.results.record import ExactEvent, Origin, Record, truncated_chi
 from bayes_posi.results.result import Result
 from bayes_posi.results.samples import Sample
 
@@ -178,10 +178,8 @@ def assemble(
     elif not problem.statistic.freedom:
         freedom = None
     if groups := selection.settings.get("groups"):
-        test = None
-        if exact is not None and (given in GIVEN or span is not None):
-            test = partial(truncated_chi, exact.span, exact.given, freedom)
-        settings |= group_facts(groups, names, test)
+        tested = exact if given in GIVEN or span is not None else None
+        settings |= _group_facts(groups, names, tested, freedom)
     effort = [f"{work}, {'NOT ' * bool(problems)}converged."] * bool(work)
     method = method._replace(
         guarantee=promises.promised(method.guarantee, approximations, problem.statistic.nearly),
@@ -210,3 +208,22 @@ def assemble(
         freedom=freedom,
         origin=Origin(selection),
     )
+
+
+def _group_facts(
+    groups: dict[str, list[str]],
+    names: list[str],
+    exact: ExactEvent | None,
+    freedom: Freedom | None,
+) -> dict[str, Any]:
+    """The groups among a result's rows and, given `exact`, a test of each that has several."""
+    places = {name: row for row, name in enumerate(names)}
+    found = {name: [k for k in features if k in places] for name, features in groups.items()}
+    facts: dict[str, Any] = {"groups": {name: kept for name, kept in found.items() if kept}}
+    if exact is not None:
+        facts["group_tests"] = {
+            name: truncated_chi(exact, freedom, [places[k] for k in kept])._asdict()
+            for name, kept in found.items()
+            if len(kept) > 1
+        }
+    return facts

@@ -27,7 +27,7 @@ class BootstrapSample:
     """`errors` has one row a feature, and one column a draw."""
 
     kind: ClassVar[str] = "bootstrap"
-    variable: ClassVar[str] = "error"
+    variable: ClassVar[str] = ""  # there are no chains
 
     errors: Floats
     error_rate: float

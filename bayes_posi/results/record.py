@@ -1,13 +1,11 @@
 """What a `Result` holds, as the package's own code sees it."""
 
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
 
-from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.exhibits import Choice
 from bayes_posi.core.selection import Selection, provenance_of
@@ -18,11 +16,10 @@ from bayes_posi.regions.exact import exact_region
 from bayes_posi.regions.region import Region
 from bayes_posi.regions.shapes import make_region
 from bayes_posi.reports.view import View
-from bayes_posi.results.bootstrap import GroupTest
+from bayes_posi.results.bootstrap import GroupTest, largest_z, normal_scores, share_reaching
 from bayes_posi.results.samples import Groups, Sample
 
 _MOST_KEPT = 500  # names of features that were left out
-Tester = Callable[[list[int]], GroupTest]  # from rows of the selected coefficients
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,9 +110,15 @@ class Record(View):
     def rows(self, features: Any) -> list[int]:
         return rows_of(list(self.table.index), self.features_in(features))
 
-    def selective_test(self, features: Any) -> GroupTest:
-        """A group's test is kept in the settings, so a saved result has it too."""
+    def group_test(self, features: Any) -> GroupTest:
         rows = self.rows(features)
+        if self.sample is not None and "standard_error" in self.table:  # a multiplier bootstrap
+            estimate, errors = self.naive[:, rows]
+            largest = largest_z(self.sample.comparable_chains()[0].T[rows], errors)
+            score = normal_scores(estimate, errors, self.freedom and self.freedom.each[rows]).max()
+            statistic = float(np.abs(estimate / errors).max())
+            return GroupTest(statistic, float(share_reaching(largest, score)))
+        # A group's test is kept in the settings, so a saved result has it too.
         for name, test in self.settings.get("group_tests", {}).items():
             if set(self.rows(name)) == set(rows):
                 return GroupTest(**test)
@@ -125,7 +128,7 @@ class Record(View):
                 "selection, use polyhedral or calibrated; after a holdback, split; and for the "
                 "full model, debiased. A saved result keeps the tests of its whole groups."
             )
-        return truncated_chi(self.exact.span, self.exact.given, self.freedom, rows)
+        return truncated_chi(self.exact, self.freedom, rows)
 
     def groups(self) -> Groups:
         """ArviZ's."""
@@ -133,36 +136,18 @@ class Record(View):
         return groups | {"observed_data": {"estimate": self.naive[0].copy()}}
 
 
-def truncated_chi(span: Span, given: str, freedom: Freedom | None, rows: list[int]) -> GroupTest:
+def truncated_chi(exact: ExactEvent, freedom: Freedom | None, rows: list[int]) -> GroupTest:
     """The test of Yang et al. (2016): the exact region's p-value at the origin.
 
     Given its direction, and all of y that does not bear on the group, the length of the whitened
     estimate has a chi law, cut to where the selection stays as it is.
     """
+    span, given, _ = exact
     picker = np.eye(len(span.estimate))[rows]
     region = exact_region(span, given, picker, [str(row) for row in rows], 0.05, (), freedom)
-    return GroupTest(_length(span.estimate, span.root, rows), float(region.p_value()))
-
-
-def group_facts(
-    groups: Mapping[str, list[str]], names: list[str], test: Tester | None
-) -> dict[str, Any]:
-    """For a result's settings: the groups among its rows, and a test of each that has several."""
-    places = {name: row for row, name in enumerate(names)}
-    found = {name: [k for k in features if k in places] for name, features in groups.items()}
-    facts: dict[str, Any] = {"groups": {name: kept for name, kept in found.items() if kept}}
-    if test is not None:
-        facts["group_tests"] = {
-            name: test([places[k] for k in kept])._asdict()
-            for name, kept in found.items()
-            if len(kept) > 1
-        }
-    return facts
-
-
-def _length(estimate: Floats, root: Floats, rows: list[int]) -> float:
-    triangle = linalg.rq(root[rows], mode="economic")[0]
-    return float(np.linalg.norm(linalg.solve_triangular(triangle, estimate[rows])))
+    triangle = linalg.rq(span.root[rows], mode="economic")[0]
+    length = np.linalg.norm(linalg.solve_triangular(triangle, span.estimate[rows]))
+    return GroupTest(float(length), float(region.p_value()))
 
 
 def _is_exact(shape: Any) -> bool:

@@ -82,11 +82,11 @@ def _others(record: Record) -> list[View] | str:
     if record.target != any_problem_of(selection).target.meaning:
         return f"The other methods that a report runs have another target than this. {_COMPARE}"
     none = f"No other valid method is quick enough to run for this report. {_COMPARE}"
-    return alternatives(selection, record) or none
+    return _alternatives(selection, record) or none
 
 
-def alternatives(selection: Selection, chosen: View) -> list[View]:
-    """At the level of the `chosen` one, which must have the selection's own target."""
+def _alternatives(selection: Selection, chosen: View) -> list[View]:
+    """The quick methods that are valid here, at the level of the `chosen` one."""
     found = []
     for name, options in _quick_methods(selection).items():
         if name == chosen.method:
@@ -101,23 +101,19 @@ def alternatives(selection: Selection, chosen: View) -> list[View]:
 
 
 def _quick_methods(selection: Selection) -> dict[str, dict[str, Any]]:
-    """With their options."""
-    problem, facts = any_problem_of(selection), provenance_of(selection).model.facts
+    """With their options. Those that are not valid for this selection will refuse it."""
+    problem, facts = any_problem_of(selection).as_seen, provenance_of(selection).model.facts
     conditioning, size = problem.conditioning, len(problem.target.names)
     work = conditioning.effort(problem, facts["n"] * facts["p"])
     can_draw = size <= _MOST_FOR_DRAWS and work <= _LARGEST_FOR_DRAWS
-    found: dict[str, dict[str, Any]] = {}
-    if problem.holdback:
-        if can_draw or (size <= _MOST_FOR_DRAWS and conditioning.carved_given == "signs"):
-            found["carved"] = {}
-        return found | {"split": {}}
-    if can_draw:
-        found["calibrated"] = {}
+    found: dict[str, dict[str, Any]] = {"calibrated": {}} if can_draw else {}
     if size <= _MOST_FOR_PIVOTS and work <= _LARGEST_FOR_PIVOTS:
         allowed = GIVEN[bool(conditioning.needs_signs) :]
         if given := next(filter(problem.span.is_quick, allowed), None) if work else allowed[0]:
             found["polyhedral"] = {"given": given}
-    return found
+    if can_draw or (size <= _MOST_FOR_DRAWS and conditioning.carved_given == "signs"):
+        found["carved"] = {}
+    return found | {"split": {}}
 
 
 def _region(record: Record) -> Drawing | str:

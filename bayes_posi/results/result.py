@@ -16,11 +16,7 @@ from bayes_posi.reports import markup, printing
 from bayes_posi.reports.printing import exponentiated
 from bayes_posi.reports.view import ADJUSTMENTS
 from bayes_posi.results.bootstrap import (
-    BootstrapSample,
     GroupTest,
-    largest_z,
-    normal_scores,
-    share_reaching,
 )
 from bayes_posi.results.diagnosis import Diagnosis, diagnose
 from bayes_posi.results.record import Record
@@ -111,10 +107,7 @@ class Result:
         method = checks.choice("The adjustment", method, ADJUSTMENTS)
         settings, adjusted = self.settings, self._record.table["p_value"].to_numpy()
         if not settings.get("simultaneous"):
-            settings, adjusted = (
-                settings | {"adjustment": method},
-                adjusted_p_values(adjusted, method),
-            )
+            settings, adjusted = settings | {"adjustment": method}, _adjusted(adjusted, method)
         table = self._record.table.assign(p_adjusted=adjusted)
         return Result(replace(self._record, settings=settings, table=table))
 
@@ -144,18 +137,7 @@ class Result:
             features: Names, chosen without y or by the selection alone; by default all the rows.
                 The name of a category or a group stands for all its features.
         """
-        if not (
-            isinstance(self._record.sample, BootstrapSample)
-            and "standard_error" in self._record.table
-        ):
-            return self._record.selective_test(features)
-        rows = self._record.rows(features)
-        estimate, errors = self._record.naive[:, rows]
-        statistic = float(np.abs(estimate / errors).max())
-        largest = largest_z(self._record.sample.errors[rows], errors)
-        freedom = self._record.freedom and self._record.freedom.each[rows]
-        score = normal_scores(estimate, errors, freedom).max()
-        return GroupTest(statistic, float(share_reaching(largest, score)))
+        return self._record.group_test(features)
 
     def diagnose(self) -> Diagnosis:
         """R-hat, effective sample sizes and other checks on the draws, with a plain verdict."""
@@ -218,7 +200,7 @@ class Result:
         return printing.as_html(self._record)
 
 
-def adjusted_p_values(p_values: Floats, method: str) -> Floats:
+def _adjusted(p_values: Floats, method: str) -> Floats:
     from scipy.stats import false_discovery_control
 
     if not len(p_values):

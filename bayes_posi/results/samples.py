@@ -25,7 +25,7 @@ _MOST_ENTRIES = 2**24
 
 class Sample(Protocol):
     kind: ClassVar[str]
-    variable: ClassVar[str]  # the one that intervals are read from
+    variable: ClassVar[str]  # the chains that intervals are read from, if there are any
 
     @property
     def error_rate(self) -> float: ...
@@ -67,8 +67,8 @@ class PlugInSample:
         size, means = self.draws.plug_ins.shape
         estimates = self.draws.estimates.reshape(size, 1, -1, means, self._unit_draws)
         centres = [] if self.centre is None else [self.centre[:, None, None, None, None]]
-        # Measured from a common centre, draws crowd against the selection's walls, and a contour
-        # that followed those would cut off true values. So it must hold for both measures.
+        # Measured from a common centre, draws crowd against the event's boundary, and a contour
+        # that followed it would cut off true values. So it must hold for both measures.
         if self.centre is None or (use == "fitted" and means > 1):
             centres.append(self.draws.plug_ins[:, None, None, :, None])
         values = np.concatenate([estimates - centre for centre in centres], axis=1)

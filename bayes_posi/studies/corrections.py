@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from bayes_posi.families.by_name import LINEAR
 from bayes_posi.studies.methods import Method
 from bayes_posi.studies.scenarios import Scenario
 
@@ -14,7 +13,7 @@ def _rare_selections(method: Method, scenario: Scenario) -> bool:
 def _estimated_covariance(method: Method, scenario: Scenario) -> bool:
     options = {"cluster": scenario.clusters, **scenario.options, **method.options}
     robust = options.get("errors") == "robust" or options.get("robust", False)
-    estimated = scenario.family == LINEAR and not scenario.known_sigma and not method.takes_data
+    estimated = scenario._responses.has_sigma and not (scenario.known_sigma or method.takes_data)
     return robust or estimated or options["cluster"] is not None
 
 

@@ -10,12 +10,10 @@ from bayes_posi._support.arrays import Floats
 from bayes_posi._support.catalog import SELECTORS, function_named
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection, any_problem_of, provenance_of
+from bayes_posi.families.by_name import LINEAR
 from bayes_posi.methods.calibrated import least_plausible
-from bayes_posi.models.likelihood_model import LikelihoodModel
-from bayes_posi.models.linear_model import LinearModel
-from bayes_posi.models.sandwich import linear_residuals
 from bayes_posi.models.selected_model import regression_of
-from bayes_posi.studies.responses import fields_like
+from bayes_posi.studies.responses import RESPONSES
 from bayes_posi.studies.scenarios import Scenario
 
 _PILOTS, _HITS = 60, 2  # a truth is common enough if so many of so many data sets select
@@ -47,16 +45,13 @@ def scenario_like(selection: Selection, noise: str, retune: bool) -> Scenario:
     if "groups" in options:  # the names are not kept
         places = {name: j for j, name in enumerate(design.names)}
         options["groups"] = [[places[k] for k in group] for group in options["groups"].values()]
-    law: Any = noise
     if design.robust:
         options["errors"] = "robust"
-        if noise == "normal" and isinstance(model, LinearModel):  # as uneven as the user's own
-            law = linear_residuals(model) / selection.sigma
     lam = selection.lam_rule if by_rule else selection.lam
     fields = {
         "design": design.original_X,
         "signal": selection.coef,
-        "noise": law,
+        "noise": noise,
         "clusters": design.clusters.codes if design.clusters else None,
         "sigma": selection.sigma,
         "known_sigma": not retune or selection.sigma_source == "given",
@@ -65,9 +60,7 @@ def scenario_like(selection: Selection, noise: str, retune: bool) -> Scenario:
         "options": {name: value for name, value in options.items() if name in known},
         "name": "the selector's fit",
     }
-    return Scenario(
-        **(fields_like(model, fields) if isinstance(model, LikelihoodModel) else fields)
-    )
+    return Scenario(**RESPONSES[options.get("family", LINEAR)].fields_like(model, fields))
 
 
 def plausible_truths(selection: Selection, fit: Scenario, alpha: float) -> list[Scenario]:

@@ -13,8 +13,7 @@ from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi._support.errors import ConvergenceWarning
 from bayes_posi._support.global_state import ignoring
 from bayes_posi._support.threads import one_blas_thread
-from bayes_posi.core.selection import Selection, provenance_of
-from bayes_posi.families.by_name import LINEAR
+from bayes_posi.core.selection import Selection
 from bayes_posi.models.selected_model import regression_of
 from bayes_posi.results.result import Result, record_of
 from bayes_posi.studies.methods import Method
@@ -55,10 +54,7 @@ class Cell:
     def replicate(self, number: int) -> Record:
         """It depends on the cell and `number` alone, and so not on where or when it is run."""
         rng = np.random.default_rng([self._data_seed, number])
-        with (
-            one_blas_thread(),
-            ignoring(ConvergenceWarning),
-        ):
+        with one_blas_thread(), ignoring(ConvergenceWarning):
             for _ in range(_MOST_TRIES if self.scenario.must_select else 1):
                 X, coef, y = self.scenario._draw(rng)
                 seed = int(rng.integers(2**31))
@@ -89,9 +85,9 @@ class Cell:
         mean = self.scenario._predictor(trial.X, trial.coef)
         inputs: tuple[Any, ...] = (trial.X, trial.y) if method.takes_data else (trial.selection,)
         offered = self.scenario._for_full_model() if method.takes_data else {}
-        own = mean  # for the oracle: another family takes only coefficients
-        if method.source == "oracle" and self.scenario.family != LINEAR:
-            own = provenance_of(trial.selection).model.target_at(mean)
+        own = mean
+        if method.source == "oracle":
+            own = self.scenario._responses.oracle_mean(trial.selection, mean)
         at_level = cache(lambda tests: method.run(inputs, offered, own, alpha / tests, trial.seed))
         result = at_level(1)
         table = result.summary()

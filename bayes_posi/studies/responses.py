@@ -2,18 +2,22 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats, Ints
+from bayes_posi._support.catalog import function_named
 from bayes_posi._support.errors import InputError
+from bayes_posi.core.selection import Selection, provenance_of
 from bayes_posi.design.containers import refuse_too_large
-from bayes_posi.families.by_name import FAMILIES
+from bayes_posi.families.by_name import FAMILIES, LINEAR
 from bayes_posi.families.likelihood import Population
 from bayes_posi.models.likelihood_model import LikelihoodModel
+from bayes_posi.models.sandwich import linear_residuals
 
 NOISES = ("normal", "t", "skewed", "unequal")
 
@@ -60,42 +64,109 @@ def draw_noise(noise: Any, driver: Floats, codes: Ints | None, rng: np.random.Ge
     return values
 
 
-def population_of(
-    family: str,
-    predictor: Floats,
-    rate: float | None,
-    traits: Mapping[str, Any],
-    options: Mapping[str, Any],
-) -> Population:
-    """`options` are the selector's. Each row has one response, whatever its weight."""
-    kind, n = FAMILIES[family], len(predictor)
-    weights, offset = (
-        np.full(n, usual) if options.get(name) is None else checks.vector(name, options[name], n)
-        for name, usual in (("sample_weight", 1.0), ("offset", 0.0))
-    )
-    fixed_level = kind.has_intercept and not options.get("intercept", True)
-    rate = rate or (None if fixed_level else kind.usual_rate)
-    return kind.population(predictor, weights, offset, rate, **traits)
+@dataclass(frozen=True, eq=False)
+class Responses:
+    """How a study treats the linear model. A subclass does so for any other family.
+
+    The attributes are those of a `Scenario`. Each row has one response, whatever its weight.
+    """
+
+    family: str
+    n: int
+    sigma: float
+    event_rate: float | None
+    outcome: Mapping[str, Any]
+    options: Mapping[str, Any]
+
+    has_sigma: ClassVar[bool] = True
+
+    def check(self, noise: Any, selector: Any) -> None:
+        """Refuse the fields that do not apply."""
+        if self.event_rate is not None or self.outcome:
+            raise InputError("event_rate and outcome are for another family. Give one.")
+
+    def require_full_model(self) -> None:
+        """Refuse, if the methods that make their own first fit do not apply."""
+
+    def predictor(self, effects: Floats) -> Floats:
+        """The true linear predictor, with any intercept. `effects` is X times the coefficients."""
+        return effects
+
+    def draw(self, effects: Floats, noise: Floats, rng: np.random.Generator) -> Floats:
+        return effects + self.sigma * (noise / np.sqrt(self._by_row("sample_weight", 1.0)))
+
+    def oracle_mean(self, selection: Selection, predictor: Floats) -> Floats:
+        """The truth, as `plug_in` takes it."""
+        return predictor
+
+    @staticmethod
+    def fields_like(model: Any, fields: dict[str, Any]) -> dict[str, Any]:
+        """A scenario's `fields`, for responses like those of this selected model."""
+        if model.design.robust and fields["noise"] == "normal":  # as uneven as the user's own
+            return fields | {"noise": linear_residuals(model) / fields["sigma"]}
+        return fields
+
+    def _by_row(self, option: str, usual: float) -> Floats:
+        given = self.options.get(option)
+        return np.full(self.n, usual) if given is None else checks.vector(option, given, self.n)
 
 
-def fields_like(model: LikelihoodModel, fields: dict[str, Any]) -> dict[str, Any]:
-    """A scenario's `fields`, for responses with as many events and ties, and as much spread."""
-    likelihood, design = model.regression.likelihood, model.design
-    options, X = dict(fields["options"]), fields["design"]
-    if likelihood.offset.any():
-        options["offset"] = likelihood.offset
-    if design.row_weights and not design.robust and not (likelihood.weights % 1).any():
-        refuse_too_large("X, with its rows repeated,", int(likelihood.total_weight), X.shape[1])
-        rows = np.repeat(np.arange(len(X)), options.pop("sample_weight").astype(int))
-        X = X[rows]
-        options |= {"offset": likelihood.offset[rows]} if "offset" in options else {}
-    fitted = model.fitted
-    with suppress(InputError):  # after one step there may be no maximum
-        fitted = model.maximum("").coef
-    return fields | {
-        "design": X,
-        "family": options.pop("family"),
-        "event_rate": likelihood.rate if design.intercept == likelihood.has_intercept else None,
-        "outcome": likelihood.traits(model.columns @ fitted, len(fitted)),
-        "options": options,
-    }
+class _LikelihoodResponses(Responses):
+    has_sigma = False
+
+    def check(self, noise: Any, selector: Any) -> None:
+        if not isinstance(noise, str) or noise != "normal" or self.sigma != 1:
+            raise InputError(f"noise and sigma do not apply to {self.family}. Leave them out.")
+        if isinstance(selector, str):
+            checks.keywords(selector, {"family": self.family}, function_named(selector))
+        if self.event_rate is not None:
+            checks.positive("event_rate", self.event_rate)
+        given = ("predictor", "weights", "offset", "rate")
+        checks.keywords("outcome", self.outcome, FAMILIES[self.family].population, given)
+        self._population(np.zeros(self.n))  # for its own checks
+
+    def require_full_model(self) -> None:
+        raise InputError("The full model's methods are for a linear model. Use calibrated.")
+
+    def predictor(self, effects: Floats) -> Floats:
+        return self._population(effects).predictor
+
+    def draw(self, effects: Floats, noise: Floats, rng: np.random.Generator) -> Floats:
+        return self._population(effects).draw(noise, rng)
+
+    def oracle_mean(self, selection: Selection, predictor: Floats) -> Floats:
+        return provenance_of(selection).model.target_at(predictor)
+
+    @staticmethod
+    def fields_like(model: LikelihoodModel, fields: dict[str, Any]) -> dict[str, Any]:
+        """With as many events and ties, and as much spread."""
+        likelihood, design = model.regression.likelihood, model.design
+        options, X = dict(fields["options"]), fields["design"]
+        if likelihood.offset.any():
+            options["offset"] = likelihood.offset
+        if design.row_weights and not design.robust and not (likelihood.weights % 1).any():
+            refuse_too_large("X, with its rows repeated,", int(likelihood.total_weight), X.shape[1])
+            rows = np.repeat(np.arange(len(X)), options.pop("sample_weight").astype(int))
+            X = X[rows]
+            options |= {"offset": likelihood.offset[rows]} if "offset" in options else {}
+        fitted = model.fitted
+        with suppress(InputError):  # after one step there may be no maximum
+            fitted = model.maximum("").coef
+        return fields | {
+            "design": X,
+            "family": options.pop("family"),
+            "event_rate": likelihood.rate if design.intercept == likelihood.has_intercept else None,
+            "outcome": likelihood.traits(model.columns @ fitted, len(fitted)),
+            "options": options,
+        }
+
+    def _population(self, effects: Floats) -> Population:
+        kind = FAMILIES[self.family]
+        fixed_level = kind.has_intercept and not self.options.get("intercept", True)
+        rate = self.event_rate or (None if fixed_level else kind.usual_rate)
+        weights, offset = self._by_row("sample_weight", 1.0), self._by_row("offset", 0.0)
+        return kind.population(effects, weights, offset, rate, **self.outcome)
+
+
+RESPONSES: dict[str, type[Responses]] = {LINEAR: Responses}
+RESPONSES |= dict.fromkeys(FAMILIES, _LikelihoodResponses)

@@ -17,15 +17,15 @@ from bayes_posi.design.added_noise import checked_share
 from bayes_posi.design.frames import Data, by_name, checked_data
 from bayes_posi.design.groups import groups_of, spread_over
 from bayes_posi.families.by_name import FAMILIES, LINEAR
-from bayes_posi.families.likelihood import Population
 from bayes_posi.solvers.active_set import score_size
 from bayes_posi.solvers.plain_lasso import penalty_weights_of
 from bayes_posi.studies.fingerprint import fingerprint
 from bayes_posi.studies.responses import (
+    RESPONSES,
+    Responses,
     checked_noise,
     cluster_codes,
     draw_noise,
-    population_of,
     shared,
 )
 
@@ -108,31 +108,18 @@ class Scenario:
     def __post_init__(self) -> None:
         for name, value in (self._checked_data() | self._checked_selection()).items():
             object.__setattr__(self, name, value)
-        self._check_family()
-
-    def _check_family(self) -> None:
         if "family" in self.options:
             raise InputError("family decides the data too. Pass it as a field, and not in options.")
-        if checks.choice("family", self.family, [LINEAR, *FAMILIES]) == LINEAR:
-            if self.event_rate is not None or self.outcome:
-                raise InputError("event_rate and outcome are for another family. Give one.")
-            return
-        if not isinstance(self.noise, str) or self.noise != "normal" or self.sigma != 1:
-            raise InputError(f"noise and sigma do not apply to {self.family}. Leave them out.")
-        if isinstance(self.selector, str):
-            checks.keywords(self.selector, {"family": self.family}, self._function)
-        if self.event_rate is not None:
-            checks.positive("event_rate", self.event_rate)
-        given = ("predictor", "weights", "offset", "rate")
-        checks.keywords("outcome", self.outcome, FAMILIES[self.family].population, given)
-        self._population(np.zeros(self.n))  # for its own checks
+        self._responses.check(self.noise, self.selector)
 
-    def _population(self, predictor: Floats) -> Population:
-        return population_of(self.family, predictor, self.event_rate, self.outcome, self.options)
+    @property
+    def _responses(self) -> Responses:
+        kind = RESPONSES[checks.choice("family", self.family, RESPONSES)]
+        return kind(self.family, self.n, self.sigma, self.event_rate, self.outcome, self.options)
 
     def _predictor(self, X: Floats, coef: Floats) -> Floats:
         """The true one, with any intercept."""
-        return X @ coef if self.family == LINEAR else self._population(X @ coef).predictor
+        return self._responses.predictor(X @ coef)
 
     def _checked_data(self) -> dict[str, Any]:
         clean: dict[str, Any] = {"sigma": checks.positive("sigma", self.sigma)}
@@ -141,9 +128,7 @@ class Scenario:
             n, p = checks.count("n", self.n, 3), checks.count("p", self.p, 1)
         else:
             rows = np.zeros(np.shape(self.design)[:1])
-            asked = (
-                self.options.get("intercept", True) if isinstance(self.options, Mapping) else True
-            )
+            asked = not isinstance(self.options, Mapping) or self.options.get("intercept", True)
             blind = self.family in FAMILIES and not FAMILIES[self.family].has_intercept
             data = checked_data(self.design, rows, intercept=bool(asked or blind))
             X, names = data.X, data.names
@@ -172,11 +157,8 @@ class Scenario:
         if self.clusters is not None:
             codes = cluster_codes(self.clusters, n)
             clean["clusters"] = codes if np.ndim(self.clusters) else int(self.clusters)
-        return clean | {
-            "n": n,
-            "p": p,
-            "sparsity": min(checks.count("sparsity", self.sparsity, 0), p),
-        }
+        clean["sparsity"] = min(checks.count("sparsity", self.sparsity, 0), p)
+        return clean | {"n": n, "p": p}
 
     def _options_by_place(self, data: Data) -> Mapping[str, Any]:
         options, groups = dict(self.options), {}
@@ -198,17 +180,10 @@ class Scenario:
         checks.keywords("options", self.options, self._function, ("lam", "sigma", "seed"))
         if checked_share(self.holdback):
             checks.keywords("The selector", {"holdback": 0, "seed": 0}, self._function)
-        supplied = {
-            *list(known)[:2],
-            *self.options,
-            "sigma",
-            "seed",
-            *["lam"] * (self.lam is not None),
-        }
+        supplied = {*list(known)[:2], *self.options, "sigma", "seed"}
+        supplied |= set() if self.lam is None else {"lam"}
         for name in known.keys() - supplied:
-            if known[name].default is inspect.Parameter.empty and not str(known[name]).startswith(
-                "*"
-            ):
+            if known[name].default is known[name].empty and not str(known[name]).startswith("*"):
                 raise InputError(
                     f"The selector needs {name}. Pass lam as a field, and others in options."
                 )
@@ -279,17 +254,11 @@ class Scenario:
             coef = np.zeros(self.p)
             coef[step * np.arange(self.sparsity)] = values
         noise = draw_noise(self.noise, X[:, np.abs(coef).argmax()], codes, rng)
-        if self.family != LINEAR:
-            return X, coef, self._population(X @ coef).draw(noise, rng)
-        if self.options.get("sample_weight") is not None:
-            weights = checks.vector("sample_weight", self.options["sample_weight"], self.n)
-            noise /= np.sqrt(weights)
-        return X, coef, X @ coef + self.sigma * noise
+        return X, coef, self._responses.draw(X @ coef, noise, rng)
 
     def _for_full_model(self) -> dict[str, Any]:
         """What a method that makes its own first fit may know."""
-        if self.family != LINEAR:
-            raise InputError("The full model's methods are for a linear model. Use calibrated.")
+        self._responses.require_full_model()
         known = {"cluster": self._codes} | {
             k: self.options[k]
             for k in ("intercept", "sample_weight", "errors", "cluster")
@@ -298,31 +267,19 @@ class Scenario:
         return known | ({"sigma": self.sigma} if self.known_sigma else {})
 
     def _select(self, X: Floats, y: Floats, seed: int) -> Selection:
-        select, lam = self._function, self.lam
-        linear = self.family == LINEAR
-        sigma = self.sigma if self.known_sigma and linear else None
-        known, offered = (
-            inspect.signature(select).parameters,
-            {
-                "lam": lam,
-                "sigma": sigma,
-                "seed": seed,
-                "cluster": self._codes,
-                "family": self.family,
-            },
-        )
+        select, has_sigma = self._function, self._responses.has_sigma
+        known = inspect.signature(select).parameters
+        offered = {"lam": self.lam, "seed": seed, "cluster": self._codes, "family": self.family}
+        offered["sigma"] = self.sigma if self.known_sigma and has_sigma else None
         wanted = {name: value for name, value in offered.items() if name in known}
         wanted |= {"holdback": self.holdback} if self.holdback else {}
         wanted |= self.options
         if self.lam_share is not None:
             # Unless it scales the added noise, sigma has no bearing here and need not be estimated.
-            quick = {"sigma": 1} if linear and not self._held_back else {}
+            quick = {"sigma": 1} if has_sigma and not self._held_back else {}
             nothing = select(X, y, **wanted | quick | {"lam": 1e100})
-            wanted["lam"] = float(
-                self.lam_share
-                * 1e100
-                * score_size(nothing.subgradient, "positive" in nothing.settings).max()
-            )
+            largest = score_size(nothing.subgradient, "positive" in nothing.settings).max()
+            wanted["lam"] = float(self.lam_share * 1e100 * largest)
         return require_selection(select(X, y, **wanted))
 
 
