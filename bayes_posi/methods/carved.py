@@ -1,14 +1,18 @@
 """Exact intervals after a holdback, from all the information that the selection left."""
 
+from dataclasses import replace
 from typing import Any
 
 from bayes_posi._support import checks, literature
 from bayes_posi._support.literature import Work, cite
-from bayes_posi.core.selection import Selection
-from bayes_posi.methods.from_holdback import cautious_problem, held_back_result, wanted_rows
+from bayes_posi.core.holdback import Holdback
+from bayes_posi.core.problem import Problem
+from bayes_posi.core.selection import Selection, held_back_problem_of
 from bayes_posi.pivots.carved_pivot import CarvedPivot
-from bayes_posi.results.assemble import Method
+from bayes_posi.regions.contrasts import row_matrix
+from bayes_posi.results.assemble import Method, assemble
 from bayes_posi.results.result import Result
+from bayes_posi.results.samples import ConfidenceSample
 
 _FITHIAN_2014 = Work(
     "Fithian et al., 2014",
@@ -52,8 +56,25 @@ def carved(selection: Selection, *, alpha: float = 0.05, contrast: Any = None) -
     """
     alpha = checks.error_rate(alpha)
     problem, holdback = cautious_problem(selection)
-    rows = wanted_rows(problem, contrast)
+    matrix = row_matrix(selection.selected, contrast)
     pivot = CarvedPivot.of(problem, holdback)
-    table = pivot.table(rows.matrix, alpha, problem.freedom(rows.matrix).each)
-    given = problem.conditioning.carved_given
-    return held_back_result(_METHOD, selection, rows, table, pivot.bounds, alpha=alpha, given=given)
+    return assemble(
+        _METHOD,
+        selection,
+        pivot.table(matrix, alpha, problem.freedom(matrix).each),
+        {},
+        alpha=alpha,
+        given=problem.conditioning.carved_given,
+        sample=ConfidenceSample(pivot.bounds, matrix, alpha),
+        contrast=contrast,
+    )
+
+
+def cautious_problem(selection: Selection) -> tuple[Problem, Holdback]:
+    """The problem after a holdback, with standard errors that allow for a small sample.
+
+    One that is too small does harm twice here: it also understates the bias of the selection.
+    """
+    problem, holdback = held_back_problem_of(selection)
+    sigma = problem.statistic.sigma * holdback.inflation**0.5
+    return replace(problem, statistic=replace(problem.statistic, sigma=sigma)), holdback

@@ -14,7 +14,7 @@ from bayes_posi.core.selection import Selection, problem_of, require_condition, 
 from bayes_posi.design.collinear import COLLINEAR
 from bayes_posi.models.lasso_conditions import lasso_of
 from bayes_posi.pivots.truncated_z import truncated_z_table
-from bayes_posi.regions.contrasts import contrast_matrix
+from bayes_posi.regions.contrasts import row_matrix
 from bayes_posi.results.assemble import Method, assemble
 from bayes_posi.results.result import Result
 from bayes_posi.solvers.homotopy import SolvedLasso, where_solution
@@ -72,33 +72,27 @@ def polyhedral(
     alpha = checks.error_rate(alpha)
     checks.choice("given", given, ("active_set", "signs", "inclusion"))
     require_condition(require_selection(selection), given)
-    matrix: Floats
-    matrix, names = np.eye(len(selection.selected)), selection.selected
-    if contrast is not None:
-        matrix, names = contrast_matrix(names, None, contrast)
-
+    matrix = row_matrix(selection.selected, contrast)
     if given == "inclusion":
         lasso = _on_all_features(selection)
         inverse = linalg.solve_triangular(lasso.X, np.eye(len(lasso.X)))
         normals = matrix @ inverse[lasso.active]
-        estimate = normals @ lasso.y
+        estimate, errors = normals @ lasso.y, linalg.norm(normals, axis=1)
+
+        def stretches(k: int, side: float) -> Stretches:
+            needed, direction = set(lasso.active[matrix[k] != 0]), side * (normals[k] / errors[k])
+            return where_solution(lasso, direction, lambda at: needed <= set(at.support.columns))
+
     else:
         span = problem_of(selection).span
-        normals, estimate = matrix @ span.root, matrix @ span.estimate
-    errors = linalg.norm(normals, axis=1)
+        normals = matrix @ span.root
+        estimate, errors = matrix @ span.estimate, linalg.norm(normals, axis=1)
+        units = normals / errors[:, None]
+        rays = span.holds_along(np.vstack([-units, units]), given)
 
-    units = normals / errors[:, None]
-    rays = [] if given == "inclusion" else span.holds_along(np.vstack([-units, units]), given)
-
-    def stretches(k: int, side: float) -> Stretches:
-        if given != "inclusion":
+        def stretches(k: int, side: float) -> Stretches:
             return rays[k + len(units) * (side > 0)]
-        needed, direction = set(lasso.active[matrix[k] != 0]), side * units[k]
-        return where_solution(lasso, direction, lambda piece: needed <= set(piece.support.columns))
 
-    target = _FULL_MODEL if given == "inclusion" else None
-    if contrast is not None:
-        target = f"contrasts of {target or problem_of(selection).target.meaning}"
     freedom, advice = problem_of(selection).freedom(matrix), _SLOW * (given == "active_set")
     return assemble(
         _METHOD,
@@ -107,9 +101,9 @@ def polyhedral(
         {},
         alpha=alpha,
         given=given,
-        target=target,
-        rows=(names, estimate, errors) if target else None,
-        contrast=None if contrast is None else matrix,
+        target=_FULL_MODEL if given == "inclusion" else None,
+        naive=(estimate, errors),
+        contrast=contrast,
     )
 
 

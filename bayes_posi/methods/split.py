@@ -7,12 +7,14 @@ import numpy as np
 from bayes_posi._support import checks
 from bayes_posi._support.literature import Work, cite
 from bayes_posi.core.selection import Selection
-from bayes_posi.methods.from_holdback import cautious_problem, held_back_result, wanted_rows
+from bayes_posi.methods.carved import cautious_problem
 from bayes_posi.pivots.held_out import HeldOut
 from bayes_posi.pivots.textbook import t_table
+from bayes_posi.regions.contrasts import row_matrix
 from bayes_posi.results import promises
-from bayes_posi.results.assemble import Method
+from bayes_posi.results.assemble import Method, assemble
 from bayes_posi.results.result import Result
+from bayes_posi.results.samples import ConfidenceSample
 
 _RASINES_2023 = Work(
     "Rasines and Young, 2023",
@@ -37,17 +39,17 @@ def split(selection: Selection, *, alpha: float = 0.05, contrast: Any = None) ->
     """
     alpha = checks.error_rate(alpha)
     problem, holdback = cautious_problem(selection)
-    rows = wanted_rows(problem, contrast)
-    held, freedom = HeldOut.of(problem, holdback), problem.freedom(rows.matrix).each
-    errors = np.linalg.norm(rows.matrix @ held.root, axis=1)
-    return held_back_result(
+    matrix, held = row_matrix(selection.selected, contrast), HeldOut.of(problem, holdback)
+    errors = np.linalg.norm(matrix @ held.root, axis=1)
+    return assemble(
         _METHOD,
         selection,
-        rows,
-        t_table(rows.matrix @ held.estimate, errors, freedom, alpha),
-        held.bounds,
+        t_table(matrix @ held.estimate, errors, problem.freedom(matrix).each, alpha),
+        {},
         alpha=alpha,
         given="noisy_response",
         approximations=promises.noise_approximations(selection),
+        sample=ConfidenceSample(held.bounds, matrix, alpha),
         span=held.span,
+        contrast=contrast,
     )

@@ -96,7 +96,7 @@ def stable(
         alpha=alpha,
         given="high_value",
         target=_TARGET,
-        rows=(selection.selected, estimate, errors),
+        naive=(estimate, errors),
     )
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from bayes_posi._support import checks
+from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.design.containers import is_unlabelled
 from bayes_posi.design.frames import expand
@@ -40,6 +41,13 @@ def contrast_matrix(selected: list[str], features: Any, contrast: Any) -> tuple[
     if not matrix.any(axis=1).all():
         raise InputError("contrast has a row of zeros, which measures nothing. Drop that row.")
     return matrix, names
+
+
+def row_matrix(selected: list[str], contrast: Any) -> Floats:
+    """The matrix that makes a result's rows from the selected coefficients."""
+    if contrast is None:
+        return np.eye(len(selected))
+    return contrast_matrix(selected, None, contrast)[0]
 
 
 def rows_of(selected: list[str], features: Any) -> list[int]:

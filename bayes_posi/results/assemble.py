@@ -15,6 +15,7 @@ from bayes_posi.core.event import GIVEN
 from bayes_posi.core.selection import Selection, any_problem_of, headline, provenance_of
 from bayes_posi.laws.estimated_variance import Freedom
 from bayes_posi.pivots.spans import Span
+from bayes_posi.regions.contrasts import contrast_matrix
 from bayes_posi.reports.printing import floor_notes
 from bayes_posi.reports.view import Wording
 from bayes_posi.results import promises
@@ -28,6 +29,7 @@ CONDITIONS = {
     "inclusion": " given each feature's inclusion",
     "high_value": " given each feature's inclusion and the high-value set",
 }
+_OF_THE_SELECTION = ("lam", "lam_rule", "sigma", "sigma_source", "selector")
 _UNBOUNDED = (
     "An end for {} is infinite: the data lie so near the edge of the selection that no value on "
     "that side is rejected. A slightly different lam would avoid that edge."
@@ -123,9 +125,9 @@ def assemble(
     work: str = "",
     problems: Sequence[str] = (),
     notes: Sequence[str] = (),
-    rows: tuple[list[str], Floats, Floats] | None = None,
+    naive: Sequence[Floats] | None = None,
     span: Span | None = None,
-    contrast: Floats | None = None,
+    contrast: Any = None,
 ) -> Result:
     """The result of a method that follows a selection. It warns of each of the `problems`.
 
@@ -133,9 +135,9 @@ def assemble(
         target: What the rows are, if not the selection's own target.
         approximations: By default, a method with a theorem takes all of `promises.approximations`.
         work: In a few words, what was sampled.
-        rows: Names, unadjusted estimates and standard errors, if not the selection's own.
+        naive: The unadjusted estimates of that `target`, and their standard errors.
         span: For exact regions after a holdback, which the selection's own event cannot give.
-        contrast: The matrix that makes the rows from the selected coefficients, if they differ.
+        contrast: The user's, if the rows are combinations of the target's.
     """
     for text in problems:
         warnings.warn(text, ConvergenceWarning, stacklevel=outside_the_package())
@@ -143,16 +145,17 @@ def assemble(
     model, all_approximations = provenance.model, promises.approximations(selection)
     if approximations is None:
         approximations = all_approximations if method.guarantee == "exact" else ()
-    names, *naive = rows or (problem.target.names, problem.estimate, problem.standard_errors)
+    names, matrix = problem.target.names, None
+    if contrast is not None:
+        matrix, names = contrast_matrix(names, None, contrast)
+        target = f"contrasts of {target or problem.target.meaning}"
+        naive = naive or (matrix @ problem.estimate, np.linalg.norm(matrix @ problem.root, axis=1))
     table = table.set_axis(names)
     unbounded = table.index[np.isinf(table[["lower", "upper"]].to_numpy(float)).any(axis=1)]
     notes = [*promises.as_notes(approximations), *notes]
     notes += [_UNBOUNDED.format(checks.listing(unbounded))] * bool(len(unbounded))
     settings = {
-        **{
-            k: getattr(selection, k)
-            for k in ("lam", "lam_rule", "sigma", "sigma_source", "selector")
-        },
+        **{name: getattr(selection, name) for name in _OF_THE_SELECTION},
         "sigma_freedom": problem.statistic.freedom,
         "selected": len(problem.target.names),
         **model.facts,
@@ -161,20 +164,16 @@ def assemble(
     }
     exact = None
     if target is None and names and problem.holdback is None:
-        signs = given == "signs" or problem.conditioning.needs_signs
-        exact = ExactEvent(
-            problem.span,
-            "signs" if signs else "active_set",
-            promises.as_notes(all_approximations),
-        )
+        condition = GIVEN[given == "signs" or bool(problem.conditioning.needs_signs)]
+        exact = ExactEvent(problem.span, condition, promises.as_notes(all_approximations))
     elif target is None and names and span is not None:
         exact = ExactEvent(span, "signs", promises.as_notes(approximations))
-    freedom = problem.freedom(contrast) if names else None
+    freedom = problem.freedom(matrix) if names else None
     if freedom is not None and (design := problem.design_freedom) is not None:
         if method.guarantee != "none":
             settings["degrees_of_freedom"] = dict(zip(names, freedom.each.tolist(), strict=True))
-        if contrast is not None:
-            notes += design.along(contrast).few_units_notes(names, bool(settings["clusters"]))
+        if matrix is not None:
+            notes += design.along(matrix).few_units_notes(names, bool(settings["clusters"]))
     elif not problem.statistic.freedom:
         freedom = None
     if groups := selection.settings.get("groups"):
@@ -199,11 +198,11 @@ def assemble(
         method,
         subject,
         table,
-        naive,
+        naive or (problem.estimate, problem.standard_errors),
         alpha=alpha,
         given=given,
         problems=tuple(problems),
-        sample=sample,
+        sample=sample if names else None,
         exact=exact,
         freedom=freedom,
         origin=Origin(selection),
