@@ -102,10 +102,8 @@ def double_ml(
     beside = {"folds": as_labels(folds)}
     data = treatment_data(X, y, treatment, controls, cluster=cluster, beside=beside, **rows)
     refuse_determined(data)
-    splits, weights = (
-        splits_of(data, folds, repeats, fold_rng),
-        control_weights(data, penalty_weights),
-    )
+    splits = splits_of(data, folds, repeats, fold_rng)
+    weights = control_weights(data, penalty_weights)
     _require_learnable(data, splits)
     learners = [first, *[second] * len(data.treatment_names)]
 

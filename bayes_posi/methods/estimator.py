@@ -68,10 +68,8 @@ class SelectiveLasso(RegressorMixin, BaseEstimator):
             if self.sigma is not None or self.lam == "theory" or self.holdback:
                 raise
             # Prediction needs no sigma, so a failure to estimate it waits until inference.
-            self._selection, self._fault = (
-                lasso(X, y, **self.get_params() | {"sigma": 1}),
-                str(error),
-            )
+            self._fault = str(error)
+            self._selection = lasso(X, y, **self.get_params() | {"sigma": 1})
         self.coef_, self.intercept_ = self._selection.coef.copy(), self._selection.intercept
         self.lam_ = self._selection.lam
         self._usual_method = "carved" if self.holdback else "calibrated"

@@ -98,10 +98,8 @@ def predictive(
     run = sample_estimates(selection, means, plan, rng, keep_theta=True)
     for problem in chain_problems(run, plan, selection.selected):
         warnings.warn(problem, ConvergenceWarning, stacklevel=2)
-    whole, sample = (
-        means.whole(problem_of(selection))[:, None, None],
-        PlugInSample(run.draws, plan.alpha, None),
-    )
+    whole = means.whole(problem_of(selection))[:, None, None]
+    sample = PlugInSample(run.draws, plan.alpha, None)
     groups = sample.groups() | {"observed_data": observed}
     groups["posterior"]["plug_in_mean"] = sample.by_chain(event.design.restored(whole))
     responses = np.moveaxis(run.theta, 0, -1)

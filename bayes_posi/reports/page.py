@@ -12,10 +12,9 @@ from bayes_posi.core.exhibits import Checks, Choice, Path
 from bayes_posi.reports import choosing, journal, layout, markup, printing
 from bayes_posi.reports import plain_words as reading
 from bayes_posi.reports.beside import other_methods
-from bayes_posi.reports.group_table import group_sentence, group_table
 from bayes_posi.reports.layout import Drawing, Numbering, paragraph
 from bayes_posi.reports.plots import MOST_POINTS, forest_size, plot_view, residual_plot
-from bayes_posi.reports.prose import methods_paragraph
+from bayes_posi.reports.prose import group_sentence, methods_paragraph
 from bayes_posi.reports.view import View
 
 _UNLIKE_UNITS = 8  # standard errors this far apart cannot share an axis
@@ -121,7 +120,7 @@ def _results(view: View, numbering: Numbering) -> str:
 
 
 def _groups(view: View, numbering: Numbering) -> str:
-    if not len(tests := group_table(view)):
+    if not len(tests := view.group_table):
         return ""
     cells = {
         "Features": tests["features"].map(str),
@@ -177,13 +176,13 @@ def _checks(view: View, checks: Checks, numbering: Numbering) -> str:
         )
         for panel in checks.panels
     ]
-    doubts = f'<div class="warning">{markup.notes(checks.findings)}</div>' * bool(checks.findings)
-    return opening + doubts + numbering.figures(drawings)
+    findings = f'<div class="warning">{markup.notes(checks.findings)}</div>' * bool(checks.findings)
+    return opening + findings + numbering.figures(drawings)
 
 
 def _details(view: View, contents: Contents, numbering: Numbering) -> str:
     """Folded away, with the columns and the words of the printed result."""
-    table = layout.scrolling(markup.table(printing.cells(view)) + markup.table(group_table(view)))
+    table = layout.scrolling(markup.table(printing.cells(view)) + markup.table(view.group_table))
     closing = [line for line in printing.closing_lines(view) if line]
     closing = closing[len(view.shown) < len(view.table) :]  # here every row is shown
     closing += printing.floor_notes(view.table, view.settings)

@@ -7,7 +7,6 @@ import numpy as np
 
 from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi.reports import journal
-from bayes_posi.reports.group_table import group_table
 from bayes_posi.reports.view import ADJUSTMENTS, GUARANTEES, View
 
 _MOST_NAMED = 12
@@ -93,7 +92,7 @@ def findings(view: View) -> list[str]:
             f"An ordinary analysis would have called {listed(names[lost])} significant. Once the "
             "selection is allowed for, the evidence falls short."
         )
-    if len(tests := group_table(view)):
+    if len(tests := view.group_table):
         left = listed(tests.index[tests["p_value"] <= view.alpha]) or "none of them"
         found.append(f"Testing each group as a whole, there is evidence for {left}.")
     if "p_adjusted" in table:

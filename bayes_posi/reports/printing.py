@@ -7,8 +7,8 @@ import pandas as pd
 
 from bayes_posi._support.checks import listing
 from bayes_posi.reports import markup
-from bayes_posi.reports.group_table import group_sentence, group_table
 from bayes_posi.reports.plain_words import null_of
+from bayes_posi.reports.prose import group_sentence
 from bayes_posi.reports.view import ADJUSTMENTS, GUARANTEES, View
 
 _AT_FLOOR = (
@@ -34,11 +34,13 @@ def _monte_carlo_lines(view: View) -> list[str]:
         return []
     names, ends = view.table.index[view.shown], view.ends[:, view.shown]
     errors = view.table[_ERRORS].to_numpy(float).T[:, view.shown]
-    doubts = {
+    cautions = {
         "It is large for {}.": errors > _LARGE_ERROR * (ends[1] - ends[0]),
         f"Another seed could move an end for {{}} across {null_of(view)}.": abs(ends) < 2 * errors,
     }
-    lines = [text.format(listing(names[at.any(axis=0)])) for text, at in doubts.items() if at.any()]
+    lines = [
+        text.format(listing(names[at.any(axis=0)])) for text, at in cautions.items() if at.any()
+    ]
     return [" ".join([_ERRORS_LINE, *lines])] if lines or view.problems else []
 
 
@@ -97,23 +99,20 @@ def ratio_line(ratio: str) -> str:
 def closing_lines(view: View) -> list[str]:
     if not len(view.table):
         return []
-    footer, doubts = view.footer.split("\n"), _monte_carlo_lines(view)
+    footer, cautions = view.footer.split("\n"), _monte_carlo_lines(view)
     # The stored footer keeps the sampler's line for the formats that print every detail.
-    if not doubts and footer[-1].endswith(" draws, converged."):
+    if not cautions and footer[-1].endswith(" draws, converged."):
         footer.pop()
-    lines = [f"Target: {view.target}.", guarantee_line(view), *footer, *doubts]
-    if view.ratio:
-        lines.insert(0, ratio_line(view.ratio))
-    if sentence := group_sentence(view).text:
-        lines.insert(0, sentence)
+    lines = []
+    if len(view.shown) < len(view.table):
+        lines.append(
+            f"These are the {len(view.shown)} smallest p-values of {len(view.table):,}; "
+            "summary() and --format csv have all."
+        )
+    lines += filter(None, [group_sentence(view).text, view.ratio and ratio_line(view.ratio)])
+    lines += [f"Target: {view.target}.", guarantee_line(view), *footer, *cautions]
     if "adjustment" in view.settings:
         lines.append(f"p_adjusted is by {ADJUSTMENTS[view.settings['adjustment']]}.")
-    if len(view.shown) < len(view.table):
-        lines.insert(
-            0,
-            f"These are the {len(view.shown)} smallest p-values of {len(view.table):,}; "
-            "summary() and --format csv have all.",
-        )
     return lines
 
 
@@ -126,11 +125,9 @@ def as_text(view: View) -> str:
     if not len(view.table):
         return view.heading
     table = _printed_cells(view).rename_axis(None).to_string()
-    if len(groups := group_table(view)):
-        table += (
-            "\n\n"
-            + markup.as_text(groups).rename_axis(None).rename_axis(columns="group").to_string()
-        )
+    if len(groups := view.group_table):
+        groups = markup.as_text(groups).rename_axis(index=None, columns="group")
+        table += f"\n\n{groups.to_string()}"
     return "\n".join([view.heading, "", table, "", *closing_lines(view)])
 
 
@@ -138,7 +135,7 @@ def as_html(view: View) -> str:
     return markup.fragment(
         markup.lines(view.heading),
         markup.table(_printed_cells(view)),
-        markup.table(group_table(view)),
+        markup.table(view.group_table),
         markup.lines("\n".join(closing_lines(view))),
         markup.notes(view.notes),
     )

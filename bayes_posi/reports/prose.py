@@ -4,13 +4,18 @@ from typing import Any
 
 from bayes_posi._support import literature
 from bayes_posi._support.literature import Cited, Work, cite
-from bayes_posi.reports.group_table import group_sentence
+from bayes_posi.reports.plain_words import listed
 from bayes_posi.reports.view import ADJUSTMENTS, GUARANTEES, View
 
 _YEKUTIELI_2012 = Work(
     "Yekutieli, 2012",
     "Yekutieli, D. (2012). Adjusted Bayesian inference for selected parameters. Journal of the "
     "Royal Statistical Society B 74, 515-541.",
+)
+_YANG_2016 = Work(
+    "Yang et al., 2016",
+    "Yang, F., Barber, R. F., Jain, P. and Lafferty, J. (2016). Selective inference for "
+    "group-sparse linear models. Advances in Neural Information Processing Systems 29, 2469-2477.",
 )
 _RULES = {
     "given": "",
@@ -58,8 +63,7 @@ def methods_paragraph(view: View) -> tuple[str, list[str]]:
     sentences = [_selection(view), _holdback(view.settings)]
     if len(view.table):
         sentences += [view.wording.noise or _sigma(view.settings), _freedom(view.settings)]
-        sentences.append(_inference(view))
-        sentences.append(group_sentence(view))
+        sentences += [_inference(view), group_sentence(view)]
         limits = "".join(f"; {limit}" for limit in view.wording.limits)
         unsettled = " The sampler had not converged." * bool(view.problems)
         sources = (_YEKUTIELI_2012.reference,) * (view.guarantee == "bayesian")
@@ -79,15 +83,12 @@ def _selection(view: View) -> Cited:
     if selector is None:
         return Cited(text, model.references)
     columns = {True: "standardized", False: "unscaled"}.get(facts["standardize"], "rescaled")
-    how, rule = (
-        f"{selector.text} on the {columns} features",
-        _RULES[facts["lam_rule"].split(",")[0]],
-    )
-    how += (
-        f" at λ = {facts['lam']:.4g}{rule}"
-        if facts["lam"]
-        else f", with λ {rule[2:-1]}" * bool(rule)
-    )
+    how = f"{selector.text} on the {columns} features"
+    rule = _RULES[facts["lam_rule"].split(",")[0]]
+    if facts["lam"]:
+        how += f" at λ = {facts['lam']:.4g}{rule}"
+    elif rule:
+        how += f", with λ {rule[2:-1]}"
     if view.is_full_model:
         text += f" The method began with {how}."
     else:
@@ -137,8 +138,19 @@ def _details(facts: dict[str, Any]) -> str:
     details = [text.format(facts[key]) for key, text in _DETAILS.items() if key in facts]
     if "plugins" in facts:
         details = [text.replace("draws", "draws for each") for text in details]
-    listed = " and ".join(filter(None, [", ".join(details[:-1]), *details[-1:]]))
-    text = f"We used bayes_posi {facts['version']}{', with ' * bool(listed)}{listed}."
+    text = f"We used bayes_posi {facts['version']}{', with ' * bool(details)}{listed(details)}."
     if "adjustment" in facts:
         return f"P-values were adjusted by {ADJUSTMENTS[facts['adjustment']]}. {text}"
     return text
+
+
+def group_sentence(view: View) -> Cited:
+    if not view.settings.get("group_tests"):
+        return Cited("")
+    start = "Each group was tested for having no effect"
+    if "holdback" in view.settings:
+        return Cited(f"{start} by a Wald test on the held-back information.")
+    text = f"{start} by the truncated chi test {{}}."
+    if view.given == "signs":
+        text += " Only a feature that stands alone has a sign to condition on."
+    return cite(text, _YANG_2016)

@@ -137,3 +137,13 @@ class View:
     @property
     def strongest_pair(self) -> list[str]:
         return list(self.table.index[sorted(self.by_strength[:2])])
+
+    @property
+    def group_table(self) -> pd.DataFrame:
+        """One row for each selected group of several features, if the method tests those."""
+        rows = {
+            name: (len(self.settings["groups"][name]), test["statistic"], test["p_value"])
+            for name, test in self.settings.get("group_tests", {}).items()
+        }
+        columns = ["features", "chi", "p_value"]
+        return pd.DataFrame(rows.values(), pd.Index(rows, name="group", dtype=str), columns)

@@ -44,10 +44,8 @@ class CoverageCheck(Study):
             return None, f"cannot be judged: it failed on up to {failed:.0%} of the data sets."
         table = table[table["metric"].isin(_KINDS) & (table["data_sets"] >= _FEWEST_DATA_SETS)]
         if table.empty:
-            return (
-                None,
-                f"cannot be judged: that takes {_FEWEST_DATA_SETS} data sets with a selection.",
-            )
+            needed = f"{_FEWEST_DATA_SETS} data sets with a selection"
+            return None, f"cannot be judged: that takes {needed}."
         margin = -ndtri(_FALSE_ALARM_RATE / len(table)) * table["se"]
         short = table[table["value"] + margin < self._levels[method]]
         row = (short if len(short) else table).nsmallest(1, "value").iloc[0]

@@ -71,10 +71,8 @@ def check_event(
         seed: The same seed gives the same result.
         progress: Whether to show a bar on standard error.
     """
-    rng, draws = (
-        np.random.default_rng(checks.count("seed", seed, 0)),
-        checks.count("draws", draws, 50),
-    )
+    rng = np.random.default_rng(checks.count("seed", seed, 0))
+    draws = checks.count("draws", draws, 50)
     selector: Callable[[Floats], Selection] | None = None
     if isinstance(event, Event):
         if X is None or y is None:

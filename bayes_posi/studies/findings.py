@@ -142,14 +142,8 @@ def failure_notes(runs: pd.DataFrame) -> list[str]:
     kinds = failed["error"].str.replace(r"[\d.]+", "", regex=True)
     groups = sorted(failed.groupby(["method", kinds]), key=lambda group: -len(group[1]))
     lines = [f"{len(g)} x {key[0]}: {g['error'].iloc[0]}" for key, g in groups[:_SHORT]]
-    return [
-        "\n".join(
-            [
-                f"{len(failed)} runs FAILED; what they did not produce is not in the figures.",
-                *lines,
-            ]
-        )
-    ]
+    heading = f"{len(failed)} runs FAILED; what they did not produce is not in the figures."
+    return ["\n".join([heading, *lines])]
 
 
 def _rows(record: Record, label: str) -> dict[str, list[tuple[Any, ...]]]:

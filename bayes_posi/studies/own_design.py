@@ -86,9 +86,8 @@ def plausible_truths(selection: Selection, fit: Scenario, alpha: float) -> list[
         return [fit, alone]
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
-        low, high = (
-            (low, middle) if _selects_at_times(selection, weakened(middle)) else (middle, high)
-        )
+        selects = _selects_at_times(selection, weakened(middle))
+        low, high = (low, middle) if selects else (middle, high)
     return [fit, alone, weakened(high)]
 
 

@@ -25,11 +25,9 @@ _WITHIN_CLUSTERS = 0.5  # the correlation
 
 
 def checked_noise(noise: Any, n: int) -> Any:
-    return (
-        checks.choice("noise", noise, NOISES)
-        if np.ndim(noise) == 0
-        else checks.vector("noise", noise, n)
-    )
+    if np.ndim(noise):
+        return checks.vector("noise", noise, n)
+    return checks.choice("noise", noise, NOISES)
 
 
 def cluster_codes(clusters: Any, n: int) -> Ints:
