@@ -26,7 +26,7 @@ _FAILURES = "Error (reading|writing) persistent compilation cache"
 
 @contextmanager
 def keeping_programs() -> Iterator[None]:
-    """For a process that has yet to import JAX. A cache of the user's own is left in charge."""
+    """Use the cache, in a process that has yet to import JAX and has no cache of its own."""
     folder = None if "JAX_COMPILATION_CACHE_DIR" in os.environ else checked_folder()
     if folder is None:
         yield
@@ -42,7 +42,7 @@ def keeping_programs() -> Iterator[None]:
 
 
 def checked_folder() -> Path | None:
-    """It holds only sound programs, and the newest of those. None if there can be no cache."""
+    """The cache's folder, rid of damaged and old programs. None if there can be no cache."""
     choice = os.environ.get(VARIABLE, "")
     if choice.lower() in _OFF:
         return None

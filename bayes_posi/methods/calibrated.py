@@ -91,7 +91,7 @@ def _shrunk(
         selection = given_the_rest(selection, stricter)
         problem = problem_of(selection)
     means = _onto_submodels(problem, means, *least_plausible(problem, plan.alpha), rng)
-    # A plug-in mean knows nothing of the rivals' effects, so the draws keep them as they were seen.
+    # A plug-in mean knows nothing of the other candidates' effects, so those stay as observed.
     if means.outside is None and problem.conditioning.has_rivals(plan.given):
         selection = given_the_rest(selection)
     return selection, means
@@ -140,10 +140,10 @@ def _onto_submodels(
     """
     count, size = means.inside.shape
     shares = (np.arange(count) % _BANDS + rng.random(count)) / _BANDS
-    lots = rng.random((count, size))
+    uniforms = rng.random((count, size))
     for standing in problem.conditioning.standings(problem):
-        lots[:, standing.members] = lots[:, standing.members[:1]]
-    kept = (lots < shares[:, None]) | ~weak
+        uniforms[:, standing.members] = uniforms[:, standing.members[:1]]
+    kept = (uniforms < shares[:, None]) | ~weak
     triangle = problem.target.triangle
     columns, lowest = triangle / np.linalg.norm(triangle, axis=0), triangle @ values
     gram, scores, inside = columns.T @ columns, (means.inside - lowest) @ columns * kept, []

@@ -172,8 +172,8 @@ def _effects(data: TreatmentData, predicted: Floats, size: float, folds: int) ->
     the squared correlations within a fold, and between folds that train on each other.
     """
     leftovers = (data.responses - predicted) * np.sqrt(data.weights)[:, None]
-    if (spent := data.first_spent(leftovers)) is not None:
-        raise data.determined(spent, "the controls and any other treatments")
+    if (column := data.first_determined(leftovers)) is not None:
+        raise data.determined(column, "the controls and any other treatments")
     effects = partialled_effects(data, leftovers, None)
     share = size * (1 / (folds - 1) + (folds / (folds - 1)) ** 2)
     return effects._replace(factor=effects.factor * np.sqrt(1 + share))

@@ -36,7 +36,7 @@ def full_model_result(
     noise: Cited | None = None,
     **options: Any,
 ) -> Result:
-    """`units` are standard errors, or the like, for plots. The `options` are `make_result`'s."""
+    """The result, by `make_result`. `units` are standard errors, or the like, for plots."""
     design, lam = model.design, settings["lam_rule"]
     if settings["lam"]:
         lam = f"{settings['lam']:.4g} ({lam})"

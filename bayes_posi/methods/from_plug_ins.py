@@ -51,7 +51,7 @@ class PlugInRun:
         means: PlugInMeans,
         arrange: Callable[[Plan], Plan] = lambda plan: plan,
     ) -> Draws:
-        """Of the estimate given this `selection`. `arrange` spreads them over the means."""
+        """Draws of the estimate given `selection`. `arrange` spreads them over the means."""
         plan, serves = self.plan, self.problem.conditioning.sampler_serves
         if plan.sampler == "auto" and not serves(self.problem, plan.given, means):
             plan = make_plan(self._selection, self._options, needs_exact=True)
@@ -89,7 +89,7 @@ class PlugInRun:
         )
 
     def empty_result(self) -> Result:
-        """For a selection of nothing."""
+        """The result, if nothing was selected."""
         return self._assemble(pd.DataFrame(columns=INTERVAL_COLUMNS), {})
 
     def _assemble(self, table: pd.DataFrame, more: dict[str, Any], **parts: Any) -> Result:

@@ -169,13 +169,13 @@ def _combined(
         estimate[k, places], errors[k, places] = split.estimate, split.errors
     freedom = np.array([[split.freedom] for split in found])
     tests = np.array([[max(len(split.columns) * familywise, 1)] for split in found])
-    price = 1 - np.log(gamma_min) if count > 1 else 1.0
+    correction = 1 - np.log(gamma_min) if count > 1 else 1.0
     ordered = np.sort(
         np.minimum(2 * tests * special.stdtr(freedom, -np.abs(estimate) / errors), 1), 0
     )
     lower, upper, p_value = np.outer([-np.inf, np.inf, 1.0], np.ones(len(tested)))
     for k in range(min(int(gamma_min * count + 1e-9), count - 1), count):
-        share = (k + 1) / (count * price)
+        share = (k + 1) / (count * correction)
         margin = -special.stdtrit(freedom, alpha * share / (2 * tests)) * errors
         lower = np.maximum(lower, np.sort(estimate - margin, axis=0)[-1 - k])
         upper = np.minimum(upper, np.sort(estimate + margin, axis=0)[k])

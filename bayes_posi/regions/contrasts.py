@@ -66,6 +66,6 @@ def rows_of(selected: list[str], features: Any) -> list[int]:
 
 
 def _picker(selected: list[str], features: Any) -> tuple[Any, list[str]]:
-    """Sparse, since the full model can have thousands of features."""
+    """The H that picks these features. It is sparse, since the full model can have thousands."""
     rows = rows_of(selected, features)
     return sparse.eye_array(len(selected), format="csr")[rows], [selected[k] for k in rows]

@@ -27,7 +27,7 @@ class Deviations(NamedTuple):
     error_rate: float
 
     def along(self, matrix: Any) -> "Deviations":
-        """`matrix` may be sparse."""
+        """The deviations of `matrix` times the estimate. It may be sparse."""
         moved = matrix @ self.values.reshape(len(self.values), -1)
         return self._replace(values=moved.reshape(-1, *self.values.shape[1:]))
 

@@ -34,7 +34,7 @@ class Ellipsoids(Region):
         normal = rng.standard_normal((_VOLUME_DRAWS, size + 2))
         inside = (1 - 1e-9) * normal[:, :size] / np.linalg.norm(normal, axis=1, keepdims=True)
         own_shares = [
-            np.mean(1 / self._holders(centre + inside @ root.T))
+            np.mean(1 / self._count_containing(centre + inside @ root.T))
             for centre, root in zip(self._centres, self._roots, strict=True)
         ]
         return float(
@@ -50,17 +50,17 @@ class Ellipsoids(Region):
             axes = np.linalg.svd(roots)[0][:, :, :3].transpose(0, 2, 1).reshape(-1, roots.shape[1])
             chords = np.vstack([axes, -axes])
             for _ in range(50):
-                pulls = chords @ roots
-                reach = pulls / np.linalg.norm(pulls, axis=2, keepdims=True) @ roots.mT
+                projections = chords @ roots
+                reach = projections / np.linalg.norm(projections, axis=2, keepdims=True) @ roots.mT
                 chords = self._centres[i] - self._centres[j] + reach.sum(axis=0)
             longest = max(longest, float(np.linalg.norm(chords, axis=1).max()))
         return longest
 
-    def _holders(self, points: Floats) -> Ints:
+    def _count_containing(self, points: Floats) -> Ints:
         return (_squared_distances(points, self._centres, self._roots) <= 1).sum(axis=0)
 
     def _contains(self, points: Floats) -> Bools:
-        return self._holders(points) > 0
+        return self._count_containing(points) > 0
 
     def _outlines(self, axes: list[int]) -> list[Floats]:
         shadows = np.linalg.cholesky(self._roots[:, axes] @ self._roots[:, axes].mT)
@@ -78,9 +78,9 @@ def ellipsoid_set(
     if shape == "hpd":
         means, roots, log_weights = _mixture(np.linalg.solve(root, (points - mean).T).T)
         means, roots = mean + means @ root.T, root @ roots
-    handicaps = 2 * (np.linalg.slogdet(roots)[1] - log_weights)
-    scores = _squared_distances(held_out.points, means, roots) + handicaps[:, None]
-    squared_radii = held_out.level(scores.min(axis=0))[0] - handicaps
+    offsets = 2 * (np.linalg.slogdet(roots)[1] - log_weights)
+    scores = _squared_distances(held_out.points, means, roots) + offsets[:, None]
+    squared_radii = held_out.level(scores.min(axis=0))[0] - offsets
     kept = squared_radii > 0
     roots = roots[kept] * np.sqrt(squared_radii[kept])[:, None, None]
     return Ellipsoids(names, estimate - mean, alpha, shape, estimate - means[kept], roots)

@@ -19,7 +19,7 @@ _BASES = {
 
 
 def other_methods(view: View, others: Sequence[View], why_none: str, numbering: Numbering) -> str:
-    """`others` have the rows of the `view`. The ordinary intervals stand last, in any case."""
+    """A table of each method's intervals for the rows of the `view`, with the naive ones last."""
     rows = view.shown
     settled = [other for other in others if not other.problems]
     columns = {f"{view.method} (chosen)": view.ends} | {o.method: o.ends for o in settled}

@@ -97,7 +97,7 @@ def _path(view: View, path: Path, curve: Curve | None, selected: Sequence[str]) 
 
 
 def _controls(view: View) -> str:
-    """Those that a method for treatments kept, if it says."""
+    """The controls that a method for treatments kept, if it says."""
     kept = [("the response", view.settings.get("kept_for_response"))]
     kept += view.settings.get("kept_for_treatments", {}).items()
     sentences = [

@@ -38,7 +38,7 @@ def interval_name(view: View) -> str:
 
 
 def points(view: View, values: Floats, rows: Sequence[int]) -> list[str]:
-    """`values` has a coefficient for every row of the view. Ratios are for its increments."""
+    """Some `rows` of a column of coefficients, as text. Ratios are for the view's increments."""
     scaled, errors = np.array([values, view.naive[1]])[:, rows] * view.increments[rows]
     return [number_text(*pair, bool(view.ratio)) for pair in zip(scaled, errors, strict=True)]
 

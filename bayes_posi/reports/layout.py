@@ -29,7 +29,7 @@ _DRAWN_WITH = {
 
 
 class Drawing(NamedTuple):
-    """`draw` gets the axes of `rows` stacked plots. A phone gets the `narrow` width, if any."""
+    """A figure of `rows` stacked plots, whose axes go to `draw`. `narrow` is a phone's width."""
 
     draw: Callable[[Any], object]
     size: Size
@@ -39,7 +39,7 @@ class Drawing(NamedTuple):
 
 
 def text(words: str) -> str:
-    """A line does not break within "n = 97" or "(per 10)"."""
+    """Words as HTML. A line does not break within "n = 97" or "(per 10)"."""
     escaped = escape(markup.printable(words))
     return re.sub(r" = | &lt; |\(per ", lambda tied: tied[0].replace(" ", "&nbsp;"), escaped)
 
@@ -54,7 +54,7 @@ def folded(summary: str, content: str) -> str:
 
 
 def scrolling(content: str) -> str:
-    """It takes the focus, so that a keyboard can scroll it."""
+    """A box for wide content. It takes the focus, so that a keyboard can scroll it."""
     return f'<div class="wide" tabindex="0">{content}</div>' * bool(content)
 
 
@@ -71,7 +71,7 @@ def _grid(cells: pd.DataFrame, bold: Bools | None) -> str:
 
 
 class Numbering:
-    """For one page, whose tables and figures must be made in the order in which they stand."""
+    """The numbers of one page's tables and figures, which must be made in their order."""
 
     def __init__(self) -> None:
         self._numbers = {"Table": count(1), "Figure": count(1)}

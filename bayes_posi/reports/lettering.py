@@ -21,7 +21,7 @@ _NO_FONT = (
 
 
 class Lettering:
-    """For all the `names` of one plot, so that it warns at most once."""
+    """The fonts for all the `names` of one plot, so that it warns at most once."""
 
     def __init__(self, names: Iterable[str]) -> None:
         self._families = list(mpl.rcParams["font.family"])

@@ -59,5 +59,5 @@ def notes(items: Iterable[str]) -> str:
 
 
 def fragment(*parts: str) -> str:
-    """For a notebook, whose MathJax would otherwise typeset a name between dollar signs."""
+    """HTML for a notebook, whose MathJax must not typeset a name between dollar signs."""
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

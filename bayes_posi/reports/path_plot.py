@@ -24,7 +24,7 @@ _NOISY = "On the noisy data that the selection saw"
 def path_plot(
     path: Path, curve: Curve | None, selected: Collection[str], noisy: bool, ax: Any
 ) -> Axes:
-    """`ax` may be None, or hold one axes or two. With one, the curve is left out."""
+    """Draw the path above the curve. If `ax` holds just one axes, the curve is left out."""
     if ax is None:
         count = 1 + bool(curve)
         _, ax = plt.subplots(count, figsize=path_size(count), sharex=True, layout="constrained")
@@ -48,7 +48,7 @@ def path_plot(
 
 
 def curve_plot(curve: Curve, lam: float, ax: Axes, ends: tuple[float, float] | None = None) -> None:
-    """The band reaches a standard error to each side, and the dot marks the least error."""
+    """Draw the cross-validated error, with a band of one standard error and a dot at its least."""
     ends = ends or (1.1 * float(curve.lams.max()), curve.lowest(lam))
     seen = (curve.lams <= 1.2 * ends[0]) & (curve.lams >= ends[1] / 1.2)
     lams, mean, error = curve.lams[seen], curve.mean[seen], curve.standard_error[seen]

@@ -122,7 +122,7 @@ def _example(view: View, row: int) -> str:
 
 
 def limits(view: View) -> list[str]:
-    """How far to trust it."""
+    """How far to trust the result."""
     qualified = "".join(f"; {limit}" for limit in view.wording.limits)
     for symbol, words in _SYMBOLS.items():
         qualified = re.sub(rf"\b{symbol}\b", words, qualified)
@@ -138,7 +138,7 @@ def limits(view: View) -> list[str]:
 
 
 def footnotes(view: View) -> list[str]:
-    """For the main table."""
+    """The notes below the main table."""
     table, notes = view.table, []
     if view.guarantee != "bayesian":
         notes.append(f"CI, {'simultaneous ' * view.settings.get('simultaneous', 0)}")

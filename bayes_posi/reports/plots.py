@@ -31,7 +31,7 @@ _EXTREMES = 50  # at each end of each axis
 def plot_view(
     view: View, rows: list[int], standardized: bool, ax: Axes | None, by_increments: bool = False
 ) -> Axes:
-    """With the naive intervals beside the adjusted ones, if there was a selection to adjust for.
+    """A result's forest plot, with the naive intervals too if it adjusts for a selection.
 
     With `by_increments`, a ratio is for a typical change in its feature, and not for one unit.
     """
@@ -100,7 +100,7 @@ def forest_plot(
 
 
 def inches_across(ax: Axes) -> float:
-    """Of its figure."""
+    """The width of the axes' figure."""
     return ax.figure.bbox.width / ax.figure.dpi
 
 
@@ -110,7 +110,7 @@ def _exponential(values: Any) -> Any:
 
 
 def log_axis(ax: Axes, width: float) -> None:
-    """With ticks that read as plain ratios. `width` is the log of the range."""
+    """Use a log scale, with ticks that read as plain ratios. `width` is the log of the range."""
     ax.set_xscale("log")
     narrow = inches_across(ax) < 5
     ticks = (
@@ -227,7 +227,7 @@ def _styles(labels: Collection[str]) -> Iterator[tuple[str, str, float]]:
 
 
 def _name(legend: Legend, labels: Collection[str], lettering: Lettering) -> None:
-    """Set afterwards, since matplotlib would hide a label that starts with an underscore."""
+    """Label a finished legend: matplotlib would hide a label that starts with an underscore."""
     legend.set_frame_on(False)
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set(text=lettering.label(label), **lettering.style)

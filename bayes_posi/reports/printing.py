@@ -121,7 +121,7 @@ def guarantee_line(view: View) -> str:
 
 
 def as_text(view: View) -> str:
-    """Without the notes."""
+    """The printed result, without its notes."""
     if not len(view.table):
         return view.heading
     table = _printed_cells(view).rename_axis(None).to_string()

@@ -45,7 +45,7 @@ class Wording(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """The first six fields are `Result`'s.
+    """A result as plain values. The first six fields are `Result`'s.
 
     Attributes:
         remarks: The notes, but for the `problems`.
@@ -85,7 +85,7 @@ class View:
         return self.settings.get("ratio", "")
 
     def features_in(self, wanted: Any) -> Any:
-        """With the name of any group replaced by those of its features."""
+        """The `wanted` names, with that of any group replaced by those of its features."""
         if wanted is None or not (groups := self.settings.get("groups")):
             return wanted
         items = wanted if np.iterable(wanted) and not isinstance(wanted, str) else [wanted]
@@ -119,7 +119,7 @@ class View:
 
     @property
     def naive_ends(self) -> Floats:
-        """The same, ignoring the selection."""
+        """The `ends` of intervals that ignore the selection."""
         quantile = stdtrit(self.settings["sigma_freedom"] or np.inf, self.alpha / 2)
         return self.naive[0] + np.outer([quantile, -quantile], self.naive[1])
 

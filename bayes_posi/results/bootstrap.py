@@ -24,7 +24,7 @@ class GroupTest(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class BootstrapSample:
-    """`errors` has one row a feature, and one column a draw."""
+    """Draws of the estimate's error, with one row a feature and one column a draw."""
 
     kind: ClassVar[str] = "bootstrap"
     variable: ClassVar[str] = ""  # there are no chains
@@ -50,7 +50,7 @@ class BootstrapSample:
 
 
 def largest_z(errors: Floats, standard_errors: Floats) -> Floats:
-    """Of each draw, in order of size."""
+    """The largest |z| of each draw, in order of size."""
     return np.sort(np.abs(errors / standard_errors[:, None]).max(axis=0))
 
 

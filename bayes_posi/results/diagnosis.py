@@ -67,7 +67,7 @@ class Diagnosis:
 
 
 def diagnose(sample: Sample | None, summary: pd.DataFrame, problems: tuple[str, ...]) -> Diagnosis:
-    """`problems` are those that the method found while it ran."""
+    """Check the draws. `problems` are those that the method found while it ran."""
     if sample is None or not sample.variable:
         return Diagnosis(summary.iloc[:, :0], None, 0, 0, problems)
     groups = sample.groups()

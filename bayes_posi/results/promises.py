@@ -21,7 +21,7 @@ def approximations(selection: Selection, needs_sigma: bool = True) -> list[str]:
 
 
 def noise_approximations(selection: Selection) -> list[str]:
-    """Those that remain for a method which holds however the features were chosen."""
+    """The approximations that remain for a method which holds after any selection."""
     taken = [SIGMA_ESTIMATED] * _rests_on_estimate(selection)
     return taken + list(provenance_of(selection).approximations)
 
@@ -40,7 +40,7 @@ def as_notes(taken: Sequence[str]) -> tuple[str, ...]:
 
 
 def promised(claim: str, taken: Sequence[str], nearly_normal: bool = False) -> str:
-    """`claim` is the method's guarantee when all its conditions hold."""
+    """What is left of the method's `claim`, once these approximations are `taken`."""
     if claim not in ("exact", "asymptotic"):
         return claim
     return "approximate" if taken else "asymptotic" if nearly_normal else claim

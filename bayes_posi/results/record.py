@@ -131,7 +131,7 @@ class Record(View):
         return truncated_chi(self.exact, self.freedom, rows)
 
     def groups(self) -> Groups:
-        """ArviZ's."""
+        """The draws and the estimate, as ArviZ's groups."""
         groups = {} if self.sample is None else self.sample.groups()
         return groups | {"observed_data": {"estimate": self.naive[0].copy()}}
 

@@ -55,7 +55,7 @@ def write_report(record: Record, path: Any, title: str | None) -> None:
 
 
 def _path(record: Record) -> tuple[Path | None, str]:
-    """With the reason, if it could not be worked out."""
+    """The coefficients' path, or the reason why it could not be worked out."""
     selection = record.origin.selection
     trace = provenance_of(selection).search.path if selection else None
     try:
@@ -75,7 +75,7 @@ def _checks(record: Record) -> Checks:
 
 
 def _others(record: Record) -> list[View] | str:
-    """Or why there are none."""
+    """Other methods' results for the same rows, or why there are none."""
     selection = record.origin.selection
     if selection is None or not len(record.table):
         return "Without the data, only the ordinary intervals can stand beside the chosen ones."
@@ -101,7 +101,7 @@ def _alternatives(selection: Selection, chosen: View) -> list[View]:
 
 
 def _quick_methods(selection: Selection) -> dict[str, dict[str, Any]]:
-    """With their options. Those that are not valid for this selection will refuse it."""
+    """The options of each method that would be quick. One that is not valid here will refuse."""
     problem, facts = any_problem_of(selection).as_seen, provenance_of(selection).model.facts
     conditioning, size = problem.conditioning, len(problem.target.names)
     work = conditioning.effort(problem, facts["n"] * facts["p"])
@@ -117,7 +117,7 @@ def _quick_methods(selection: Selection) -> dict[str, dict[str, Any]]:
 
 
 def _region(record: Record) -> Drawing | str:
-    """Or why there is none."""
+    """A joint region for the two smallest p-values, or why there is none."""
     shape = next((shape for shape in ("hpd", "exact") if record.can_make(shape)), None)
     if shape is None or len(record.table) < 2:
         why = "takes two features" if shape else f"is not offered by this form of {record.method}"

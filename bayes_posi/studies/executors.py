@@ -35,7 +35,7 @@ class Stopped(Exception):
 
 
 def run_locally(tasks: list[Task], workers: int) -> Finished:
-    """If a worker dies, the unfinished tasks go to new ones."""
+    """Run the tasks on this machine. If a worker dies, the unfinished ones go to new workers."""
     workers = min(workers, len(tasks))
     if workers == 1:
         yield from (_run(position, *task) for position, task in enumerate(tasks))
@@ -64,7 +64,7 @@ def run_locally(tasks: list[Task], workers: int) -> Finished:
 
 
 def run_on_cluster(tasks: list[Task], address: str) -> Finished:
-    """The scheduler reruns a dead worker's tasks. If it gives up on one, the study stops."""
+    """Run the tasks on Dask, which reruns a dead worker's. If it gives up, the study stops."""
     try:
         from distributed import Client, as_completed
     except ImportError:

@@ -36,7 +36,7 @@ def pooled_median(values: pd.Series, units: pd.Series) -> Figure:
 def figures(
     runs: pd.DataFrame, intervals: pd.DataFrame, regions: pd.DataFrame
 ) -> Iterator[tuple[str, Figure]]:
-    """For one method in one cell. A figure with no rows behind it is left out."""
+    """The figures of one method in one cell. One with no rows behind it is left out."""
     length, true = intervals["upper"] - intervals["lower"], intervals["true"]
     finite, sound = np.isfinite(length), runs[~runs["failed"]]
     any_null = (intervals["target"] == 0).any()

@@ -30,7 +30,7 @@ _CODE_PARTS = (
 
 
 def fingerprint(value: Any) -> Any:
-    """In JSON's types. For plain data it is part of the stores' format, and must never change."""
+    """A stand-in in JSON's types. For plain data the stores rely on it, so it must not change."""
     if value is None or isinstance(value, str | int | float):
         return value
     if isinstance(value, Mapping) and not callable(value):

@@ -17,7 +17,7 @@ SCOPES = ("pairs", "all")
 
 
 class Method(NamedTuple):
-    """`regions` holds (scope, shape) pairs."""
+    """A method of a study, with the (scope, shape) pairs of the `regions` to measure."""
 
     source: str | Callable[..., Result]
     options: dict[str, Any]
@@ -47,7 +47,7 @@ class Method(NamedTuple):
         alpha: float,
         seed: int,
     ) -> Result:
-        """`offered` are the scenario's options, which go to a function that has such arguments."""
+        """Call the function, with those of the scenario's `offered` options that it takes."""
         function = self.function
         known = inspect.signature(function).parameters
         options = {name: value for name, value in offered.items() if name in known}

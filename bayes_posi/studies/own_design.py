@@ -21,7 +21,7 @@ _HALVINGS = 6
 
 
 def scenario_like(selection: Selection, noise: str, retune: bool) -> Scenario:
-    """It has the selector's own fit for its truth."""
+    """The scenario that repeats this selection, with the selector's own fit for its truth."""
     model, selector = regression_of(selection), provenance_of(selection).selector
     design = model.design
     if selector.name not in SELECTORS:
@@ -102,7 +102,7 @@ def _refitted(selection: Selection, chosen: np.ndarray) -> Floats:
 
 
 def _selects_at_times(selection: Selection, scenario: Scenario) -> bool:
-    """At the selection's own lam and sigma, which is quick."""
+    """Whether some pilot data sets select anything, at the selection's own lam and sigma."""
     pilot = replace(scenario, lam=scenario.lam and selection.lam, known_sigma=True)
     rng, hits = np.random.default_rng(0), 0
     for seed in range(_PILOTS):

@@ -52,7 +52,7 @@ class Cell:
         return int(_digest([self.scenario._identity(data_only=True), self.seed]), 16)
 
     def replicate(self, number: int) -> Record:
-        """It depends on the cell and `number` alone, and so not on where or when it is run."""
+        """One data set's record. It depends on the cell and `number`, not on where it is run."""
         rng = np.random.default_rng([self._data_seed, number])
         with one_blas_thread(), ignoring(ConvergenceWarning):
             for _ in range(_MOST_TRIES if self.scenario.must_select else 1):
@@ -129,9 +129,9 @@ def _selected_columns(selection: Selection, coef: Floats) -> tuple[Ints, Bools]:
     design = regression_of(selection).design
     every = np.arange(len(design.names) + len(design.spares))
     columns = np.delete(every, [spare.position for spare in design.spares])[selection.active_set]
-    heirs = [name for spare in design.spares if coef[spare.position] for name in spare.made_of]
-    inherits = np.array([name in heirs for name in selection.selected], dtype=bool)
-    return columns, (coef[columns] != 0) | inherits
+    proxies = [name for spare in design.spares if coef[spare.position] for name in spare.made_of]
+    is_proxy = np.array([name in proxies for name in selection.selected], dtype=bool)
+    return columns, (coef[columns] != 0) | is_proxy
 
 
 def _subsets(size: int, rng: np.random.Generator) -> dict[str, list[list[int]]]:
@@ -166,7 +166,7 @@ def _target(result: Result, selection: Selection, mean: Floats) -> Floats:
 def _measure_region(
     at_level: Callable[[int], Result], shape: str, rows: list[int], target: Floats, per_axis: bool
 ) -> Record:
-    """With `per_axis`, the volume is the side of a cube of that volume."""
+    """A region's coverage and size. With `per_axis`, the volume is the side of such a cube."""
     points = np.array([target, 0 * target])
     if shape == "box":
         lower, upper = at_level(len(rows)).summary()[["lower", "upper"]].to_numpy()[rows].T

@@ -31,7 +31,7 @@ def checked_noise(noise: Any, n: int) -> Any:
 
 
 def cluster_codes(clusters: Any, n: int) -> Ints:
-    """From a number of clusters, which are then about equal, or a label for each row."""
+    """Each row's cluster, from a number of about equal clusters or from a label for each row."""
     if np.ndim(clusters) == 0:
         return np.arange(n) * min(checks.count("clusters", clusters, 2), n) // n
     if np.shape(clusters) != (n,) or (codes := pd.factorize(np.asarray(clusters))[0]).min() < 0:
@@ -48,7 +48,7 @@ def shared(values: Floats, codes: Ints | None, rng: np.random.Generator) -> Floa
 
 
 def draw_noise(noise: Any, driver: Floats, codes: Ints | None, rng: np.random.Generator) -> Floats:
-    """Of variance 1 on average. If the variances are "unequal", they follow the column `driver`."""
+    """Noise of variance 1 on average. "unequal" variances follow the column `driver`."""
     n = len(driver)
     if isinstance(noise, np.ndarray):
         return noise * rng.standard_normal(n)[np.arange(n) if codes is None else codes]
@@ -137,7 +137,7 @@ class _LikelihoodResponses(Responses):
 
     @staticmethod
     def fields_like(model: LikelihoodModel, fields: dict[str, Any]) -> dict[str, Any]:
-        """With as many events and ties, and as much spread."""
+        """The `fields` for responses with as many events and ties, and as much spread."""
         likelihood, design = model.regression.likelihood, model.design
         options, X = dict(fields["options"]), fields["design"]
         if likelihood.offset.any():

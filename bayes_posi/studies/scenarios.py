@@ -118,7 +118,7 @@ class Scenario:
         return kind(self.family, self.n, self.sigma, self.event_rate, self.outcome, self.options)
 
     def _predictor(self, X: Floats, coef: Floats) -> Floats:
-        """The true one, with any intercept."""
+        """The true linear predictor, with any intercept."""
         return self._responses.predictor(X @ coef)
 
     def _checked_data(self) -> dict[str, Any]:
@@ -129,8 +129,8 @@ class Scenario:
         else:
             rows = np.zeros(np.shape(self.design)[:1])
             asked = not isinstance(self.options, Mapping) or self.options.get("intercept", True)
-            blind = self.family in FAMILIES and not FAMILIES[self.family].has_intercept
-            data = checked_data(self.design, rows, intercept=bool(asked or blind))
+            has_no_level = self.family in FAMILIES and not FAMILIES[self.family].has_intercept
+            data = checked_data(self.design, rows, intercept=bool(asked or has_no_level))
             X, names = data.X, data.names
             clean["design"], (n, p) = np.ascontiguousarray(X), X.shape
             # The names are not kept, so what refers to them is put in order now.
@@ -284,7 +284,7 @@ class Scenario:
 
 
 def _is_default(entry: Field, value: Any) -> bool:
-    """`value` is a fingerprint."""
+    """Whether the fingerprint `value` is that of the field's default."""
     default = entry.default if entry.default_factory is MISSING else entry.default_factory()
     return default is not MISSING and bool(value == fingerprint(default))
 

@@ -47,7 +47,7 @@ class Store:
 
 @contextmanager
 def open_store(path: Any) -> Iterator[Store]:
-    """With no path, nothing outlives the process."""
+    """The store in this file or, with no path, one in memory."""
     file = None if path is None else as_path(path)
     is_new = file is not None and not os.path.exists(file)
     if is_new:

@@ -136,7 +136,7 @@ def _crossed(scenarios: Any, fields: dict[str, Any]) -> list[Scenario]:
 
 
 def _alternatives(name: str, value: Any) -> list[Any]:
-    """Any flat collection will do, except where that could be one value."""
+    """A field's values: the items of any flat collection that could not itself be one value."""
     if isinstance(value, str | Mapping) or not np.iterable(value):
         return [value]
     if name == "design":

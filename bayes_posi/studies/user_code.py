@@ -18,7 +18,7 @@ _SLOTS = (GetSetDescriptorType, MemberDescriptorType)
 
 @cache
 def is_own_file(name: str) -> bool:
-    """Anything but Python's library, an installed package, or this one."""
+    """Whether a file is the user's: not Python's, an installed package's, or this one's."""
     if name.startswith("<"):  # typed at a prompt, or made by exec
         return not name.startswith("<frozen")
     libraries: list[Any] = [
@@ -72,7 +72,7 @@ def is_known_by_name(value: Any) -> bool:
 
 
 def members(owner: type | ModuleType) -> dict[str, Any]:
-    """Without the bookkeeping that Python adds, some of it only once the owner has been used."""
+    """The owner's attributes, without the bookkeeping that Python adds, some of it on use."""
     return {
         name: value
         for name, value in sorted(vars(owner).items())
@@ -108,7 +108,7 @@ def globals_of(function: FunctionType) -> dict[str, Any]:
 
 
 def attribute_names(code: CodeType) -> list[str]:
-    """With the strings, which `getattr` may be given."""
+    """The names that the code reads, and its strings, which `getattr` may be given."""
     names = {name for inner in _nested(code) for name in (*inner.co_names, *_strings(inner))}
     return sorted(name for name in names if not name.startswith("__"))
 

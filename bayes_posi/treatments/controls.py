@@ -27,7 +27,7 @@ PLUG_IN_PENALTY = cite(
 
 
 def control_weights(data: TreatmentData, penalty_weights: Any) -> Floats:
-    """The user gives one for every column of X. A treatment's is not used."""
+    """The controls' penalty weights. The user gives one for every column of X."""
     weights = dict(zip(data.names, penalty_weights_of(penalty_weights, data.names), strict=True))
     return np.array([weights[name] for name in data.control_names])
 
@@ -64,7 +64,7 @@ def select_controls(
 
 
 def union_of(data: TreatmentData, steps: Iterable[Ints], weights: Floats) -> Ints:
-    """With the controls that are kept by design, and whole categories while there is room.
+    """The controls of all the steps, those kept by design, and whole categories if they fit.
 
     A lasso takes only the levels that lie far from the baseline, and the rest confound too.
     """
@@ -78,7 +78,7 @@ def union_of(data: TreatmentData, steps: Iterable[Ints], weights: Floats) -> Int
 
 
 def refuse_determined(data: TreatmentData) -> None:
-    """Of very many controls, a few may still determine a treatment, and a lasso finds those."""
+    """Refuse a treatment that the controls determine. Among very many, a lasso finds those."""
     data.refuse_determined()
     if data.full_basis is None:
         weights, rng = np.ones(len(data.control_names)), np.random.default_rng(0)

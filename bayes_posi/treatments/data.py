@@ -32,7 +32,7 @@ _TWO_VALUES = (
 
 @dataclass(frozen=True, eq=False)
 class TreatmentData:
-    """In the user's units. `responses` is y and then the treatments: what the controls predict."""
+    """The data, in the user's units. `responses` is y and then the treatments."""
 
     responses: Floats
     controls: Floats
@@ -66,7 +66,7 @@ class TreatmentData:
         return self.weights @ columns / self.weights.sum()
 
     def whitened(self, columns: Floats) -> Floats:
-        """Less their means, with each row times its weight's root. A constant becomes 0."""
+        """The centred columns, with each row times its weight's root. A constant becomes 0."""
         sizes = np.abs(columns).max(axis=0)
         varying = np.ptp(columns, axis=0) > 4 * np.finfo(np.float64).eps * sizes
         return (columns - self.mean(columns)) * varying * np.sqrt(self.weights)[:, None]
@@ -85,13 +85,13 @@ class TreatmentData:
         return controls
 
     def basis(self, columns: Any) -> Floats:
-        """Orthonormal. It spans the intercept and these controls, however collinear they are."""
+        """An orthonormal basis for the intercept and these controls, however collinear they are."""
         level = np.sqrt(self.weights / self.weights.sum())
         return np.column_stack([level, span(self.standardized[:, columns])])
 
     @cached_property
     def full_basis(self) -> Floats | None:
-        """That of every control, if they are fewer than the rows and it is quick to find."""
+        """The `basis` of every control, if they are fewer than the rows and it is quick to find."""
         return self.basis(slice(None)) if self._can_fit(len(self.control_names)) else None
 
     def _can_fit(self, size: int) -> bool:
@@ -99,7 +99,7 @@ class TreatmentData:
         return size < n - 2 and n * size**2 <= _MOST_WORK
 
     def refuse_determined(self) -> None:
-        """Any n columns determine anything, so of so many only the dummies are tried."""
+        """Refuse a treatment that the controls determine. Of n or more, try only the dummies."""
         if self.full_basis is not None:
             self.leftovers(self.full_basis, np.arange(len(self.control_names)))
             return
@@ -111,20 +111,20 @@ class TreatmentData:
     def leftovers(self, basis: Floats, columns: Ints) -> Floats:
         """What these controls, with that `basis`, leave of the responses. It must be something."""
         residuals = self.centred - basis @ (basis.T @ self.centred)
-        if (spent := self.first_spent(residuals)) is not None:
-            earlier = self.centred[:, 1:spent]
+        if (determined := self.first_determined(residuals)) is not None:
+            earlier = self.centred[:, 1:determined]
             X = np.column_stack([self.standardized[:, columns], earlier / earlier.std(axis=0)])
             names = [*(self.control_names[j] for j in columns), *self.treatment_names]
-            shares = np.abs(np.linalg.lstsq(X, self.centred[:, spent], rcond=COLLINEAR)[0])
+            shares = np.abs(np.linalg.lstsq(X, self.centred[:, determined], rcond=COLLINEAR)[0])
             order = np.argsort(-shares)[: np.sum(shares > 1e-6 * shares.max())]
-            raise self.determined(spent, checks.listing(names[j] for j in order))
+            raise self.determined(determined, checks.listing(names[j] for j in order))
         return residuals
 
-    def first_spent(self, residuals: Floats) -> int | None:
+    def first_determined(self, residuals: Floats) -> int | None:
         """The first treatment, as a column of `responses`, that adds nothing to those before."""
         own = np.abs(np.diag(np.linalg.qr(residuals[:, 1:], mode="r")))
-        spent = own <= COLLINEAR * linalg.norm(self.centred[:, 1:], axis=0)
-        return int(spent.argmax()) + 1 if spent.any() else None
+        determined = own <= COLLINEAR * linalg.norm(self.centred[:, 1:], axis=0)
+        return int(determined.argmax()) + 1 if determined.any() else None
 
     def determined(self, response: int, causes: str) -> InputError:
         return InputError(
@@ -152,7 +152,7 @@ def treatment_data(
     cluster: Any,
     beside: Mapping[str, Any] | None = None,
 ) -> TreatmentData:
-    """`controls` names them, or is None for every column that is no treatment."""
+    """The checked data. If `controls` is None, they are all the columns but the treatments."""
     robust = checks.choice("errors", errors, ("constant", "robust")) == "robust"
     names: list[str] = []
     if controls is not None:
@@ -243,7 +243,7 @@ def _columns_in_use(X: Any, treatment: Any, controls: Any) -> tuple[Any, list[st
 
 
 def columns_named(role: str, wanted: Any, names: Sequence[str]) -> list[int]:
-    """By name, by a category's name, or by position."""
+    """The places of columns that are given by name, by a category's name, or by position."""
     items = expand(_as_names(role, wanted, names), names)
     return list(dict.fromkeys(checks.positions(role, items, names, "a column of X")))
 

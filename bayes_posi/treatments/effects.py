@@ -56,7 +56,10 @@ class Effects(NamedTuple):
 
 
 def partialled_effects(data: TreatmentData, leftovers: Floats, basis: Floats | None) -> Effects:
-    """`basis` spans the controls that least squares took out. It is None after cross-fitting."""
+    """Regress what is left of y on what is left of the treatments.
+
+    `basis` spans the controls that least squares took out. It is None after cross-fitting.
+    """
     own, triangle = linalg.qr(leftovers[:, 1:], mode="economic")
     functions, y = linalg.solve_triangular(triangle, own.T), leftovers[:, 0]
     residual, fit = y - own @ (own.T @ y), own if basis is None else np.hstack([basis, own])
@@ -131,7 +134,7 @@ def effects_result(
     alpha: float,
     rng: np.random.Generator,
 ) -> Result:
-    """With several `splits`, each figure is the median of theirs, as in DoubleML.
+    """The result for the treatments. Each figure is the median over `splits`, as in DoubleML.
 
     `freedom` is the textbook's. Robust errors have their own, from the design.
     """
@@ -192,7 +195,7 @@ def effects_result(
 
 
 def omission_notes(data: TreatmentData, effects: Effects) -> list[str]:
-    """If there is room to fit every control: whether that changes more than chance would."""
+    """Notes on estimates that fitting every control would change more than chance explains."""
     basis = data.full_basis
     if basis is None or 2 * basis.shape[1] > len(basis):
         return []
@@ -215,7 +218,7 @@ def omission_notes(data: TreatmentData, effects: Effects) -> list[str]:
 
 
 def curvature_notes(data: TreatmentData, effects: Effects) -> list[str]:
-    """After a linear adjustment: whether a control's square still predicts y and a treatment."""
+    """A note if, after a linear adjustment, a control's square predicts y and a treatment."""
     W, roots = data.controls, np.sqrt(data.weights)[:, None]
     tried = np.flatnonzero(((W.min(axis=0) < W) & (W.max(axis=0) > W)).any(axis=0))
     squares = data.whitened((data.standardized[:, tried] / roots) ** 2)
@@ -249,7 +252,7 @@ def _median_table(
 def _error_draws(
     splits: Sequence[Effects], errors: Floats, freedom: int | None, rng: np.random.Generator
 ) -> Floats:
-    """From the multivariate t law, with the splits' mean correlation."""
+    """Draws from the multivariate t law, with the splits' mean correlation."""
     factor = np.hstack([split.factor / split.errors[:, None] for split in splits])
     root = np.transpose(np.linalg.qr(factor.T, mode="r")) * (errors[:, None] / np.sqrt(len(splits)))
     draws = root @ rng.standard_normal((root.shape[1], _DRAWS))

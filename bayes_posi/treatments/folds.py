@@ -27,7 +27,7 @@ def as_labels(folds: Any) -> Any:
 def splits_of(
     data: TreatmentData, folds: Any, repeats: int | None, rng: np.random.Generator
 ) -> list[Ints]:
-    """Labels are read from `data.beside`."""
+    """For each split, the fold of each row. Labels are read from `data.beside`."""
     units = data.units
     if np.isscalar(folds) or folds is None:
         count, kind = int(units.max()) + 1, "clusters" if data.clusters else "rows"
@@ -56,7 +56,7 @@ def splits_of(
 
 
 def _from_splitter(splitter: Any, data: TreatmentData) -> list[Any]:
-    """One that stratifies does so by the first treatment."""
+    """A splitter's (train, test) pairs. One that stratifies does so by the first treatment."""
     try:
         with ignoring(UserWarning, "The groups parameter is ignored"):
             return list(splitter.split(data.controls, data.responses[:, 1], data.units))

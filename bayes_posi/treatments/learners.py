@@ -21,7 +21,7 @@ OWN_LASSO = "lasso"
 
 
 class Prediction(NamedTuple):
-    """`used` marks the controls that were kept, if the learner tells.
+    """Predicted `values`, and which controls were `used`, if the learner tells.
 
     Attributes:
         size: For our own lasso, the coefficients that were fitted, for each training row.
@@ -67,7 +67,7 @@ def predictions(
     weights: Floats,
     rng: np.random.Generator,
 ) -> list[Prediction]:
-    """One for each response, by its own learner. `weights` are the penalty's."""
+    """A prediction of each response, by its own learner. `weights` are the penalty's."""
     training, controls = data.rows(np.flatnonzero(~test)), data.controls[test]
     own = [k for k, learner in enumerate(learners) if learner is OWN_LASSO or not len(weights)]
     found = dict(zip(own, _by_lasso(training, own, controls, weights, rng), strict=True))
@@ -144,7 +144,7 @@ def _by_learner(
 
 
 def _used(model: Any, training: TreatmentData) -> Bools | None:
-    """From the coefficients of a linear model, if its columns are still the controls."""
+    """The controls that a linear model uses, if its columns are still the controls."""
     names, coef = training.control_names, getattr(_last_step(model), "coef_", None)
     if coef is None or np.size(coef) != len(names):
         return None

@@ -63,7 +63,7 @@ def test_the_exact_regions_p_value_is_uniform_at_the_truth(n, p, given):
     assert min(pairs, everything) > 1e-4 > ignoring
 
 
-def test_far_from_the_walls_the_exact_region_is_the_textbook_ellipsoid():
+def test_far_from_the_boundary_the_exact_region_is_the_textbook_ellipsoid():
     X, _ = simulate(40, 3)
     selection = bp.lasso(X, X @ [30, -40, 50], lam=0.01, sigma=2)
     region, gram = bp.polyhedral(selection).region(shape="exact"), 40 * np.cov(X.T, ddof=0)

@@ -46,9 +46,9 @@ def test_ties_among_binary_columns_still_give_minima():
     rng = np.random.default_rng(0)
     X, responses = 1.0 * (rng.random((8, 60)) < 0.3), 1.0 * rng.integers(0, 3, (40, 8))
     (found,) = many.solve_many(X, responses, np.full(40, 0.1))
-    pulls = found.residual @ X
-    assert np.abs(pulls).max() < 0.1 + 1e-7
-    np.testing.assert_allclose(pulls[found.coef != 0], 0.1 * np.sign(found.coef[found.coef != 0]))
+    scores = found.residual @ X
+    assert np.abs(scores).max() < 0.1 + 1e-7
+    np.testing.assert_allclose(scores[found.coef != 0], 0.1 * np.sign(found.coef[found.coef != 0]))
 
 
 def test_with_no_node_wise_penalty_debiased_is_least_squares():

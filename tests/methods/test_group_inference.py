@@ -172,8 +172,8 @@ def lone_winner(length):
 
 def test_calibrated_doubts_a_group_that_barely_passed_a_high_threshold():
     lucky, clear = lone_winner(5.7), lone_winner(10)
-    doubted, values = least_plausible(problem_of(lucky), 0.05)
-    assert doubted.all()
+    weak, values = least_plausible(problem_of(lucky), 0.05)
+    assert weak.all()
     assert not values.any()
     assert bp.calibrated(lucky).region("0").contains(np.zeros(4))
     assert not bp.naive(lucky).summary().eval("lower < 0 < upper").iloc[0]
@@ -203,7 +203,7 @@ def test_calibrated_drops_each_group_whole():
 
 
 @pytest.mark.parametrize("family", ["logistic", "cox"])
-def test_far_from_every_wall_another_family_has_the_textbooks_law(family):
+def test_far_from_every_constraint_another_family_has_the_textbooks_law(family):
     rng = np.random.default_rng(0)
     X = rng.standard_normal((1500, 4)) * [1, 50, 0.1, 1]
     y, clusters = outcome(family, X, rng), np.arange(1500) // 3

@@ -60,8 +60,8 @@ def test_a_lasso_predicate_is_searched_too():
     selection = bp.lasso(X, Y, **FIXED)
     narrower = selection.conditioned_on(bp.LassoPredicate(selection, lambda coef, _: coef.any()))
     assert bp.polyhedral(narrower, given="signs").guarantee == "approximate"
-    walled = selection.conditioned_on(bp.Polyhedron(X[:, 0], 1e6))
-    assert bp.polyhedral(walled, given="signs").guarantee == "exact"
+    constrained = selection.conditioned_on(bp.Polyhedron(X[:, 0], 1e6))
+    assert bp.polyhedral(constrained, given="signs").guarantee == "exact"
 
 
 def test_a_p_value_at_the_floor_of_the_draws_is_shown_as_a_bound():
@@ -118,6 +118,6 @@ def test_files_of_the_first_format_lose_their_overstatements_and_nothing_else(tm
     assert "is exact" not in str(exact)
     exact.report(tmp_path / "page.html")
     assert "Lee, J. D." in (tmp_path / "page.html").read_text(encoding="utf-8")
-    cursed = bp.load(ROOT / "tests" / "data" / "format_1_calibrated.nc")
-    assert "Run calibrated again" in str(cursed)
-    assert "<" in str(cursed)
+    outdated = bp.load(ROOT / "tests" / "data" / "format_1_calibrated.nc")
+    assert "Run calibrated again" in str(outdated)
+    assert "<" in str(outdated)

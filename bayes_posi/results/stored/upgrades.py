@@ -39,7 +39,7 @@ _PHRASES: dict[Any, Cited] = {
     "lasso_bootstrap": cite("the residual bootstrap of the lasso", works.CHATTERJEE_LAHIRI_2011),
 }
 _ROBUST = cite("Standard errors allow for unequal variances {}.", works.DEZEURE_2017)
-_CURSED = (
+_RARE_SELECTIONS = (
     "An earlier form of calibrated made this result. It covered too seldom after a rare "
     "selection, such as under a high penalty. Run calibrated again."
 )
@@ -92,7 +92,7 @@ def from_format_1(groups: Groups, facts: dict[str, Any]) -> dict[str, Any]:
         "method": Cited("least squares") if least_squares else _PHRASES[method],
         "limits": limits,
     }
-    remarks = remarks + [_CURSED] * (method == "calibrated" and bool(facts["features"]))
+    remarks = remarks + [_RARE_SELECTIONS] * (method == "calibrated" and bool(facts["features"]))
     return facts | {"settings": settings, "remarks": remarks, "wording": wording, "exact": exact}
 
 
