@@ -25,8 +25,8 @@ X, y = simulate(60, 4, signal=3)
 )
 def test_the_release_outlasts_saving_and_upgrading(make, release, tmp_path, monkeypatch):
     result = make()
-    for module in ("reports.view", "results.storage"):
-        monkeypatch.setattr(f"bayes_posi.{module}.__version__", "9.9.9", raising=False)
+    for module in ("reports.view", "results.stored.netcdf"):
+        monkeypatch.setattr(f"bayes_posi.{module}.__version__", "9.9.9")
     for _ in range(2):
         assert json.loads(as_json(result))["settings"]["version"] == release
         result.adjust().save(tmp_path / "fit.nc")
