@@ -70,9 +70,9 @@ def elastic_net(
         settings={"l1_ratio": l1_ratio},
         advice=f"The first feature enters below lam = {largest:.4g}.",
     )
-    pulls = np.abs((design.y - design.X @ (coef * design.scales)) @ design.X)
+    scores = np.abs((design.y - design.X @ (coef * design.scales)) @ design.X)
     path = partial(_path, design, l1_ratio, largest, lam)
-    return with_search(selection, Search(path, nearness=pulls / procedure.penalty))
+    return with_search(selection, Search(path, nearness=scores / procedure.penalty))
 
 
 def _procedure(design: Design, lam: float, l1_ratio: float) -> ElasticNet:

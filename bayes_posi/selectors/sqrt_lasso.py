@@ -103,8 +103,8 @@ def _solve(problem: PlainLasso, shown_lam: float, scale: float) -> tuple[Floats,
             return coef, penalty / n
         low, high = (low, wanted) if wanted < penalty else (wanted, high)
         basis, triangle = linalg.qr(X[:, coef != 0], mode="economic")
-        pull = linalg.solve_triangular(triangle, np.sign(coef[coef != 0]), trans="T")
-        room = 1 - lam**2 * pull @ pull
+        shift = linalg.solve_triangular(triangle, np.sign(coef[coef != 0]), trans="T")
+        room = 1 - lam**2 * shift @ shift
         root = lam * linalg.norm(y - basis @ (basis.T @ y)) / np.sqrt(room) if room > 0 else -1.0
         penalty = root if max(low, high / 4) <= root <= high * (1 + 1e-12) else (low + high) / 2
     raise InputError(

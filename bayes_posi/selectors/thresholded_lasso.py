@@ -54,17 +54,14 @@ def thresholded_lasso(
     )
     design, sigma = held_back(design, holdback, sigma, seed)
     full = tuned_lasso(design, lam, sigma, penalty_weights, seed, progress)
-    fit, coef, wall = (
-        full.conditioning.lasso,
-        full.conditioning.coef,
-        threshold * design.mean_weight,
-    )
-    events = {given: LargeCoefficients(fit, coef, wall, given == "signs") for given in GIVEN}
+    fit, coef = full.conditioning.lasso, full.conditioning.coef
+    bound = threshold * design.mean_weight
+    events = {given: LargeCoefficients(fit, coef, bound, given == "signs") for given in GIVEN}
     kept = events["signs"].members | (fit.weights == 0)
     model = checked_model(design, np.flatnonzero(kept), fit.weights)
     # While the members keep their signs, their coefficients move with their estimates.
     signs = np.where(coef[kept] < 0, -1.0, 1.0)
-    orthant = Orthant(signs, model.estimate - coef[kept] + signs * wall / design.scales[kept])
+    orthant = Orthant(signs, model.estimate - coef[kept] + signs * bound / design.scales[kept])
     largest = np.abs(coef * design.scales).max() / design.mean_weight
     selection = linear_selection(
         _THRESHOLDED,

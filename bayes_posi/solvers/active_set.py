@@ -17,7 +17,7 @@ _NEARLY_ENTERING = 0.85
 
 
 def score_size(correlation: Floats, positive: bool) -> Floats:
-    """How hard a column presses to enter. With `positive`, it cannot enter with a minus sign."""
+    """The size of each column's score. With `positive`, a negative score counts as 0."""
     return np.maximum(correlation, 0.0) if positive else np.abs(correlation)
 
 
@@ -26,25 +26,24 @@ def rough_path(
 ) -> Floats:
     """Coordinate descent along decreasing `lams`: one column of coefficients for each.
 
-    It runs on a working set of columns, which grows until no other column wants to enter.
+    It runs on a working set of columns, which grows until the rest meet their KKT conditions.
     """
     n, p = X.shape
     path = np.zeros((p, len(lams)))
     start = np.zeros(p) if start is None else start
     working = (start != 0) | (p <= _ALL_COLUMNS_UP_TO)
-    urge = score_size(X.T @ (y - X[:, working] @ start[working]), positive) / (n * lams[-1])
+    scores = score_size(X.T @ (y - X[:, working] @ start[working]), positive) / (n * lams[-1])
     while True:
-        urge[working] = 0.0
-        keenest = np.argsort(urge)[-max(_ALL_COLUMNS_UP_TO, 2 * working.sum()) :]
-        working[keenest[urge[keenest] > _NEARLY_ENTERING]] = True
+        scores[working] = 0.0
+        largest = np.argsort(scores)[-max(_ALL_COLUMNS_UP_TO, 2 * working.sum()) :]
+        working[largest[scores[largest] > _NEARLY_ENTERING]] = True
         if not working.any():
             return path
         columns = X[:, working]
         path[working] = _descend(columns, y, lams, start[working], positive)
-        urge = score_size(X.T @ (y[:, None] - columns @ path[working]) / (n * lams), positive).max(
-            axis=1
-        )
-        if not (urge[~working] > 1).any():
+        residuals = y[:, None] - columns @ path[working]
+        scores = score_size(X.T @ residuals / (n * lams), positive).max(axis=1)
+        if not (scores[~working] > 1).any():
             return path
 
 

@@ -14,12 +14,12 @@ class SmallGroupLasso:
     """The group lasso on the selected groups alone, with all that is unpenalized profiled out.
 
     Its coefficients b are in coordinates where a group's penalty is a multiple of its length. With
-    the `pull` that the penalty exerts on them, `penalties_g * b_g / |b_g|`, they satisfy
+    the penalty's `gradient` at them, `penalties_g * b_g / |b_g|`, they satisfy
 
-        metric @ estimate = b + inverse(curvature) @ pull.
+        metric @ estimate = b + inverse(curvature) @ gradient.
 
     So any b with no group at zero comes from just one estimate. The other groups stay out while
-    each one's part of `offsets + loadings @ pull` is no longer than 1.
+    each one's part of `offsets + loadings @ gradient` is no longer than 1.
 
     Attributes:
         labels: The group of each entry of b. They count from 0, and never fall.

@@ -98,10 +98,9 @@ class SolvedGroups:
         slopes = np.linalg.solve(fit.expansion.information(selected), cross)
         loadings = slopes[np.searchsorted(places, inside)].T / limits
         coef, penalties = fit.coef[inside], bound * winners.weights
-        pull = coef * (penalties / winners.lengths(coef))[winners.labels]
-        offsets = (
-            -fit.gradient[outside] / (fit.lam * rivals.weights[rivals.labels]) - loadings @ pull
-        )
+        penalty_gradient = coef * (penalties / winners.lengths(coef))[winners.labels]
+        subgradient = -fit.gradient[outside] / (fit.lam * rivals.weights[rivals.labels])
+        offsets = subgradient - loadings @ penalty_gradient
 
         metric = self.coordinates.metric[inside][:, lead + self.active].toarray()
         metric *= scales[self.active]

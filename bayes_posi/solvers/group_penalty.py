@@ -22,10 +22,10 @@ _GAIN = 0.05  # proximal Newton calls again if it needs more
 
 
 class GroupSolution(NamedTuple):
-    """`lengths` and `pulls`, the norms of the coefficients and of `subgradient`, are by group."""
+    """A solution, with each group's norm of `coef` (`lengths`) and of `subgradient` (`norms`)."""
 
     lengths: Floats
-    pulls: Floats
+    norms: Floats
     coef: Floats
     subgradient: Floats
 
@@ -60,7 +60,7 @@ class GroupQuadratic:
                 break
             point, last = self._newton(scores, point), error
             error = self._error(point.solution)
-            if last / 2 < error < 1e-9:  # rounding has the last word
+            if last / 2 < error < 1e-9:  # only rounding is left
                 break
         return point.solution
 
@@ -73,36 +73,38 @@ class GroupQuadratic:
         return self.penalties[self.labels]
 
     def _at(self, scores: Floats, lengths: Floats) -> _Point:
-        stretch = lengths[self.labels]
-        matrix = self.hessian * stretch[:, None]
+        own_lengths = lengths[self.labels]
+        matrix = self.hessian * own_lengths[:, None]
         matrix.flat[:: len(scores) + 1] += self._bounds
         triangles, pivots, failed = dgetrf(matrix.T, overwrite_a=True)
         if failed:
             raise np.linalg.LinAlgError("the Hessian is not positive definite")
         subgradient = dgetrs(triangles, pivots, scores)[0]
-        coef, pulls = stretch * subgradient, group_norms(subgradient, self.labels)
+        coef, norms = own_lengths * subgradient, group_norms(subgradient, self.labels)
         objective = (self.penalties @ lengths - scores @ coef) / 2
         return _Point(
-            GroupSolution(lengths, pulls, coef, subgradient), objective, (triangles, pivots)
+            GroupSolution(lengths, norms, coef, subgradient), objective, (triangles, pivots)
         )
 
     def _error(self, solution: GroupSolution) -> float:
-        excess = (solution.pulls - 1) * self._penalized
+        excess = (solution.norms - 1) * self._penalized
         return float(np.where(solution.lengths > 0, np.abs(excess), excess).max())
 
     def _newton(self, scores: Floats, point: _Point) -> _Point:
-        lengths, pulls, coef, subgradient = point.solution
-        moving = np.flatnonzero(self._penalized & ((lengths > 0) | (pulls > 1)))
-        spokes = (self.labels[:, None] == moving) * subgradient[:, None]
-        pulls, penalties = pulls[moving], self.penalties[moving]
-        curvature = (spokes * penalties).T @ dgetrs(*point.factors, self.hessian @ spokes)[0]
-        root = _damped_root(curvature, (self.hessian.diagonal() @ (spokes != 0)).clip(1e-300))
-        descent = penalties * (pulls**2 - 1) / 2
+        lengths, norms, coef, subgradient = point.solution
+        moving = np.flatnonzero(self._penalized & ((lengths > 0) | (norms > 1)))
+        directions = (self.labels[:, None] == moving) * subgradient[:, None]
+        norms, penalties = norms[moving], self.penalties[moving]
+        curvature = (directions * penalties).T @ dgetrs(*point.factors, self.hessian @ directions)[
+            0
+        ]
+        root = _damped_root(curvature, (self.hessian.diagonal() @ (directions != 0)).clip(1e-300))
+        descent = penalties * (norms**2 - 1) / 2
         # 1 / |u| is nearly linear in the lengths, so Newton's step for that is the better one.
-        bold = np.where(pulls > 0.5, penalties * pulls**2 * (pulls - 1), descent)
+        reciprocal = np.where(norms > 0.5, penalties * norms**2 * (norms - 1), descent)
         noise = 1e-13 * abs(scores @ coef)
-        for force, tries in ((bold, 2), (descent, 60)):
-            step = _bounded_step(root, force, lengths[moving])
+        for right_side, tries in ((reciprocal, 2), (descent, 60)):
+            step = _bounded_step(root, right_side, lengths[moving])
             for _ in range(tries * bool(descent @ step > 0)):
                 trial = lengths.copy()
                 trial[moving] += step
@@ -122,13 +124,13 @@ def _damped_root(curvature: Floats, units: Floats) -> Floats:
     raise np.linalg.LinAlgError("the Hessian is not positive definite")
 
 
-def _bounded_step(root: Floats, force: Floats, lengths: Floats) -> Floats:
-    step = dpotrs(root, force)[0]
+def _bounded_step(root: Floats, right_side: Floats, lengths: Floats) -> Floats:
+    step = dpotrs(root, right_side)[0]
     if (lengths + step).min() >= 0:
         return step
-    goal = root @ lengths + dtrtrs(root, force, trans=1)[0]
+    goal = root @ lengths + dtrtrs(root, right_side, trans=1)[0]
     sizes = np.linalg.norm(root, axis=0)
-    return nnls(root / sizes, goal, maxiter=30 * len(force))[0] / sizes - lengths
+    return nnls(root / sizes, goal, maxiter=30 * len(right_side))[0] / sizes - lengths
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,13 +167,13 @@ class GroupNorms:
         """By whole groups, so that a rough fit stops at the same place in any coding of them."""
         bounds, lengths = lam * self.weights, self.lengths(coef)
         outside = np.maximum(self.lengths(gradient) - bounds, 0)
-        pull = coef * (bounds / np.where(lengths > 0, lengths, 1.0))[self.labels]
-        return np.where(lengths > 0, self.lengths(gradient + pull), outside)[self.labels]
+        own = coef * (bounds / np.where(lengths > 0, lengths, 1.0))[self.labels]
+        return np.where(lengths > 0, self.lengths(gradient + own), outside)[self.labels]
 
     def minimize_quadratic(
         self, hessian: Floats, slope: Floats, start: Floats, lam: float
     ) -> Floats:
-        """Only the groups that are in, or are urged to enter, move. Another call takes the rest."""
+        """Update the active groups, and those that violate the optimality conditions at `start`."""
         lengths, coef = self.lengths(start), np.zeros(len(start))
         wanted = (lengths > 0) | (self.lengths(slope) >= lam * self.weights)
         columns = np.flatnonzero(wanted[self.labels])

@@ -117,8 +117,8 @@ def _step(paths: _Paths, features: Floats, ratio: float) -> Bools:
     np.divide(settled, knots, out=knots)
     knots[rows[:, None], paths.columns] = knots[rows, paths.barred] = 0.0
     entering = knots.argmax(axis=1)
-    pull, slope = settled[rows, entering], drift[rows, entering]
-    knot = np.where(knots[rows, entering] > 0, np.abs(pull) / (1 - np.sign(pull) * slope), 0.0)
+    score, slope = settled[rows, entering], drift[rows, entering]
+    knot = np.where(knots[rows, entering] > 0, np.abs(score) / (1 - np.sign(score) * slope), 0.0)
     to_entry = np.where(knot > 0, np.maximum(penalty - knot, 0.0), np.inf)
     to_zero = np.where(rates * paths.signs < 0, np.abs(paths.coef / rates), np.inf)
     leaving = to_zero.argmin(axis=1)
@@ -145,7 +145,7 @@ def _step(paths: _Paths, features: Floats, ratio: float) -> Bools:
     vector[adding, free] = -1.0
     paths.inverse += np.where(event > 0, vector.T / pivot, 0.0).T[..., None] * vector[:, None]
     paths.columns[adding, free] = entering[adding]
-    paths.signs[adding, free] = np.sign(pull[adding])
+    paths.signs[adding, free] = np.sign(score[adding])
     paths.columns[dropping, gone] = blank
     paths.signs[dropping, gone] = paths.coef[dropping, gone] = 0.0
     paths.inverse[dropping, gone] = paths.inverse[dropping, :, gone] = 0.0

@@ -19,7 +19,7 @@ class Penalty(Protocol):
 
     @property
     def units(self) -> Floats:
-        """The gradient that each column can withstand; for a free one, the least of the others'."""
+        """Each column's bound on its gradient; for a free one, the least of the others'."""
 
     def on(self, columns: Ints) -> Self:
         """The same penalty on fewer columns. Those with equal `entry_lams` stay or go together."""
@@ -88,11 +88,11 @@ class L1:
         entering = (start == 0) & penalized & (self._score_size(slope) > bounds)
         for _ in range(20 + 4 * len(start)):
             signs[entering] = -np.sign(slope[entering])
-            pressure = slope + bounds * signs
-            step = _newton_step(hessian, pressure, np.flatnonzero(self.free | (signs != 0)))
+            gradient = slope + bounds * signs
+            step = _newton_step(hessian, gradient, np.flatnonzero(self.free | (signs != 0)))
             crossed = (coef + step) * signs < 0
             if crossed.any():
-                step = _feasible_step(hessian, pressure, coef, step, crossed)
+                step = _feasible_step(hessian, gradient, coef, step, crossed)
             coef, slope = coef + step, slope + hessian @ step
             if crossed.any():
                 signs[crossed & (coef == 0)], entering = 0, np.zeros_like(entering)
@@ -103,11 +103,11 @@ class L1:
         return coef
 
 
-def _newton_step(hessian: Floats, pressure: Floats, active: Ints) -> Floats:
-    step = np.zeros(len(pressure))
+def _newton_step(hessian: Floats, gradient: Floats, active: Ints) -> Floats:
+    step = np.zeros(len(gradient))
     if len(active):
         block = hessian.take(active, axis=0).take(active, axis=1)
-        _, solved, failed = dposv(block.T, pressure[active], lower=True, overwrite_a=True)
+        _, solved, failed = dposv(block.T, gradient[active], lower=True, overwrite_a=True)
         if failed:
             raise np.linalg.LinAlgError("the Hessian is not positive definite")
         step[active] = -solved
@@ -115,11 +115,11 @@ def _newton_step(hessian: Floats, pressure: Floats, active: Ints) -> Floats:
 
 
 def _feasible_step(
-    hessian: Floats, pressure: Floats, coef: Floats, step: Floats, crossed: Bools
+    hessian: Floats, gradient: Floats, coef: Floats, step: Floats, crossed: Bools
 ) -> Floats:
     """Stop every `crossed` coefficient at zero if that is a gain, or else stop at the first."""
     clipped = np.where(crossed, -coef, step)
-    if clipped @ (pressure + hessian @ clipped / 2) < 0:
+    if clipped @ (gradient + hessian @ clipped / 2) < 0:
         return clipped
     shares = np.full(len(coef), np.inf)
     shares[crossed] = -coef[crossed] / step[crossed]

@@ -80,8 +80,8 @@ def _loadings(problem: PlainLasso, residual: Floats, lengths: Floats, rare: Bool
 
 
 def _solve(X: Floats, y: Floats, lam: float, start: Floats) -> Floats:
-    keen = np.sum(np.abs((y - X @ start) @ X) > 2 * len(y) * lam)
-    return polish(X, y, lam, start) if keen <= _FEW_TO_ADD else solve_lasso(X, y, lam)
+    entering = np.sum(np.abs((y - X @ start) @ X) > 2 * len(y) * lam)
+    return polish(X, y, lam, start) if entering <= _FEW_TO_ADD else solve_lasso(X, y, lam)
 
 
 def _summing(units: Ints) -> sparse.csr_array:

@@ -52,8 +52,8 @@ def lassos(columns, responses, lam):
     coef = np.zeros(scores.shape)
     for _ in range(30):
         for j, row in enumerate(gram):
-            pull = scores[:, j] - coef @ row + coef[:, j] * row[j]
-            coef[:, j] = np.sign(pull) * np.maximum(abs(pull) - len(columns) * lam, 0) / row[j]
+            score = scores[:, j] - coef @ row + coef[:, j] * row[j]
+            coef[:, j] = np.sign(score) * np.maximum(abs(score) - len(columns) * lam, 0) / row[j]
     return coef
 
 

@@ -38,12 +38,12 @@ def test_the_solution_meets_the_optimality_conditions(family, seed):
     for group, factor in enumerate(factors):
         own = group == LABELS
         root = np.linalg.cholesky(covariance[np.ix_(own, own)])
-        pull, coef = np.linalg.solve(root, score[own]), root.T @ fit.coef[own]
+        whitened, coef = np.linalg.solve(root, score[own]), root.T @ fit.coef[own]
         bound = lam * factor * own.sum() ** 0.5
         if coef.any():
-            assert pull == pytest.approx(bound * coef / np.linalg.norm(coef), abs=1e-11)
+            assert whitened == pytest.approx(bound * coef / np.linalg.norm(coef), abs=1e-11)
         else:
-            assert np.linalg.norm(pull) <= bound
+            assert np.linalg.norm(whitened) <= bound
         assert np.isin(np.flatnonzero(own), fit.active_set).tolist() == [coef.any()] * own.sum()
         states.add(coef.any())
     assert True in states

@@ -59,10 +59,10 @@ def test_the_solution_is_scikit_learns(n, p, seed):
 def test_an_unpenalized_covariate_keeps_either_sign():
     X, y = data()
     selection = select(X, y, lam=0.05, penalty_weights={"x2": 0})
-    pull = (y - selection.intercept - X @ selection.coef) @ X / (30 * 0.05)
+    scores = (y - selection.intercept - X @ selection.coef) @ X / (30 * 0.05)
     assert selection.coef[2] < 0 <= np.delete(selection.coef, 2).min()
-    np.testing.assert_allclose(pull[selection.active_set], selection.active_set != 2, atol=1e-10)
-    assert pull.max() < 1 + 1e-10
+    np.testing.assert_allclose(scores[selection.active_set], selection.active_set != 2, atol=1e-10)
+    assert scores.max() < 1 + 1e-10
 
 
 @pytest.mark.parametrize("exact_up_to", [0, 10**6])
