@@ -20,7 +20,8 @@ import bayes_posi as bp
 from bayes_posi.families.by_name import FAMILIES
 from bayes_posi.solvers.penalties import L1
 from bayes_posi.solvers.proximal_newton import PenalizedLikelihood
-from bayes_posi.tuning.likelihood_tuning import held_out_deviances, penalty_grid, stratified_splits
+from bayes_posi.tuning.likelihood_tuning import LikelihoodFold, row_parts, stratified_splits
+from bayes_posi.tuning.penalty import penalty_grid
 
 ROUNDS = 3
 GLMNET = """
@@ -51,15 +52,15 @@ def against_peers(design: str, n: int = 200, p: int = 2000) -> list[dict[str, ob
     X, y = outcome("logistic", n, p, design)
     likelihood, penalty = FAMILIES["logistic"].of(y), L1(np.append(0.0, np.ones(p)))
     columns = np.asfortranarray(np.column_stack([np.ones(n), X]))
-    start = PenalizedLikelihood(columns, likelihood, penalty).start(np.zeros(p + 1))
+    problem = PenalizedLikelihood(columns, likelihood, penalty)
+    start = problem.start(np.zeros(p + 1))
     grid = penalty_grid(start.lam, n, p)
     splits = stratified_splits(likelihood.strata, np.random.default_rng(0))
 
     def whole_paths() -> float:
-        errors = held_out_deviances(
-            columns, likelihood, penalty, start, splits, grid, whole_grid=True
-        )
-        return grid[errors.mean(axis=0).argmin()]
+        parts = row_parts(likelihood, np.random.default_rng(0))
+        errors = [LikelihoodFold(problem, start, part).errors(grid) for part in parts]
+        return grid[np.mean(list(zip(*errors, strict=False)), axis=1).argmin()]
 
     def glum() -> float:
         errors = []

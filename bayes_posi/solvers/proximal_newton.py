@@ -12,7 +12,7 @@ import numpy as np
 
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
-from bayes_posi.families.likelihood import Expansion, Loss
+from bayes_posi.families.likelihood import Expansion, Likelihood
 from bayes_posi.solvers.penalties import Penalty
 
 ROUGH = 1e-3  # of lam: enough to predict with
@@ -46,7 +46,7 @@ class PenalizedLikelihood:
     """X is best held in Fortran order."""
 
     X: Floats
-    loss: Loss
+    loss: Likelihood
     penalty: Penalty
 
     def start(self, coef: Floats) -> Fit:

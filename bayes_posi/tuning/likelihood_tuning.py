@@ -1,6 +1,5 @@
 """Rules that choose the penalty of a likelihood: chiefly, the held-out deviance."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -9,30 +8,24 @@ import numpy as np
 
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
-from bayes_posi._support.progress import progress_bar
 from bayes_posi.core.exhibits import Curve
 from bayes_posi.design.clusters import Clusters
 from bayes_posi.families.likelihood import Likelihood
-from bayes_posi.solvers.penalties import Penalty
 from bayes_posi.solvers.proximal_newton import ROUGH, Fit, NoSolution, PenalizedLikelihood
-from bayes_posi.tuning.penalty import choose_penalties
+from bayes_posi.tuning.penalty import FOLDS, follow_folds, penalty_grid
 
-Split = tuple[Ints, Ints]  # the rows to train on, and those to test on
-
-_FOLDS = 10
-_GRID_POINTS = 100
-_STRETCH = 10
-_DENSE = 100
 _NOISE_DRAWS = 200
+_FLAT = 1e-3  # standard errors: a deviance that moves less has stopped
 _SEPARATED = 20.0  # a move of the linear predictor that only an infinite estimate makes
 _MOST_DEALT = 10**6  # counted rows that go to the folds one by one
 
 
-class CountedSplit(NamedTuple):
-    """How much of each row's count, and of any shift, a fold holds out."""
+class Training(NamedTuple):
+    """A fold's training `rows`, their likelihood, and the weight that is `held_out`."""
 
-    counts: Floats
-    shift: Floats | None
+    rows: Ints
+    likelihood: Likelihood
+    held_out: float
 
 
 def tuned_penalty(
@@ -44,29 +37,34 @@ def tuned_penalty(
     progress: bool,
 ) -> tuple[float, Curve | None]:
     """By "cv1se", "cvmin" or "theory", with any curve. `start` is the fit of the free columns."""
-    X, likelihood, penalty = problem.X, problem.loss, problem.penalty
-    assert isinstance(likelihood, Likelihood)
     if start.lam <= 0:
         raise InputError(
             "No penalized feature is correlated with y, so no rule can choose lam. Give a number."
         )
     if rule == "theory":
-        return _theory_lam(X, likelihood, penalty, start, rng), None
-    splits: Sequence[Split | CountedSplit]
-    if likelihood.counted:
-        splits, n = counted_splits(likelihood, rng), round(likelihood.total_weight)
-    else:
-        splits, n = stratified_splits(likelihood.strata, rng, clusters), len(X)
-    grid = penalty_grid(start.lam, n, int(np.sum(~penalty.free)))
-    errors = held_out_deviances(X, likelihood, penalty, start, splits, grid, progress)
-    chosen = choose_penalties(errors, grid)
-    return getattr(chosen, rule), chosen.curve("deviance")
+        return _theory_lam(problem, start, rng), None
+    likelihood, (n, p), folds = problem.loss, problem.X.shape, []
+    parts = (
+        counted_parts(likelihood, rng)
+        if likelihood.counted
+        else row_parts(likelihood, rng, clusters)
+    )
+    for training in parts:  # a fold that holds out a rare flag's only event says nothing of lam
+        with suppress(NoSolution):
+            folds.append(LikelihoodFold(problem, start, training))
+    if len(folds) < 2:
+        raise _too_few_events(likelihood)
+    rows = round(likelihood.total_weight) if likelihood.counted else n
+    grid = penalty_grid(start.lam, rows, int(np.sum(~problem.penalty.free)))
+    found = follow_folds(folds, grid, min(n, p, likelihood.events), progress, _FLAT)
+    if not found.errors.size:
+        raise _too_few_events(likelihood)
+    return getattr(found, rule), found.curve("deviance")
 
 
-def _theory_lam(
-    X: Floats, likelihood: Likelihood, penalty: Penalty, start: Fit, rng: np.random.Generator
-) -> float:
+def _theory_lam(problem: PenalizedLikelihood, start: Fit, rng: np.random.Generator) -> float:
     """Twice the mean of the least lam that selects nothing, if no penalized feature matters."""
+    X, likelihood, penalty = problem.X, problem.loss, problem.penalty
     free = X[:, penalty.free]
     absorbed = np.linalg.solve(start.expansion.information(free), free.T)
     moves, largest = start.expansion.hessian_times(free), []
@@ -78,15 +76,24 @@ def _theory_lam(
 
 def stratified_splits(
     strata: Ints, rng: np.random.Generator, clusters: Clusters | None = None
-) -> list[Split]:
+) -> list[tuple[Ints, Ints]]:
     """Ten folds, to which rows, or whole clusters, are dealt in the order of their strata."""
     units = np.arange(len(strata)) if clusters is None else clusters.codes
     totals = np.bincount(units, strata)
-    folds = (np.argsort(np.lexsort((rng.random(len(totals)), totals))) % _FOLDS)[units]
+    folds = (np.argsort(np.lexsort((rng.random(len(totals)), totals))) % FOLDS)[units]
     return [(np.flatnonzero(folds != k), np.flatnonzero(folds == k)) for k in np.unique(folds)]
 
 
-def counted_splits(likelihood: Likelihood, rng: np.random.Generator) -> list[CountedSplit]:
+def row_parts(
+    likelihood: Likelihood, rng: np.random.Generator, clusters: Clusters | None = None
+) -> list[Training]:
+    return [
+        Training(train, likelihood.rows(train), likelihood.weights[test].sum())
+        for train, test in stratified_splits(likelihood.strata, rng, clusters)
+    ]
+
+
+def counted_parts(likelihood: Likelihood, rng: np.random.Generator) -> list[Training]:
     """The folds of the table in which each row is repeated as often as its weight says."""
     counts, n = likelihood.weights.round().astype(np.int64), len(likelihood.weights)
     dealt = counts
@@ -96,112 +103,57 @@ def counted_splits(likelihood: Likelihood, rng: np.random.Generator) -> list[Cou
     splits = stratified_splits(likelihood.rows(rows).strata, rng)
     held = np.array([np.bincount(rows[test], minlength=n) for _, test in splits], dtype=float)
     held += rng.multinomial(counts - dealt, np.full(len(held), 1 / len(held))).T
-    if likelihood.shift is None:
-        return [CountedSplit(part, None) for part in held]
-    # Each fold gets noise of its own, with the row's total. Shared noise would pass for signal.
-    shares = held / counts
-    own = likelihood.shift * np.sqrt(shares) * rng.standard_normal(held.shape)
-    return list(map(CountedSplit, held, own + shares * (likelihood.shift - own.sum(axis=0))))
+    shifts: Any = [None] * len(held)
+    if (shift := likelihood.shift) is not None:
+        # Each fold gets noise of its own, with the row's total. Shared noise would pass for signal.
+        shares = held / counts
+        own = shift * np.sqrt(shares) * rng.standard_normal(held.shape)
+        shifts = shift - (own + shares * (shift - own.sum(axis=0)))
+    parts = []
+    for out, kept_shift in zip(held, shifts, strict=True):
+        rest = replace(likelihood, weights=likelihood.weights - out, shift=kept_shift)
+        train = np.flatnonzero(rest.weights > 0.5)
+        parts.append(Training(train, rest.rows(train), out.sum()))
+    return parts
 
 
-def penalty_grid(largest: float, n: int, p: int) -> Floats:
-    """glmnet's."""
-    return largest * np.geomspace(1, 1e-4 if n > p else 1e-2, _GRID_POINTS)
+class LikelihoodFold:
+    """A `Fold` whose loss is the deviance. `start` is the fit of the free columns on all rows.
 
-
-def held_out_deviances(
-    X: Floats,
-    likelihood: Likelihood,
-    penalty: Penalty,
-    start: Fit,
-    splits: Sequence[Split | CountedSplit],
-    grid: Floats,
-    progress: bool = False,
-    whole_grid: bool = False,
-) -> Floats:
-    """The mean deviance of each fold (rows) along the first part of `grid` (columns).
-
-    `start` is the fit of the free columns on all rows. The far end of the path costs the most, so
-    it is left out once the deviance has clearly turned up, or has stopped moving.
+    It holds a copy of its training rows only while it works, which saves nine copies of X.
     """
-    folds = []
-    for split in splits:  # a fold that holds out a rare flag's only event says nothing of lam
-        with suppress(NoSolution):
-            folds.append(_Fold(X, likelihood, penalty, start, split))
-    if len(folds) < 2:
-        raise _too_few_events(likelihood)
-    errors = np.empty((len(folds), 0))
-    with progress_bar("Cross-validating", len(grid) * len(folds), progress) as bar:
-        for first in range(0, len(grid), _STRETCH):
-            stretch = []
-            for fold in folds:
-                stretch.append(fold.along(grid[first : first + _STRETCH]))
-                bar.update(_STRETCH)
-            reached = min(map(len, stretch))
-            errors = np.hstack([errors, [row[:reached] for row in stretch]])
-            size = np.mean([np.count_nonzero(fold.fit.coef) for fold in folds])
-            dense = size >= min(X.shape[1] / 3, likelihood.events / 3, len(X) / 3, _DENSE)
-            if reached < _STRETCH or (not whole_grid and dense and _is_past_the_best(errors)):
-                break
-    if not errors.size:
-        raise _too_few_events(likelihood)
-    return errors
 
-
-def _is_past_the_best(errors: Floats) -> bool:
-    mean = errors.mean(axis=0)
-    margin = errors[:, mean.argmin()].std(ddof=1) / np.sqrt(len(errors))
-    last = mean[-_STRETCH:]
-    return bool(last.min() > mean.min() + margin or np.ptp(last) < 1e-3 * margin)
-
-
-class _Fold:
-    """It holds a copy of its training rows only while it works, which saves nine copies of X."""
-
-    def __init__(
-        self,
-        X: Floats,
-        likelihood: Likelihood,
-        penalty: Penalty,
-        start: Fit,
-        split: Split | CountedSplit,
-    ) -> None:
-        self._X, self._likelihood, self._penalty = X, likelihood, penalty
-        if isinstance(split, CountedSplit):
-            shift = None if likelihood.shift is None else likelihood.shift - np.asarray(split.shift)
-            rest = replace(likelihood, weights=likelihood.weights - split.counts, shift=shift)
-            train: Ints = np.flatnonzero(rest.weights > 0.5)
-            self._weight = split.counts.sum()
-        else:
-            rest, (train, test) = likelihood, split
-            self._weight = likelihood.weights[test].sum()
-        self._train, self._training = train, rest.rows(train)
-        if not self._training.events:
-            raise _too_few_events(likelihood)
+    def __init__(self, whole: PenalizedLikelihood, start: Fit, training: Training) -> None:
+        self._whole, self._training = whole, training
+        if not training.likelihood.events:
+            raise _too_few_events(whole.loss)
         self.fit = self._problem().start(start.coef)
-        if np.ptp(self.fit.eta - start.eta[train]) > _SEPARATED:
+        if np.ptp(self.fit.eta - start.eta[training.rows]) > _SEPARATED:
             raise NoSolution("The unpenalized features separate the training rows.")
 
-    def _problem(self) -> PenalizedLikelihood:
-        rows = self._X.T.take(self._train, axis=1).T
-        return PenalizedLikelihood(rows, self._training, self._penalty)
+    @property
+    def coef(self) -> Floats:
+        return self.fit.coef
 
-    def along(self, lams: Floats) -> list[float]:
-        """The held-out deviances, as far as there is a fit with a finite one."""
+    def _problem(self) -> PenalizedLikelihood:
+        rows = self._whole.X.T.take(self._training.rows, axis=1).T
+        return PenalizedLikelihood(rows, self._training.likelihood, self._whole.penalty)
+
+    def errors(self, lams: Floats) -> Floats:
         problem, found = self._problem(), []
         for lam in lams:
             try:
                 self.fit = problem.advance(lam, self.fit, ROUGH)
             except NoSolution:
                 break
-            used: Any = np.flatnonzero(self.fit.coef)
-            used = used if 4 * len(used) < len(self.fit.coef) else slice(None)  # copying costs more
-            eta = self._X[:, used] @ self.fit.coef[used]
-            deviance = self._likelihood.held_out_deviance(eta, self._training, self.fit.expansion)
+            used: Any = np.flatnonzero(self.coef)
+            used = used if 4 * len(used) < len(self.coef) else slice(None)  # copying costs more
+            eta = self._whole.X[:, used] @ self.coef[used]
+            deviance = self._whole.loss.held_out_deviance(eta, problem.loss, self.fit.expansion)
             if not deviance < 1e100:
                 break
-            found.append(float(deviance / self._weight))
-        return found
+            found.append(deviance / self._training.held_out)
+        return np.array(found)
 
 
 def _too_few_events(likelihood: Likelihood) -> InputError:

@@ -1,12 +1,13 @@
-"""Rules that choose the penalty."""
+"""Cross-validation for any model, and the rules that choose the penalty of a linear one."""
 
+from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from sklearn.model_selection import KFold
 
-from bayes_posi._support.arrays import Bools, Floats, Ints
+from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.progress import progress_bar
 from bayes_posi.core.exhibits import Curve
@@ -16,8 +17,8 @@ from bayes_posi.solvers.homotopy import PenaltyPath
 from bayes_posi.solvers.plain_lasso import PlainLasso
 
 SQUARED_ERROR = "mean squared error"
+FOLDS = 10
 
-_FOLDS = 10
 _GRID_POINTS = 100
 _STRETCH = 10
 _DENSE = 100
@@ -25,21 +26,80 @@ _EXACT_UP_TO = 300_000  # entries of X; the exact path does not slow down on cor
 _NOISE_DRAWS = 1000
 
 
+class Fold(Protocol):
+    """A model's path on some training rows. `coef` is its latest fit."""
+
+    @property
+    def coef(self) -> Floats: ...
+
+    def errors(self, lams: Floats) -> Floats:
+        """The mean held-out loss at each of the next `lams`, as far as there is a fit."""
+
+
 class CrossValidated(NamedTuple):
-    cvmin: float
-    cv1se: float
-    errors: Floats  # a row for each fold
+    """The held-out `errors` of each fold (rows) along the first part of `grid` (columns)."""
+
+    errors: Floats
     grid: Floats
+
+    @property
+    def margin(self) -> float:
+        """The standard error of the least mean error."""
+        best = self.errors.mean(axis=0).argmin()
+        return float(self.errors[:, best].std(ddof=1) / np.sqrt(len(self.errors)))
+
+    @property
+    def cvmin(self) -> float:
+        return float(self.grid[self.errors.mean(axis=0).argmin()])
+
+    @property
+    def cv1se(self) -> float:
+        """The largest penalty whose error is within a standard error of the least."""
+        mean = self.errors.mean(axis=0)
+        return float(self.grid[(mean <= mean.min() + self.margin).argmax()])
 
     def curve(self, measure: str = SQUARED_ERROR) -> Curve:
         return Curve.of(self.errors, self.grid, measure)
 
 
-def cross_validate(problem: PlainLasso, rng: np.random.Generator, progress: bool) -> CrossValidated:
-    """Ten-fold cross-validation on glmnet's grid, stopped once the error has clearly turned up.
+def penalty_grid(largest: float, n: int, p: int) -> Floats:
+    """glmnet's grid of falling penalties."""
+    return largest * np.geomspace(1, 1e-4 if n > p else 1e-2, _GRID_POINTS)
 
-    The far end of the path costs the most and is rarely chosen.
+
+def follow_folds(
+    folds: Sequence[Fold], grid: Floats, room: float, progress: bool, flat: float = 0.0
+) -> CrossValidated:
+    """The folds' errors along `grid`, until they have clearly turned up.
+
+    The far end of the path costs the most and is rarely chosen. But a sparse fit can get worse
+    before it gets better, when features only help together, so the fits must be dense first.
+
+    Args:
+        room: How many coefficients the data can support.
+        flat: It also stops once the error moves by less than this many standard errors.
     """
+    found = CrossValidated(np.empty((len(folds), 0)), grid)
+    with progress_bar("Cross-validating", len(grid) * len(folds), progress) as bar:
+        for first in range(0, len(grid), _STRETCH):
+            stretch = []
+            for fold in folds:
+                stretch.append(fold.errors(grid[first : first + _STRETCH]))
+                bar.update(_STRETCH)
+            reached = min(map(len, stretch))
+            found = CrossValidated(np.hstack([found.errors, [e[:reached] for e in stretch]]), grid)
+            if reached < _STRETCH:
+                break
+            mean = found.errors.mean(axis=0)
+            last, margin = mean[-_STRETCH:], found.margin
+            dense = np.mean([np.count_nonzero(f.coef) for f in folds]) >= min(room / 3, _DENSE)
+            if dense and (last.min() > mean.min() + margin or np.ptp(last) < flat * margin):
+                break
+    return found
+
+
+def cross_validate(problem: PlainLasso, rng: np.random.Generator, progress: bool) -> CrossValidated:
+    """Ten-fold cross-validation of a plain lasso."""
     n, p = problem.X.shape
     if problem.dimension < 2:
         raise InputError(f"{n} rows are too few to cross-validate. Pass numbers for lam and sigma.")
@@ -48,20 +108,8 @@ def cross_validate(problem: PlainLasso, rng: np.random.Generator, progress: bool
             "No penalized feature is correlated with y, so cross-validation has nothing to "
             "choose between. Pass numbers for lam and sigma."
         )
-    grid = problem.largest_lam * np.geomspace(1, 1e-4 if n > p else 1e-2, _GRID_POINTS)
-    folds = [_Fold(problem, *rows) for rows in split_rows(n, _FOLDS, rng, problem.clusters)]
-    coefs = np.zeros((len(folds), p))
-    errors = np.empty((len(folds), 0))
-    with progress_bar("Cross-validating", _GRID_POINTS * len(folds), progress) as bar:
-        for lams in grid.reshape(-1, _STRETCH):
-            stretch = np.empty((len(folds), _STRETCH))
-            for k, fold in enumerate(folds):
-                stretch[k], coefs[k] = fold.held_out_errors(lams, coefs[k])
-                bar.update(_STRETCH)
-            errors = np.hstack([errors, stretch])
-            if not acceptable(errors)[-_STRETCH:].any() and _is_dense(coefs, problem):
-                break
-    return choose_penalties(errors, grid)
+    folds = [_Fold(problem, *rows) for rows in split_rows(n, FOLDS, rng, problem.clusters)]
+    return follow_folds(folds, penalty_grid(problem.largest_lam, n, p), min(n, p), progress)
 
 
 def split_rows(
@@ -77,25 +125,7 @@ def split_rows(
 def choose_on_grid(
     problem: PlainLasso, splits: list[tuple[Ints, Ints]], grid: Floats
 ) -> CrossValidated:
-    start = np.zeros(problem.X.shape[1])
-    errors = [_Fold(problem, *rows).held_out_errors(grid, start)[0] for rows in splits]
-    return choose_penalties(np.array(errors), grid)
-
-
-def acceptable(errors: Floats) -> Bools:
-    """Which penalties are within a standard error of the best; `errors` has one row a fold."""
-    mean = errors.mean(axis=0)
-    return mean <= mean.min() + errors[:, mean.argmin()].std(ddof=1) / np.sqrt(len(errors))
-
-
-def choose_penalties(errors: Floats, grid: Floats) -> CrossValidated:
-    best = errors.mean(axis=0).argmin()
-    return CrossValidated(float(grid[best]), float(grid[acceptable(errors).argmax()]), errors, grid)
-
-
-def _is_dense(coefs: Floats, problem: PlainLasso) -> bool:
-    """A sparse fit can get worse before it gets better, when features only help together."""
-    return np.count_nonzero(coefs, axis=1).mean() >= min(min(problem.X.shape) / 3, _DENSE)
+    return CrossValidated(np.array([_Fold(problem, *rows).errors(grid) for rows in splits]), grid)
 
 
 class _Fold:
@@ -106,15 +136,16 @@ class _Fold:
         fit = np.zeros(problem.nuisance.T.shape)
         fit[:, train] = np.linalg.pinv(problem.nuisance[train], rtol=1e-10)
         self._X_on_nuisance, self._y_on_nuisance = fit @ problem.X, fit @ problem.y
+        self.coef: Floats = np.zeros(problem.X.shape[1])
 
-    def held_out_errors(self, lams: Floats, start: Floats) -> tuple[Floats, Floats]:
-        """The mean squared error at each of `lams`, and the coefficients at the last."""
-        if min(len(self._train), 2 * len(start)) * len(start) <= _EXACT_UP_TO:
+    def errors(self, lams: Floats) -> Floats:
+        p = len(self.coef)
+        if min(len(self._train), 2 * p) * p <= _EXACT_UP_TO:
             path = self._exact.at(lams)
         else:
-            path = rough_path(*self._training(), lams, start, self._problem.positive)
-        X, y = self._rows(self._test)
-        return ((y[:, None] - X @ path) ** 2).mean(axis=0), path[:, -1]
+            path = rough_path(*self._training(), lams, self.coef, self._problem.positive)
+        self.coef, (X, y) = path[:, -1], self._rows(self._test)
+        return ((y[:, None] - X @ path) ** 2).mean(axis=0)
 
     def _training(self) -> tuple[Floats, Floats]:
         tall = len(self._train) > 2 * self._problem.X.shape[1]

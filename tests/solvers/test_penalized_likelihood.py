@@ -12,7 +12,7 @@ from bayes_posi.families.by_name import FAMILIES
 from bayes_posi.solvers.maximum_likelihood import NoMaximum, maximize
 from bayes_posi.solvers.penalties import L1
 from bayes_posi.solvers.proximal_newton import NoSolution, PenalizedLikelihood
-from bayes_posi.tuning.likelihood_tuning import held_out_deviances, stratified_splits
+from bayes_posi.tuning.likelihood_tuning import LikelihoodFold, row_parts, stratified_splits
 
 
 def problem_of(family, X, y, weights=None, positive=False, shift=None, **options):
@@ -60,7 +60,8 @@ def test_held_out_deviances_are_those_of_exact_fits_to_the_other_rows(family):
     counts = [np.bincount(problem.loss.strata[test], minlength=5) for _, test in splits]
     assert np.ptp(counts, axis=0).max() <= 1
     grid = start.lam * np.geomspace(1, 0.1, 12)
-    found = held_out_deviances(problem.X, problem.loss, problem.penalty, start, splits[:3], grid)
+    parts = row_parts(problem.loss, np.random.default_rng(0))
+    found = [LikelihoodFold(problem, start, part).errors(grid) for part in parts[:3]]
     for errors, (train, test) in zip(found, splits, strict=False):
         part, first = problem_of(family, X[train], y[train])
         whole, seen = (statsmodels_model(family, X[rows], y[rows]) for rows in (slice(None), train))
