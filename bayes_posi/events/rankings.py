@@ -71,10 +71,9 @@ class Beyond(Event):
         moving = np.abs(direction) > 1e-12 * np.abs(direction / self.bars).max() * self.bars
         times = (np.outer([-1, 1], self.bars[moving]) - y[moving]) / direction[moving]
         start, end = times.min(axis=0), times.max(axis=0)  # each is within its bars between these
-        hit = self.signs[moving] != 0
+        hit, outward = self.signs[moving] != 0, self.signs[moving] * direction[moving]
         if self.signed:
-            rising = self.signs[moving] * direction[moving] > 0
-            start, end = np.where(rising, -np.inf, start), np.where(rising, end, np.inf)
+            start[outward > 0], end[outward < 0] = -np.inf, np.inf
         starts = np.r_[start[hit], -np.inf, end[~hit].min(initial=np.inf)]
         ends = np.r_[end[hit], max(0.0, start[~hit].max(initial=0.0)), np.inf]
         still = Beyond(self.signs[~moving], self.bars[~moving], self.signed)

@@ -1,68 +1,32 @@
-"""A black box that returns a whole ranking, and an event that never fails."""
-
 import numpy as np
-import pandas as pd
 import pytest
-from problems import simulate
 
-import bayes_posi as bp
+from bayes_posi.core.rays import Ray
+from bayes_posi.events.rankings import Beyond, Largest
 
-X, Y = simulate(30, 4, seed=2, signal=0.4)
-NAMES = np.array(["x0", "x1", "x2", "x3"])
-
-
-def ranking(y):
-    return np.argsort(-np.abs(y @ (X - X.mean(axis=0))))
+PLACES = np.linspace(0, 12, 241) + 0.0123
 
 
-def selection(function):
-    return bp.select(X, Y, bp.BlackBox(function, Y, resolution=0.5), ranking(Y)[:1], sigma=1)
+def _event(kind, y, rng):
+    if kind == "largest":
+        return Largest(y >= np.sort(y)[-rng.integers(1, len(y) + 1)])
+    bars = rng.uniform(0.3, 2, len(y))
+    return Beyond(np.sign(y) * (np.abs(y) > bars), bars, kind == "signed")
 
 
-def table(function):
-    return bp.polyhedral(selection(function)).summary()
-
-
-@pytest.mark.parametrize(
-    "function",
-    [
-        ranking,
-        lambda y: NAMES[ranking(y)].tolist(),
-        lambda y: iter(ranking(y)),
-        lambda y: {"size": 1, "order": ranking(y)},
-    ],
-    ids=["positions", "names", "iterator", "in a dict"],
-)
-def test_the_order_of_a_whole_ranking_counts(function):
-    ordered = table(lambda y: tuple(ranking(y)))
-    pd.testing.assert_frame_equal(table(function), ordered)
-    assert not np.allclose(ordered["lower"], table(lambda y: 0)["lower"], atol=0.01)
-
-
-def test_the_leading_features_are_a_set_even_if_they_are_the_first_columns():
-    event = bp.BlackBox(lambda y: np.argsort(-y)[:3], [4.0, 3, 2, 1])
-    assert event.contains(np.array([2.0, 3, 4, 1]))
-    assert not event.contains(np.array([1.0, 3, 4, 2]))
-
-
-@pytest.mark.parametrize(
-    ("event", "noted"),
-    [
-        (lambda y: [0, 1], True),
-        (lambda y: set(ranking(y)), True),
-        (bp.Polyhedron(X[:, :1].T) | bp.Polyhedron(-X[:, :1].T), True),
-        (ranking, False),
-        (lambda y: bool(abs(y @ X[:, 0]) > 0.1), False),
-        (lambda y: bool(abs(y @ X[:, 0]) < 500), False),
-    ],
-    ids=["constant", "every feature", "whole space", "ranking", "nearly always", "wide"],
-)
-def test_an_event_that_never_fails_gets_a_note(event, noted):
-    notes = bp.select(X, Y, event, [0], sigma=1).notes
-    assert any("never to fail" in note for note in notes) == noted
-
-
-@pytest.mark.parametrize(("function", "noted"), [(lambda y: 1, True), (ranking, False)])
-def test_an_added_event_that_never_fails_gets_a_note(function, noted):
-    notes = bp.lasso(X, Y, lam=0.1, sigma=1).conditioned_on(bp.BlackBox(function, Y)).notes
-    assert any("never to fail" in note for note in notes) == noted
+@pytest.mark.parametrize("kind", ["largest", "signed", "either side"])
+@pytest.mark.parametrize("whole_numbers", [False, True], ids=["any line", "entries move together"])
+def test_the_stretches_of_a_line_are_where_the_event_holds(kind, whole_numbers):
+    rng, held, outside = np.random.default_rng(0), 0, 0
+    for _ in range(400):
+        y = rng.normal(size=rng.integers(1, 6))
+        event, direction = _event(kind, y, rng), rng.normal(size=len(y))
+        direction = direction.round() if whole_numbers else direction
+        start = y - rng.choice([0, 3]) * direction + rng.choice([0, 0.5]) * rng.normal(size=len(y))
+        intervals = Ray(iter(event.along(start, direction))).explore().intervals
+        found = [any(near <= t <= far for near, far in intervals) for t in PLACES]
+        expected = event.contains_each(start + np.outer(PLACES, direction))
+        np.testing.assert_array_equal(found, expected)
+        held, outside = held + expected.any(), outside + (expected.any() and not expected[0])
+    assert held > 200
+    assert outside > 20
