@@ -234,7 +234,7 @@ def test_what_has_no_likelihood_is_refused():
         bp.lasso(X, y, lam=0.2, errors="robust"),
         bp.stepwise(X, y, steps=2, holdback=0.2),
     )
-    with pytest.raises(bp.InputError, match="another family or other errors"):
+    with pytest.raises(bp.InputError, match="another kind, or has other errors"):
         bp.SelectiveLikelihood(robust, robust.estimate, sigma=1.0)
     with pytest.raises(bp.InputError, match="carved"):
         bp.SelectiveLikelihood(steps, steps.estimate)

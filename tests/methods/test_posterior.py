@@ -180,7 +180,7 @@ def test_other_models_match_quadrature_and_have_no_sigma(options):
     assert_ends(result, np.atleast_2d(np.exp(log_density - log_chance)).mean(axis=0))
     assert result.given == "signs"
     if "holdback" not in options:
-        with pytest.raises(bp.InputError, match="another family or other errors"):
+        with pytest.raises(bp.InputError, match="another kind, or has other errors"):
             bp.posterior(selection, sigma_prior=dist.HalfNormal())
 
 
