@@ -13,6 +13,10 @@ AFTER_SELECTION = (
     *("polyhedral", "stable", "truncated_t", "naive", "simultaneous", "hybrid"),
     *("carved", "split"),
 )
+AFTER_ESTIMATES = (
+    *("polyhedral", "hybrid", "calibrated", "randomized", "posterior"),
+    *("naive", "simultaneous", "carved", "split"),
+)
 FULL_MODEL = ("debiased", "ridge_projection", "multi_split", "lasso_bootstrap")
 FOR_TREATMENTS = ("double_selection", "double_ml")
 METHODS = (*AFTER_SELECTION, *FULL_MODEL, *FOR_TREATMENTS)

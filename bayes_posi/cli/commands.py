@@ -15,6 +15,7 @@ from bayes_posi._support.streams import say
 from bayes_posi._support.writing import replacing
 from bayes_posi.cli.default_method import default_method, second_opinion
 from bayes_posi.cli.demo_screen import screen, wrapped
+from bayes_posi.cli.estimate_flags import read_estimates
 from bayes_posi.cli.file_flags import read_data
 from bayes_posi.cli.outputs import check_destinations, deliver, show
 from bayes_posi.cli.text_output import FORMATS, STUDY_FORMATS
@@ -52,7 +53,7 @@ _SELECTOR_FLAGS = (
 )
 _METHOD_FLAGS = (
     *("given", "sampler", "mean_set", "plugins", "draws", "warmup"),
-    *("by", "kind", "max_size", "approximate"),
+    *("by", "kind", "max_size", "approximate", "beta"),
     *("features", "node_lam", "robust", "simultaneous", "splits"),
     *("treatment", "controls", "learner", "folds", "repeats"),
 )
@@ -64,6 +65,19 @@ def infer(arguments: Namespace) -> None:
     X, y, given = read_data(arguments)
     name = y.name if y.ndim == 1 else f"Time to {y.columns[1]}"
     _analyse(X, y, given, arguments, f"{name} in {arguments.file.name}")
+
+
+def winners(arguments: Namespace) -> None:
+    destinations = {"--out": arguments.out, "--report": arguments.report}
+    check_destinations(destinations, arguments.file, arguments.cov)
+    method = arguments.method or ("carved" if arguments.holdback else "polyhedral")
+    select = _with_flags("winners", ("top", "threshold", "holdback"), arguments)
+    infer = _with_flags(method, ("given", "beta"), arguments)
+    with ignoring(bp.ConvergenceWarning):  # they are among the notes
+        result = infer(select(**read_estimates(arguments)))
+    if arguments.adjust:
+        result = result.adjust(arguments.adjust)
+    deliver(_outputs(result, arguments, f"The winners in {arguments.file.name}"))
 
 
 def demo(arguments: Namespace) -> None:

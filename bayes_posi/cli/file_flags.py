@@ -59,6 +59,17 @@ def add_reading_options(parser: ArgumentParser) -> None:
         choices=["error", "drop"],
         help="drop keeps the first of each set of copies or collinear columns (default: error)",
     )
+    parser.add_argument("--transpose", action="store_true", help="the file has features in rows")
+    parser.add_argument(
+        "--response-file",
+        type=Path,
+        metavar="FILE",
+        help="a second table that holds the response, joined by the rows' names",
+    )
+    add_table_options(parser)
+
+
+def add_table_options(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--na-values",
         nargs="+",
@@ -66,13 +77,6 @@ def add_reading_options(parser: ArgumentParser) -> None:
         default=[],
         metavar="CODE",
         help="codes for a missing value, such as -999, or dose=-999 for one column",
-    )
-    parser.add_argument("--transpose", action="store_true", help="the file has features in rows")
-    parser.add_argument(
-        "--response-file",
-        type=Path,
-        metavar="FILE",
-        help="a second table that holds the response, joined by the rows' names",
     )
     parser.add_argument("--sheet", metavar="NAME", help="which table, if the file holds several")
     parser.add_argument("--encoding", help="such as cp1251 (default: as the file marks, or UTF-8)")

@@ -5,16 +5,17 @@ import gc
 import signal
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 from bayes_posi import __version__
-from bayes_posi._support.catalog import METHODS, SELECTORS
+from bayes_posi._support.catalog import AFTER_ESTIMATES, METHODS, SELECTORS
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.streams import say
-from bayes_posi.cli.file_flags import add_reading_options
+from bayes_posi.cli.estimate_flags import add_estimate_options
+from bayes_posi.cli.file_flags import add_reading_options, add_table_options
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
@@ -104,10 +105,46 @@ def _parser() -> argparse.ArgumentParser:
     demo = commands.add_parser("demo", help=summary, description=summary, allow_abbrev=False)
     _add_analysis_options(demo)
 
+    summary = "correct the best arms of an experiment, or the hits of a scan, for being picked"
+    winners = commands.add_parser("winners", help=summary, description=summary, allow_abbrev=False)
+    add_estimate_options(winners)
+    add_table_options(winners)
+    _add_winners_options(winners)
+
     summary = "measure the methods' coverage on simulated data"
     study = commands.add_parser("study", help=summary, description=summary, allow_abbrev=False)
     _add_study_options(study)
     return parser
+
+
+def _add_winners_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("selection").add_argument
+    add("--top", type=int, help="how many of the largest estimates to select (default: 1)")
+    add("--threshold", type=float, help="or select each whose |z| is above this")
+    add("--holdback", type=float, metavar="SHARE", help="keep this share from the selection")
+
+    add = parser.add_argument_group("inference").add_argument
+    add(
+        "--method",
+        choices=AFTER_ESTIMATES,
+        metavar="NAME",
+        help=f"{', '.join(AFTER_ESTIMATES)} (default: polyhedral; carved with --holdback)",
+    )
+    add("--given", choices=["active_set", "signs"], help="what to condition on")
+    _add_shared_options(parser, add)
+
+
+def _add_shared_options(parser: argparse.ArgumentParser, add: Callable[..., Any]) -> None:
+    """`add` puts an option among those of the inference."""
+    add("--alpha", type=float, default=0.05, help="one minus the coverage (default: 0.05)")
+    add("--beta", type=float, help="the part of alpha for hybrid's outer bound (default: a tenth)")
+    add("--adjust", choices=["holm", "bh"], help="add p-values adjusted for their number")
+    add("--seed", type=int, default=0, help="default: 0")
+
+    add = parser.add_argument_group("output").add_argument
+    add("--format", choices=["table", "csv", "json"], default="table", help="default: table")
+    add("--out", type=Path, metavar="FIT.nc", help="also save the result, as netCDF")
+    add("--report", type=Path, metavar="OUT.html", help="also write a self-contained HTML report")
 
 
 def _add_study_options(parser: argparse.ArgumentParser) -> None:
@@ -207,7 +244,6 @@ def _add_analysis_options(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help=f"{', '.join(METHODS)} (default: randomized; calibrated covers better)",
     )
-    add("--alpha", type=float, default=0.05, help="one minus the coverage (default: 0.05)")
     add(
         "--given",
         choices=["active_set", "signs", "inclusion"],
@@ -226,8 +262,7 @@ def _add_analysis_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--max-size", type=int, help="the largest model that simultaneous must cover")
     add("--approximate", action="store_const", const=True, help="truncated_t's normal form")
-    add("--adjust", choices=["holm", "bh"], help="add p-values adjusted for their number")
-    add("--seed", type=int, default=0, help="default: 0")
+    _add_shared_options(parser, add)
 
     add = parser.add_argument_group("the full model").add_argument
     add(
@@ -249,11 +284,6 @@ def _add_analysis_options(parser: argparse.ArgumentParser) -> None:
     add("--learner", choices=["lasso", "forest"], help="for double_ml (default: lasso)")
     add("--folds", type=int, help="for double_ml (default: 5)")
     add("--repeats", type=int, help="how many splits into folds double_ml makes (default: 5)")
-
-    add = parser.add_argument_group("output").add_argument
-    add("--format", choices=["table", "csv", "json"], default="table", help="default: table")
-    add("--out", type=Path, metavar="FIT.nc", help="also save the result, as netCDF")
-    add("--report", type=Path, metavar="OUT.html", help="also write a self-contained HTML report")
 
 
 def _number_or_name(text: str) -> float | str:
