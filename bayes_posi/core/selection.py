@@ -15,6 +15,7 @@ from bayes_posi.core.exhibits import Search
 from bayes_posi.core.holdback import Holdback
 from bayes_posi.core.problem import Conditioning, Problem
 from bayes_posi.core.provenance import Provenance, Selector
+from bayes_posi.core.statistic import Statistic
 from bayes_posi.laws.estimated_variance import t_quantile
 
 if TYPE_CHECKING:
@@ -178,6 +179,11 @@ def held_back_problem_of(selection: Selection) -> tuple[Problem, Holdback]:
 def any_problem_of(selection: Selection) -> Problem:
     """For code that is right both with and without a holdback."""
     return require_selection(selection)._whitened
+
+
+def statistic_of(selection: Selection) -> Statistic:
+    """The one that `Selection.event` is about, which is not whitened."""
+    return require_selection(selection)._problem.statistic
 
 
 def provenance_of(selection: Selection) -> Provenance:
