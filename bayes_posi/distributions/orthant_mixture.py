@@ -115,9 +115,7 @@ class OrthantMixture:
         gives the ratio. Two flips interact through the distances that their coefficients move.
         """
         gap, covariance = self._turned(mean, scale, self.signs[0], self.corners[0])
-        log_probability, (centre, variance, joint) = orthant_cavities(
-            gap, covariance, self.tolerance
-        )
+        log_probability, centre, variance, joint = orthant_cavities(gap, covariance, self.tolerance)
         pulls, spread = self.pulls / scale**2, jnp.sqrt(variance)
         kept, flipped = centre / spread, -(centre / spread + pulls * spread)
         single = pulls * (centre - gap + 0.5 * pulls * (variance - jnp.diag(covariance)))

@@ -1,8 +1,8 @@
 """log P(x > 0) for x ~ N(mean, correlation) at many means, in NumPy, however far out they lie.
 
-Expectation propagation (EP) puts a normal "site" in place of each wall. Its error comes from pairs
-of walls that bind together, and has a known leading term (Opper, Paquet and Winther, 2013). Where
-that term is not small, the probability is simulated instead.
+The error of expectation propagation (EP) comes from pairs of constraints that bind together, and
+has a known leading term (Opper, Paquet and Winther, 2013). Where that term is not small, the
+probability can be simulated instead.
 """
 
 from typing import NamedTuple
@@ -12,23 +12,37 @@ from scipy.linalg.lapack import dtrtri
 from scipy.special import erfcx, log_ndtr
 
 from bayes_posi._support.arrays import Floats
+from bayes_posi.laws.orthant_ep import MOST_ITERATIONS, Propagation, Sites, damped, times
 
 _TOLERANCE = 3e-3  # the probability is stationary in the sites, so its error is about the square
-_MOST_ITERATIONS = 200
-_LEAST_PRECISION = 1e-12
 _BATCH_ENTRIES = 2**18
 _FAR = 12.0
 
 
+def _hazard(depth: Floats) -> Floats:
+    return np.sqrt(2 / np.pi) / erfcx(-depth / np.sqrt(2))
+
+
+def _invert(matrices: Floats) -> tuple[Floats, Floats]:
+    lower = np.linalg.cholesky(matrices)
+    log_determinant = 2 * np.log(np.einsum("kii->ki", lower)).sum(axis=1)
+    for matrix in lower:
+        dtrtri(matrix.T, overwrite_c=True)
+    return lower.mT @ lower, log_determinant
+
+
+_EP = Propagation(np, log_ndtr, _hazard, _invert)
+
+
 class Orthants(NamedTuple):
-    """One row a mean.
+    """What EP finds, with one row for each mean.
 
     Attributes:
         value: The log probability, by EP.
         gradient: Of `value`, in the mean.
         curvature: The second derivative along that mean's own direction.
         correction: What to add to `value`.
-        precision: Each wall's site's, which says how hard that wall binds.
+        precision: That of each site, which says how tightly its constraint binds.
     """
 
     value: Floats
@@ -48,80 +62,40 @@ def log_orthants(means: Floats, correlation: Floats, directions: Floats) -> Orth
 
 
 def log_orthant_hessian(mean: Floats, correlation: Floats) -> Floats:
-    precision = log_orthants(mean[None], correlation, mean[None]).precision
-    root = np.sqrt(precision)
-    return -(root.T * _inverse(root, correlation)[0][0] * root)
+    root = np.sqrt(log_orthants(mean[None], correlation, mean[None]).precision)
+    return -(root.T * _invert(_EP.system(correlation, root))[0][0] * root)
 
 
 def _propagate(means: Floats, correlation: Floats, directions: Floats) -> Orthants:
     """Damped parallel EP. Each mean leaves the batch as soon as its sites have settled."""
-    precision, location = _site(means)
+    sites, live = _EP.sites(means), np.arange(len(means))
     value, curvature, correction = np.zeros((3, len(means)))
-    gradient, live = np.zeros(means.shape), np.arange(len(means))
-    for iteration in range(_MOST_ITERATIONS):
-        old, place = precision[live], location[live]
-        root, gap = np.sqrt(old), place - means[live]
-        inverse, log_determinant = _inverse(root, correlation)
-        force = root * (inverse @ (root * gap)[..., None])[..., 0]
-        # The cavity: each coordinate's law without its own site, in a form with no cancellation.
-        own = np.einsum("kii->ki", inverse)
-        variance = ((inverse * correlation) @ root[..., None])[..., 0] / (root * own)
-        centre = means[live] + force @ correlation - variance * force
-        scale = np.sqrt(variance)
-        depth, relative = centre / scale, old * variance
-        wanted, wanted_place = _site(depth)
-        new, new_place = wanted / variance, scale * wanted_place
-        change = np.sqrt(new) * np.abs(new_place - place) + np.abs(wanted - relative) / (1 + wanted)
-        done = (change.max(axis=1) < _TOLERANCE) | (iteration == _MOST_ITERATIONS - 1)
+    gradient, precision = np.zeros((2, *means.shape))
+    for iteration in range(MOST_ITERATIONS):
+        cavities = _EP.cavities(means[live], correlation, sites)
+        new, change = _EP.matched(sites, cavities.centre, cavities.variance)
+        done = (change < _TOLERANCE) | (iteration == MOST_ITERATIONS - 1)
         if done.any():
-            terms = log_ndtr(depth) + 0.5 * np.log1p(relative) - 0.5 * force * gap
-            terms += 0.5 * old * (centre - place) ** 2 / (1 + relative)
-            rows, pull = live[done], root[done] * directions[live[done]]
-            value[rows] = (terms.sum(axis=1) - 0.5 * log_determinant)[done]
-            gradient[rows] = force[done]
-            curvature[rows] = -((inverse[done] @ pull[..., None])[..., 0] * pull).sum(axis=1)
-            covariance = (inverse[done] * root[done, None]) @ correlation / root[done, :, None]
-            correction[rows] = _pair_terms(depth[done], covariance)
-        live, going = live[~done], ~done
-        if not len(live):
+            rows, settled = live[done], Sites(*(part[done] for part in sites))
+            centre, variance, slope, inverse, log_determinant = (part[done] for part in cavities)
+            distance = (slope * (settled.location - means[rows])).sum(axis=1)
+            value[rows] = (
+                _EP.log_scale(settled, centre, variance) - (log_determinant + distance) / 2
+            )
+            gradient[rows], precision[rows] = slope, settled.precision
+            curvature[rows] = -_quadratic(inverse, np.sqrt(settled.precision) * directions[rows])
+            covariance = _EP.covariance(correlation, settled, inverse)
+            correction[rows] = _pair_terms(centre / np.sqrt(variance), covariance)
+        if not len(live := live[~done]):
             break
-        share = 1 / (1 + iteration / 8)
-        precision[live] = ((1 - share) * old + share * new)[going]
-        location[live] += share * (new * (new_place - place))[going] / precision[live]
+        sites = Sites(*(part[~done] for part in damped(sites, new, 1 / (1 + iteration / 8))))
     return Orthants(value, gradient, curvature, correction, precision)
-
-
-def _inverse(root: Floats, correlation: Floats) -> tuple[Floats, Floats]:
-    """Of I + D correlation D, for each row of `root` as the diagonal D; and its log determinant."""
-    matrices = root[:, :, None] * correlation * root[:, None, :]
-    np.einsum("kii->ki", matrices)[...] += 1
-    lower = np.linalg.cholesky(matrices)
-    log_determinant = 2 * np.log(np.einsum("kii->ki", lower)).sum(axis=1)
-    for matrix in lower:
-        dtrtri(matrix.T, overwrite_c=True)
-    return lower.mT @ lower, log_determinant
-
-
-def _site(depth: Floats) -> tuple[Floats, Floats]:
-    """The precision and location of the factor that mimics cutting N(depth, 1) to above 0."""
-    near = np.clip(depth, -_FAR, _FAR)
-    hazard = np.sqrt(2 / np.pi) / erfcx(-near / np.sqrt(2))
-    mean = hazard + near
-    precision, location = hazard * mean / (1 - hazard * mean), np.maximum(depth, near) + 1 / mean
-    if (far := depth < -_FAR).any():
-        # There the variance is lost to cancellation, and Laplace's continued fraction keeps it.
-        distance, second = -depth[far], 0 * depth[far]
-        for term in range(10, 1, -1):
-            second = term / (distance + second)
-        first = 1 / (distance + second)
-        precision[far], location[far] = 1 / (first * (second - first)) - 1, second
-    return np.maximum(precision, _LEAST_PRECISION), location
 
 
 def _pair_terms(depth: Floats, covariance: Floats) -> Floats:
     """EP's error, from the third and fourth cumulants of the cut cavities that it ignores."""
     depth = np.clip(depth, -_FAR, _FAR)
-    hazard = np.sqrt(2 / np.pi) / erfcx(-depth / np.sqrt(2))
+    hazard = _hazard(depth)
     mean = hazard + depth
     variance = 1 - hazard * mean
     third = hazard * (mean**2 - variance)
@@ -131,8 +105,8 @@ def _pair_terms(depth: Floats, covariance: Floats) -> Floats:
     correlation = covariance / (scales[:, :, None] * scales[:, None, :])
     np.einsum("kii->ki", correlation)[...] = 0
     cubes = correlation * correlation * correlation
+    return _quadratic(cubes, skewness) / 12 + _quadratic(cubes * correlation, kurtosis) / 48
 
-    def form(matrices: Floats, vectors: Floats) -> Floats:
-        return ((matrices @ vectors[..., None])[..., 0] * vectors).sum(axis=1)
 
-    return form(cubes, skewness) / 12 + form(cubes * correlation, kurtosis) / 48
+def _quadratic(matrices: Floats, vectors: Floats) -> Floats:
+    return (times(matrices, vectors) * vectors).sum(axis=1)
