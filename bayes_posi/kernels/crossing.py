@@ -2,7 +2,7 @@
 
 Flipping a sign shifts the polytope of the inactive subgradient, and in many dimensions the old
 point is almost never inside the new one. Here the sign travels from one value to the other while
-the polytope's walls push the point along.
+the polytope's faces push the point along.
 """
 
 from typing import Any, NamedTuple
@@ -18,13 +18,13 @@ from bayes_posi.distributions.geometry import signs_of
 from bayes_posi.distributions.sign_weights import SignWeights
 from bayes_posi.kernels.algorithm3 import Point, Target, choose
 from bayes_posi.kernels.flip_groups import flip_groups
-from bayes_posi.kernels.moving_polytope import carry, stir
+from bayes_posi.kernels.moving_polytope import carry, refresh
 from bayes_posi.laws.truncated_normal import draw_above, open_uniform, tail
 from bayes_posi.models.lasso_conditions import lasso_of
 
 _LEGS = 2
-_DOUBT = 0.75  # so much of the log ratio is left to the second test
-_BOLDEST_GUESS = 12.0
+_DEFERRED = 0.75  # so much of the log ratio is left to the second test
+_LARGEST_GUESS = 12.0
 
 
 class Crossings(NamedTuple):
@@ -43,11 +43,11 @@ class Crossings(NamedTuple):
 
 
 def crossings_of(selection: Selection) -> Crossings:
-    """For a lasso with some penalized feature."""
+    """The flips to try after a lasso that selected some penalized feature."""
     lasso, signs, sigma = lasso_of(selection), selection.signs, selection.sigma
     signed, size = np.flatnonzero(lasso.penalized), len(signs)
-    pulls = (lasso.shift * signs)[:, signed] / sigma
-    among_signed = flip_groups(-4 * pulls.T @ pulls)
+    shifts = (lasso.shift * signs)[:, signed] / sigma
+    among_signed = flip_groups(-4 * shifts.T @ shifts)
     groups, pair = np.zeros((len(among_signed), size), dtype=bool), np.zeros((size, size))
     weights, single = SignWeights.of(lasso, signs, sigma, signed), np.zeros(size)
     joint = weights.compute(among_signed) if len(groups) else np.empty(0)
@@ -83,7 +83,7 @@ def cross(key: Array, point: Point, target: Target, crossings: Crossings) -> tup
 
     log_chance = log_ratios[pick] + log_return - log_picks[pick]
     expected = log_chance + guesses[pick]
-    screen = expected - jnp.clip(expected, -_DOUBT, _DOUBT)
+    screen = expected - jnp.clip(expected, -_DEFERRED, _DEFERRED)
     first, second = jnp.log(open_uniform(accept_key, (2,)))
     proposal, work = move_to(carry_key, point, target, coef, first < screen)
     accepted = second < log_chance - screen - work
@@ -103,10 +103,10 @@ def move_to(
     return Point(coef, values + end, active_noise, _noise_of(values, target)), work
 
 
-def stir_subgradient(key: Array, point: Point, target: Target) -> Point:
+def refresh_subgradient(key: Array, point: Point, target: Target) -> Point:
     """Exact Hamiltonian Monte Carlo on the inactive subgradient."""
     offset = target.geometry.subgradient(point.coef, target.residual_mean)
-    values = stir(key, point.residual_noise, target.sigma * target.geometry.loadings, offset)
+    values = refresh(key, point.residual_noise, target.sigma * target.geometry.loadings, offset)
     return point._replace(subgradient=values + offset, residual_noise=_noise_of(values, target))
 
 
@@ -115,13 +115,12 @@ def _noise_of(values: Array, target: Target) -> Array:
 
 
 def _guessed_changes(coef: Array, moves: Array, crossings: Crossings) -> Array:
-    """In log w, for each move. Exactness needs only that a move's reverse gets the opposite."""
+    """Each move's guessed change in log w. To be exact, its reverse must get the opposite."""
     turns = signs_of(coef) * crossings.signs
-    whole = jnp.sign(moves @ turns) * (
-        jnp.abs(moves @ turns) == moves.sum(axis=1)
-    )  # or 0, if mixed
+    totals = moves @ turns
+    whole = jnp.sign(totals) * (jnp.abs(totals) == moves.sum(axis=1))  # or 0, if mixed
     others = jnp.sum((moves * turns) @ crossings.pair * ~moves * (turns < 0), axis=1)
-    return jnp.clip(whole * crossings.log_weights + others, -_BOLDEST_GUESS, _BOLDEST_GUESS)
+    return jnp.clip(whole * crossings.log_weights + others, -_LARGEST_GUESS, _LARGEST_GUESS)
 
 
 def _scales(target: Target) -> Array:

@@ -28,7 +28,7 @@ from bayes_posi.solvers.group_conditions import SmallGroupLasso
 
 _ROUND = 60  # features, at most, between two tests of the determinant
 _REVERSALS = 0.15  # the share of proposals that try the opposite direction
-_CAUTION = (0.0, 0.0, 0.0, 5.0)  # a larger value shortens a turn, for when the walls are near
+_CAUTION = (0.0, 0.0, 0.0, 5.0)  # a larger value shortens a turn, as a near boundary needs
 _STIFF = 12.0  # a spread of the precision beyond which turns become short
 _SLICE_TRIES = 3
 _BATCH_ENTRIES = 2**19
@@ -36,12 +36,12 @@ _BATCH_ENTRIES = 2**19
 
 @dataclass(eq=False)
 class Chains:
-    """Chains run along the last axis. The moves change these arrays in place.
+    """The state of many chains, which run along the last axis. The moves change it in place.
 
     Attributes:
         errors: The penalized estimate less its mean, whitened.
         residuals: The residual less its mean, whitened, as far as it bears on the `rivals`.
-        pushes: What those add to the `rivals`.
+        from_residual: What those add to the `rivals`.
         rivals: The subgradient of the groups that were left out.
         correction: The log of the Jacobian over its stand-in.
     """
@@ -50,7 +50,7 @@ class Chains:
     directions: Floats
     errors: Floats
     residuals: Floats
-    pushes: Floats
+    from_residual: Floats
     rivals: Floats
     correction: Floats
 
@@ -70,15 +70,13 @@ class _Span(NamedTuple):
 
 
 class _Group:
-    """Its share of the whitened estimate is `(r * stretch + shift) @ u`."""
+    """One group, whose share of the whitened estimate is `(r * stretch + shift) @ u`."""
 
     def __init__(self, lasso: SmallGroupLasso, index: int, whitening: Floats) -> None:
         self.index, self.rows = index, lasso.members[index]
         self.size, self.penalty = self.rows.stop - self.rows.start, lasso.penalties[index]
-        self.stretch, self.shift = (
-            whitening[:, self.rows],
-            whitening @ lasso.shrinkage[:, self.rows],
-        )
+        self.stretch = whitening[:, self.rows]
+        self.shift = whitening @ lasso.shrinkage[:, self.rows]
         self.both = np.hstack([self.stretch, self.shift])
         self.floor = 0.0 if lasso.floors is None else lasso.floors[index]
         self.loadings = lasso.loadings[:, self.rows] * self.penalty
@@ -112,8 +110,9 @@ class _Group:
 
 
 class GroupKernel:
-    """`whitening` takes the penalized estimate's error to independent standard normals.
+    """Sweeps over the selected groups, and over the residual.
 
+    `whitening` takes the penalized estimate's error to independent standard normals.
     `residual_root` takes such normals to the change that the residual makes in the rivals. With
     `signs`, a group of one feature keeps its sign.
     """
@@ -133,17 +132,17 @@ class GroupKernel:
         self._rounds = [[self._groups[index] for index in part] for part in rounds if len(part)]
 
     def start(self, errors: Floats, residuals: Floats) -> Chains:
-        """At the observed data, which have these `errors` and `residuals` under each mean."""
+        """Chains at the observed data, which have these `errors` and `residuals`."""
         lasso, count = self._lasso, errors.shape[1]
-        pull = lasso.penalties[lasso.labels] * lasso.directions
-        observed = lasso.lengths, lasso.directions, lasso.offsets + lasso.loadings @ pull
+        gradient = lasso.penalties[lasso.labels] * lasso.directions
+        observed = lasso.lengths, lasso.directions, lasso.offsets + lasso.loadings @ gradient
         lengths, directions, rivals = (np.tile(values[:, None], count) for values in observed)
         correction = np.tile(self._correction(lengths[:, :1], directions[:, :1]), count)
-        pushes = self._residual_root @ residuals
-        return Chains(lengths, directions, errors, residuals, pushes, rivals, correction)
+        from_residual = self._residual_root @ residuals
+        return Chains(lengths, directions, errors, residuals, from_residual, rivals, correction)
 
     def sweep(self, chains: Chains, rng: np.random.Generator) -> Floats:
-        """The share of each chain's rounds that were accepted."""
+        """Update everything once, and give the share of each chain's rounds that were accepted."""
         accepted = [self._forth_and_back(chains, groups, rng) for groups in self._rounds]
         if len(chains.residuals):
             self._move_residuals(chains, rng)
@@ -165,63 +164,63 @@ class GroupKernel:
         return accepted
 
     def _move(self, chains: Chains, group: _Group, order: int, rng: np.random.Generator) -> None:
-        """Each step sees `pulls`: minus the rest of the error, on `stretch` and on `shift`."""
+        """Update one group. `scores` is minus the rest of the error, on `stretch` and `shift`."""
         length, direction = chains.lengths[group.index], chains.directions[group.rows]
         before = np.vstack([length * direction, direction])
-        pulls = (group.gram @ before - group.both.T @ chains.errors).reshape(2, group.size, -1)
+        scores = (group.gram @ before - group.both.T @ chains.errors).reshape(2, group.size, -1)
         steps: list[Callable[..., None]] = [partial(self._turn, span) for span in group.spans]
         steps.append(self._resize)
         for step in steps[::order] if group.size > 1 else [self._redraw]:
-            step(chains, group, pulls, rng)
+            step(chains, group, scores, rng)
         chains.errors += group.both @ (np.vstack([length * direction, direction]) - before)
 
     def _redraw(
-        self, chains: Chains, group: _Group, pulls: Floats, rng: np.random.Generator
+        self, chains: Chains, group: _Group, scores: Floats, rng: np.random.Generator
     ) -> None:
         """A single feature's sign and length, from their exact law but for the rivals."""
         precision, cross = group.squares[0].item(), group.squares[1].item() / 2
         sign = chains.directions[group.rows.start]
-        same, other = ((side * sign * pulls[0, 0] - cross) / precision**0.5 for side in (1, -1))
+        same, other = ((side * sign * scores[0, 0] - cross) / precision**0.5 for side in (1, -1))
         floor = group.floor * precision**0.5
         if not self._signs:
             odds = log_ndtr(other - floor) - log_ndtr(same - floor) + (other**2 - same**2) / 2
-            turned = rng.random(len(sign)) < expit(odds - 2 * sign * pulls[1, 0])
+            turned = rng.random(len(sign)) < expit(odds - 2 * sign * scores[1, 0])
             same = np.where(self._point(chains, group, -sign[None], turned), other, same)
         chains.lengths[group.index] = (
             group.floor + positive_normal(same - floor, rng) / precision**0.5
         )
 
     def _turn(
-        self, span: _Span, chains: Chains, group: _Group, pulls: Floats, rng: np.random.Generator
+        self, span: _Span, chains: Chains, group: _Group, scores: Floats, rng: np.random.Generator
     ) -> None:
         """Turn the direction's part in the `span`, and hold the rest."""
         length, direction = chains.lengths[group.index], chains.directions[group.rows]
         part = span.basis.T @ direction
         rest, reach = direction - span.basis @ part, norms(part).clip(1e-100)
-        linear, part = length * pulls[0] + pulls[1], part / reach
+        linear, part = length * scores[0] + scores[1], part / reach
         if len(part) < group.size:
             quadratic, cross, constant = (matrix @ rest for matrix in group.squares)
             linear -= length * (length * quadratic + cross) + constant
         linear = reach * (span.basis.T @ linear)
         caution = np.sqrt(len(part) * rng.choice(_CAUTION, len(length)))
-        pull = linear + caution * (caution * part + rng.standard_normal(part.shape))
+        natural = linear + caution * (caution * part + rng.standard_normal(part.shape))
         for factor, weight in zip(span.factors, (length, np.sqrt(length), 1.0), strict=True):
-            pull += factor.score_size(part, reach * weight, rng)
+            natural += factor.draw_auxiliary(part, reach * weight, rng)
         reverse = rng.random(len(length)) < _REVERSALS
-        turned = np.where(reverse, -part, von_mises_fisher(pull, rng))
+        turned = np.where(reverse, -part, von_mises_fisher(natural, rng))
         proposed = rest + span.basis @ (reach * turned)
         gain = group.log_stand_in(length, proposed) - group.log_stand_in(length, direction)
         gain -= 2 * reverse * np.einsum("ij,ij->j", linear, part)
         self._point(chains, group, proposed, _metropolis(gain, rng))
 
     def _resize(
-        self, chains: Chains, group: _Group, pulls: Floats, rng: np.random.Generator
+        self, chains: Chains, group: _Group, scores: Floats, rng: np.random.Generator
     ) -> None:
-        """The proposal has a tangent, at about the mode, in place of the log of the stand-in."""
+        """Update the length. The proposal replaces the log stand-in by a tangent near the mode."""
         length, direction = chains.lengths[group.index], chains.directions[group.rows]
         precision, cross, linear = (
             np.einsum("ij,ij->j", direction, other)
-            for other in (group.squares[0] @ direction, group.squares[1] @ direction, pulls[0])
+            for other in (group.squares[0] @ direction, group.squares[1] @ direction, scores[0])
         )
         linear, knee, power = linear - cross / 2, group.knees.mean(), group.size - 1
         centre = linear / precision + knee
@@ -249,19 +248,23 @@ class GroupKernel:
     def _move_residuals(self, chains: Chains, rng: np.random.Generator) -> None:
         """Elliptical slice sampling. A chain that finds no room in a few tries stays put."""
         noise = rng.standard_normal(chains.residuals.shape)
-        pushes, count = self._residual_root @ noise, noise.shape[1]
+        from_residual, count = self._residual_root @ noise, noise.shape[1]
         width = np.where(rng.integers(2, size=count), np.pi / 4, np.pi)
         high = width * rng.random(count)
         low, found, waiting = high - width, np.zeros(count), np.ones(count, dtype=bool)
         for _ in range(_SLICE_TRIES):
             angle = low + (high - low) * rng.random(count)
-            moved = chains.rivals + (np.cos(angle) - 1) * chains.pushes + np.sin(angle) * pushes
+            moved = (
+                chains.rivals
+                + (np.cos(angle) - 1) * chains.from_residual
+                + np.sin(angle) * from_residual
+            )
             inside = waiting & self._stay_out(moved)
             found[inside], waiting = angle[inside], waiting & ~inside
             low, high = np.where(angle < 0, angle, low), np.where(angle < 0, high, angle)
-        change = (np.cos(found) - 1) * chains.pushes + np.sin(found) * pushes
+        change = (np.cos(found) - 1) * chains.from_residual + np.sin(found) * from_residual
         chains.residuals = np.cos(found) * chains.residuals + np.sin(found) * noise
-        chains.pushes += change
+        chains.from_residual += change
         chains.rivals += change
 
     def _correction(self, lengths: Floats, directions: Floats) -> Floats:

@@ -24,7 +24,7 @@ _LARGEST_STEP = 10.0
 
 @dataclass(frozen=True)
 class MHTransition:
-    """With `added_moves` False it is Algorithm 3 as published, but for the tuning."""
+    """One sweep of `AugmentedMH`; without `added_moves`, the published one but for the tuning."""
 
     added_moves: bool = True
 

@@ -17,7 +17,7 @@ from bayes_posi.distributions.geometry import Geometry, signs_of
 from bayes_posi.distributions.transforms import VectorTransform
 from bayes_posi.kernels.algorithm3 import Point, Target, point_at
 from bayes_posi.kernels.chain import Chain, new_chain, slide
-from bayes_posi.kernels.crossing import Crossings, cross, stir_subgradient
+from bayes_posi.kernels.crossing import Crossings, cross, refresh_subgradient
 
 _TARGET_ACCEPTANCE = 0.85
 _LARGEST_STEP = 1.0
@@ -27,10 +27,10 @@ _CROSSINGS_PER_SWEEP = 4
 
 @dataclass(frozen=True)
 class NUTSTransition:
-    """With `whole_theta` False, the subgradient matters only to the crossings.
+    """One sweep of `AugmentedNUTS`.
 
-    It then rests while the signs are held, and else bounces in its polytope, which is exact too
-    and many times cheaper than NUTS there.
+    With `whole_theta` False, the subgradient matters only to the crossings. It then stays while the
+    signs are held, and else moves by exact Hamiltonian Monte Carlo, which is many times cheaper.
     """
 
     whole_theta: bool = True
@@ -56,7 +56,7 @@ class NUTSTransition:
         point = slide(slide_key, point, target)
         if groups is not None:
             if not self.whole_theta:
-                point = stir_subgradient(residual_key, point, target)
+                point = refresh_subgradient(residual_key, point, target)
             keys = jax.random.split(cross_key, _CROSSINGS_PER_SWEEP)
             point, crossed = lax.scan(lambda at, key: cross(key, at, target, groups), point, keys)
             crossings = crossed.sum()

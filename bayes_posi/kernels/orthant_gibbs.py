@@ -85,7 +85,7 @@ def run_sweeps(
 
 
 def _free_mean(j: Array, state: OrthantState, target: OrthantTarget) -> Array:
-    """The conditional mean of deviation j, before the threshold pulls it towards zero."""
+    """The conditional mean of deviation j, before the threshold shrinks it towards zero."""
     return state.deviation[j] - target.correlation[j] @ state.deviation
 
 

@@ -9,21 +9,21 @@ from bayes_posi.core.event import Event, Intersection, parts_of
 from bayes_posi.core.polyhedra import Inequalities
 from bayes_posi.core.problem import Problem
 from bayes_posi.events.solution_sets import LargeCoefficients, SolutionEvent, solution_set_of
-from bayes_posi.kernels.lasso_flow import Lasso, fly, straight
+from bayes_posi.kernels.lasso_flow import Lasso, follow, straight
 from bayes_posi.kernels.response_moves import billiard, elliptical_slice, mirror_images
 
-_SHORTEST_FLIGHT = 0.1
+_SHORTEST_SHARE = 0.1
 
 
 class Responses(NamedTuple):
     values: Floats
     signs: Any = None  # of the lasso's coefficients, if the kernel follows them
     coef: Any = None
-    astray: Any = 0
+    divergences: Any = 0
 
 
 class EventKernel:
-    """It serves any event. A subclass has a quicker `move` for the events that it knows.
+    """A kernel for any event. A subclass has a quicker `move` for the events that it knows.
 
     Each move returns the new responses, and which chains moved.
     """
@@ -44,12 +44,12 @@ class EventKernel:
     def move(
         self, state: Responses, means: Floats, sigma: Floats, rng: np.random.Generator
     ) -> tuple[Responses, Bools]:
-        """The estimate also moves alone, since the residual's walls would keep its steps short."""
+        """Move y, then the estimate alone, whose steps the residual's constraints keep short."""
         values, basis = state.values, self._problem.target.basis
         for whole in (True, False)[: 1 + (basis.shape[0] > basis.shape[1])]:
             parts = np.array([values - means, sigma * rng.standard_normal(means.shape)])
-            swing, velocity = parts if whole else parts @ basis @ basis.T
-            values = elliptical_slice(values, swing, velocity, self._event.contains_each, rng)
+            noise, velocity = parts if whole else parts @ basis @ basis.T
+            values = elliptical_slice(values, noise, velocity, self._event.contains_each, rng)
         return Responses(values), np.ones(len(values), dtype=bool)
 
     def jump(self, state: Responses, images: Floats, wanted: Bools) -> tuple[Responses, Bools]:
@@ -70,29 +70,29 @@ class EventKernel:
 
 
 class BilliardKernel(EventKernel):
-    """For an event that is one polyhedron."""
+    """Exact Hamiltonian Monte Carlo, for an event that is one polyhedron."""
 
     name = "exact Hamiltonian"
     convex = True
     warmup = 5
 
-    def __init__(self, event: Event, problem: Problem, walls: Inequalities) -> None:
+    def __init__(self, event: Event, problem: Problem, inequalities: Inequalities) -> None:
         super().__init__(event, problem)
-        self._walls = walls
+        self._inequalities = inequalities
 
     def move(
         self, state: Responses, means: Floats, sigma: Floats, rng: np.random.Generator
     ) -> tuple[Responses, Bools]:
         velocity = sigma * rng.standard_normal(means.shape)
-        return self.jump(state, *billiard(state.values, means, velocity, self._walls))
+        return self.jump(state, *billiard(state.values, means, velocity, self._inequalities))
 
 
 class FlowKernel(EventKernel):
-    """Its moves add and drop features, so it can sample events that leave the active set free."""
+    """A kernel for a condition on the lasso's solution. Its moves add and drop features."""
 
     name = "lasso flow"
     warmup = 5
-    flight = np.pi / 2  # a quarter turn forgets the start
+    duration = np.pi / 2  # a quarter turn forgets the start
 
     def __init__(self, event: Event, problem: Problem, solution: SolutionEvent) -> None:
         super().__init__(event, problem)
@@ -101,8 +101,8 @@ class FlowKernel(EventKernel):
         self._rest = Intersection(*(part for part in parts_of(event) if part is not solution))
         self._may_reject = bool(parts_of(self._rest)) or not isinstance(solution, LargeCoefficients)
         features, penalties = np.vstack([lasso.X.T, 0 * lasso.y]), np.append(lasso.penalties, 0.0)
-        walls = np.append(self._solution.floors, -1.0), np.append(self._solution.ceilings, np.inf)
-        self._walled = Lasso(features, penalties, *walls)
+        bounds = np.append(self._solution.floors, -1.0), np.append(self._solution.ceilings, np.inf)
+        self._bounded = Lasso(features, penalties, *bounds)
         self._free = Lasso(features, penalties, np.full_like(penalties, -1), penalties + np.inf)
 
     def start(self, count: int) -> Responses:
@@ -110,7 +110,7 @@ class FlowKernel(EventKernel):
         signs = np.zeros((count, len(lasso.penalties)))
         signs[:, lasso.active] = lasso.signs
         still = np.array([[lasso.y, 0 * lasso.y, 0 * lasso.y]])
-        coef = np.repeat(fly(self._free, signs[:1], still, np.zeros(1)).coef, count, axis=0)
+        coef = np.repeat(follow(self._free, signs[:1], still, np.zeros(1)).coef, count, axis=0)
         return Responses(super().start(count).values, signs, coef, np.zeros(count, int))
 
     def move(
@@ -118,15 +118,15 @@ class FlowKernel(EventKernel):
     ) -> tuple[Responses, Bools]:
         velocity = sigma * rng.standard_normal(means.shape)
         paths = np.stack([means, state.values - means, velocity], axis=1)
-        # Where a landing can be rejected, shorter flights mix in.
-        shares = _SHORTEST_FLIGHT ** (self._may_reject * rng.random(len(means)))
-        return self._fly(self._walled, state, paths, self.flight * shares)
+        # Where an end point can be rejected, shorter trajectories are mixed in.
+        shares = _SHORTEST_SHARE ** (self._may_reject * rng.random(len(means)))
+        return self._follow(self._bounded, state, paths, self.duration * shares)
 
     def jump(self, state: Responses, images: Floats, wanted: Bools) -> tuple[Responses, Bools]:
         paths, times = straight(state.values, images)
-        return self._fly(self._free, state, paths, times * wanted)
+        return self._follow(self._free, state, paths, times * wanted)
 
-    def _fly(
+    def _follow(
         self, lasso: Lasso, state: Responses, paths: Floats, times: Floats
     ) -> tuple[Responses, Bools]:
         level, chains = self._solution.level, np.flatnonzero(times > 0)
@@ -135,14 +135,14 @@ class FlowKernel(EventKernel):
             return state, taken
         paths = paths[chains]
         paths[:, 0] -= level
-        landing = fly(lasso, state.signs[chains], paths, times[chains])
-        responses, kept = landing.response + level, landing.sound.copy()
-        kept[kept] = self._solution.holds(landing.coef[kept], landing.subgradient[kept])
+        ends = follow(lasso, state.signs[chains], paths, times[chains])
+        responses, kept = ends.response + level, ends.sound.copy()
+        kept[kept] = self._solution.holds(ends.coef[kept], ends.subgradient[kept])
         taken[chains] = kept = _also(kept, self._rest, responses)
         state = Responses(*map(np.copy, state))
-        state.values[taken], state.signs[taken] = responses[kept], landing.signs[kept]
-        state.coef[taken] = landing.coef[kept]
-        state.astray[chains] += ~landing.sound
+        state.values[taken], state.signs[taken] = responses[kept], ends.signs[kept]
+        state.coef[taken] = ends.coef[kept]
+        state.divergences[chains] += ~ends.sound
         return state, taken
 
 

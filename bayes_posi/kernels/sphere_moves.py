@@ -16,21 +16,21 @@ def positive_normal(mean: Floats, rng: np.random.Generator) -> Floats:
     return np.maximum(draws, 1e-12)
 
 
-def von_mises_fisher(pull: Floats, rng: np.random.Generator) -> Floats:
-    """Unit vectors u with a density proportional to exp(pull'u), by Wood's (1994) rejection."""
-    strength, freedom = norms(pull).clip(1e-100), len(pull) - 1
-    axis = pull / strength
-    spread = freedom / (2 * strength + np.hypot(2 * strength, freedom))
+def von_mises_fisher(natural: Floats, rng: np.random.Generator) -> Floats:
+    """Unit vectors u with density proportional to exp(natural'u), by Wood's (1994) rejection."""
+    concentration, freedom = norms(natural).clip(1e-100), len(natural) - 1
+    axis = natural / concentration
+    spread = freedom / (2 * concentration + np.hypot(2 * concentration, freedom))
     # All is written in 1 - cosine, which keeps its digits when the law is concentrated.
     peak, drops, waiting = 2 * spread / (1 + spread), np.empty(len(spread)), np.arange(len(spread))
     while len(waiting):
         shares = rng.beta(freedom / 2, freedom / 2, len(waiting))
         b, top = spread[waiting], peak[waiting]
         drops[waiting] = drop = 2 * b * shares / (1 - (1 - b) * shares)
-        height = strength[waiting] * (top - drop)
+        height = concentration[waiting] * (top - drop)
         height += freedom * np.log((top + drop * (1 - top)) / (top * (2 - top)))
         waiting = waiting[height < -rng.standard_exponential(len(waiting))]
-    across = rng.standard_normal(pull.shape)
+    across = rng.standard_normal(natural.shape)
     across -= axis * np.einsum("ij,ij->j", axis, across)
     found = (1 - drops) * axis + np.sqrt(np.abs(drops * (2 - drops))) / norms(across) * across
     return found / norms(found)
@@ -50,7 +50,9 @@ class Bingham:
         uneven = gaps > 1e-12 * np.abs(values).max()
         self._root = vectors[:, uneven] * np.sqrt(gaps[uneven])
 
-    def score_size(self, directions: Floats, weight: Floats, rng: np.random.Generator) -> Floats:
+    def draw_auxiliary(
+        self, directions: Floats, weight: Floats, rng: np.random.Generator
+    ) -> Floats:
         """A draw of w, when A is multiplied by the square of `weight`."""
         noise = rng.standard_normal((self._root.shape[1], directions.shape[1]))
         return self._root @ (weight * (weight * (self._root.T @ directions) + noise))

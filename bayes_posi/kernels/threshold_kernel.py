@@ -2,7 +2,7 @@
 
 While the members keep their signs, adding their columns to y changes their coefficients and
 nothing else of the solution. So those coefficients have cheap moves of their own, and the costly
-flights, which move the rest, can be short.
+trajectories, which move the rest, can be short.
 """
 
 from functools import cached_property
@@ -13,12 +13,12 @@ from scipy.special import log_ndtr, ndtri_exp
 from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi.core.problem import Problem
 from bayes_posi.events.solution_sets import LargeCoefficients
-from bayes_posi.kernels.lasso_flow import fly, straight
+from bayes_posi.kernels.lasso_flow import follow, straight
 from bayes_posi.kernels.response_kernels import FlowKernel, Responses
 from bayes_posi.kernels.response_moves import pick_lazily
 
 _GIBBS_SWEEPS = 4
-_EAGERNESS = 3  # the odds of trying a flip that looks certain, against trying none
+_LARGEST_ODDS = 3  # the odds of trying a flip that looks certain, against trying none
 _LEAST_ODDS = 1e-3  # a flip is refused if its reverse would never be tried, however much it gains
 _FAR = 50  # standard errors and penalties: no member changes its sign from so far out
 
@@ -27,7 +27,7 @@ class ThresholdKernel(FlowKernel):
     warmup = 10
     sign_warmup = 14
     flips_per_sweep = 1
-    flight = np.pi / 8
+    duration = np.pi / 8
 
     def __init__(self, event: LargeCoefficients, problem: Problem) -> None:
         super().__init__(event, problem, event)
@@ -85,8 +85,8 @@ class ThresholdKernel(FlowKernel):
         """
         signs = state.signs[:, self._members]
         new_signs = np.where(np.arange(signs.shape[1]) == pick[:, None], -signs, signs)
-        pulls, gains, directions = self._reactions
-        nudge = -((new_signs - signs) @ pulls * gains / (gains**2 + sigma**-2)) @ directions
+        effects, gains, directions = self._reactions
+        nudge = -((new_signs - signs) @ effects * gains / (gains**2 + sigma**-2)) @ directions
         far, valid = self._far_out(state, new_signs, nudge, sigma)
         centres = np.array([self._centres(state, means), self._centres(far, means)])
         coef, log_ratio = self._transport(
@@ -97,15 +97,15 @@ class ThresholdKernel(FlowKernel):
 
     @cached_property
     def _reactions(self) -> tuple[Floats, Floats, Floats]:
-        """A ridge regression, as an SVD, for the step that offsets the signs' pull on the others.
+        """The SVD of a ridge regression, for the step that offsets a flip's effect on the rest.
 
-        The pull on each is measured against what would bring it to the threshold. Without the
+        The effect on each is measured against what would bring it to the threshold. Without the
         step, correlated features are pushed over together, and flips are seldom accepted.
         """
         rest = np.delete(np.arange(len(self._free.penalties) - 1), self._members)
         loadings = self._free.features[rest] @ self._rows.T @ self._inverse
         outside = self._free.features[rest] - loadings @ self._rows
-        limits = self._free.penalties[rest] + self._walled.ceilings[rest] * np.sum(outside**2, 1)
+        limits = self._free.penalties[rest] + self._bounded.ceilings[rest] * np.sum(outside**2, 1)
         left, gains, directions = np.linalg.svd(outside / limits[:, None], full_matrices=False)
         return (loadings * self._penalties).T / limits @ left, gains, directions
 
@@ -131,10 +131,10 @@ class ThresholdKernel(FlowKernel):
             self._with_members(state, sizes * turned).values - level
             for turned in (state.signs[:, members], signs)
         )
-        landing = fly(self._free, state.signs, *straight(start, end + nudge))
-        valid = landing.sound & (landing.signs[:, members] == signs).all(axis=1)
-        valid &= self._solution.holds(landing.coef, landing.subgradient)
-        return Responses(landing.response + level, landing.signs, landing.coef, state.astray), valid
+        ends = follow(self._free, state.signs, *straight(start, end + nudge))
+        valid = ends.sound & (ends.signs[:, members] == signs).all(axis=1)
+        valid &= self._solution.holds(ends.coef, ends.subgradient)
+        return Responses(ends.response + level, ends.signs, ends.coef, state.divergences), valid
 
     def _transport(
         self, coef: Floats, signs: Floats, centres: Floats, sigma: Floats
@@ -158,7 +158,7 @@ class ThresholdKernel(FlowKernel):
         turned = -kept - 2 * self._penalties * variances
         log_masses = log_ndtr((np.array([kept, turned]) - self._floors) / spread)
         chances = np.exp(np.minimum(log_masses[1] - log_masses[0], 0.0))
-        return np.maximum(_EAGERNESS * chances, _LEAST_ODDS) * (self._penalties > 0)
+        return np.maximum(_LARGEST_ODDS * chances, _LEAST_ODDS) * (self._penalties > 0)
 
     def _redraw(
         self, state: Responses, means: Floats, sigma: Floats, rng: np.random.Generator

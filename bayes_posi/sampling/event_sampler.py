@@ -20,7 +20,7 @@ from bayes_posi.kernels.response_kernels import (
 from bayes_posi.kernels.threshold_kernel import ThresholdKernel
 from bayes_posi.sampling.runner import Reading, Request
 
-_HEAT = 2.0  # a dispersed chain starts from a sweep at this multiple of sigma
+_DISPERSION = 2.0  # a dispersed chain starts from a sweep at this multiple of sigma
 _LARGEST_BLOCK = 512
 
 
@@ -28,11 +28,15 @@ def kernel_for(event: Event, problem: Problem) -> EventKernel:
     if isinstance(event, LargeCoefficients):
         return ThresholdKernel(event, problem)
     if solutions := [part for part in parts_of(event) if isinstance(part, SolutionEvent)]:
-        # One that has walls of its own keeps the most flights inside the event.
+        # One that bounds the coefficients keeps the most trajectories inside the event.
         best = max(solutions, key=lambda part: solution_set_of(part).floors.max())
         return FlowKernel(event, problem, best)
-    walls = inequalities_of(event)
-    return EventKernel(event, problem) if walls is None else BilliardKernel(event, problem, walls)
+    inequalities = inequalities_of(event)
+    return (
+        EventKernel(event, problem)
+        if inequalities is None
+        else BilliardKernel(event, problem, inequalities)
+    )
 
 
 class _Block(NamedTuple):
@@ -72,7 +76,7 @@ class EventSampler:
     def start(self, rows: Ints, dispersed: Bools, rng: np.random.Generator) -> _Block:
         observed = self.kernel.start(len(rows))
         block = _Block(observed, self._means[rows], np.ones(len(rows)), np.zeros(len(rows), int))
-        return self._sweep(block, np.where(dispersed, _HEAT, 1.0)[:, None] * self._sigma, rng)
+        return self._sweep(block, np.where(dispersed, _DISPERSION, 1.0)[:, None] * self._sigma, rng)
 
     def advance(self, block: _Block, sweeps: int, tune: bool, rng: np.random.Generator) -> _Block:
         for _ in range(sweeps):
@@ -88,7 +92,7 @@ class EventSampler:
             block.accepted,
             responses.T[: None if self._keep_responses else 0],
             block.crossings,
-            block.state.astray + np.zeros(len(responses), dtype=int),
+            block.state.divergences + np.zeros(len(responses), dtype=int),
         )
 
     def _sweep(self, block: _Block, sigma: Floats, rng: np.random.Generator) -> _Block:

@@ -69,11 +69,11 @@ def test_wrong_events_fail_the_check_that_they_should():
         bp.check_event(WrongBoundaries(), X, 0 * y + np.arange(10), draws=50)
     )
 
-    class WrongWalls(bp.Polyhedron):
+    class WrongBoundary(bp.Polyhedron):
         def contains_each(self, responses):
             return np.ones(len(responses), dtype=bool)
 
-    check = bp.check_event(WrongWalls(-X[:, 0]), X, 1e-3 * X[:, 0], draws=150)
+    check = bp.check_event(WrongBoundary(-X[:, 0]), X, 1e-3 * X[:, 0], draws=150)
     assert not check.table["passed"]["sampler"]
 
 
@@ -205,8 +205,8 @@ def test_thresholded_draws_match_rejection_sampling_with_either_sign():
     scaled, rng = (X - X.mean(axis=0)) / X.std(axis=0), np.random.default_rng(0)
     responses, coef = rng.standard_normal((60_000, 8)), np.zeros((60_000, 12))
     for j in list(range(12)) * 40:
-        pull = coef[:, j] + (responses - coef @ scaled.T) @ scaled[:, j] / 8
-        coef[:, j] = np.sign(pull) * np.maximum(np.abs(pull) - (0.6 if j == 3 else 0.3), 0)
+        score = coef[:, j] + (responses - coef @ scaled.T) @ scaled[:, j] / 8
+        coef[:, j] = np.sign(score) * np.maximum(np.abs(score) - (0.6 if j == 3 else 0.3), 0)
     kept = ((np.abs(coef) > 0.25) == (selection.coef != 0)).all(axis=1)
     expected = linear_model_of(selection).target.of(responses[kept])
     drawn = last_draws(bp.plug_in(selection, np.zeros(8), plugins=1024, draws=2))
@@ -226,8 +226,8 @@ def test_flips_keep_the_law_with_several_members_and_a_covariate():
     responses, coef = mean + rng.standard_normal((30_000, 9)), np.zeros((11, 30_000))
     gram, scores = scaled.T @ scaled / 9, scaled.T @ responses.T / 9
     for j in list(range(11)) * 150:
-        pull = coef[j] + scores[j] - gram[j] @ coef
-        coef[j] = np.sign(pull) * np.maximum(np.abs(pull) - 0.15 * weights[j], 0)
+        score = coef[j] + scores[j] - gram[j] @ coef
+        coef[j] = np.sign(score) * np.maximum(np.abs(score) - 0.15 * weights[j], 0)
     kept = ((np.abs(coef.T) > 0.3) == (selection.coef != 0))[:, weights > 0].all(axis=1)
     expected = linear_model_of(selection).target.of(responses[kept])
     assert 0.2 < np.mean(expected[:, 2] < 0) < 0.8
@@ -238,7 +238,7 @@ def test_flips_keep_the_law_with_several_members_and_a_covariate():
 
 @pytest.mark.parametrize("lopsided", [False, True])
 def test_flips_alone_keep_exact_draws_exact_where_one_sign_is_favoured(lopsided):
-    """Flights would repair a wrong acceptance rule, and an even mean would hide it."""
+    """Trajectories would repair a wrong acceptance rule, and an even mean would hide it."""
     X, rng = simulate(9, 11, rho=0.6, seed=2)[0], np.random.default_rng(0)
     columns = ((X - X.mean(axis=0)) / X.std(axis=0))[:, [0, 7]]
     selection = bp.thresholded_lasso(X, columns @ [1.0, 0.9], lam=0.15, threshold=0.3, sigma=1)
@@ -306,7 +306,7 @@ def test_a_mean_far_on_the_other_side_turns_the_sign(features, factor):
 
 
 @pytest.mark.parametrize("awkward", ["a copy", "a tiny penalty"])
-def test_awkward_features_lead_no_flight_astray(awkward):
+def test_awkward_features_make_no_trajectory_diverge(awkward):
     X, y = correlated_problem()
     if awkward == "a copy":
         X, weights = np.c_[X, 1 - 3 * X[:, 2]], None
@@ -318,13 +318,13 @@ def test_awkward_features_lead_no_flight_astray(awkward):
     assert diagnosis.divergences == 0
 
 
-def test_a_flight_that_overflows_is_counted_and_refused_without_numpys_warnings():
+def test_a_trajectory_that_overflows_is_counted_and_refused_without_numpys_warnings():
     X, y = correlated_problem()
     selection = bp.thresholded_lasso(X, y, lam=0.1, threshold=0.1, sigma=1)
     kernel = kernel_for(selection.event(), problem_of(selection))
     state, taken = kernel.jump(kernel.start(2), np.array([1e307 * y, y]), np.ones(2, dtype=bool))
     assert list(taken) == [False, True]
-    assert list(state.astray) == [1, 0]
+    assert list(state.divergences) == [1, 0]
     np.testing.assert_allclose(state.values, [y, y])
 
 
