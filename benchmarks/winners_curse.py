@@ -50,8 +50,10 @@ def joined(X: np.ndarray, y: np.ndarray, sigma: float) -> bp.Selection:
     scores = (X - X.mean(axis=0)).T / (X.std(axis=0)[:, None] * np.sqrt(ROWS))
     best = np.abs(scores @ y).argmax()
     winner, rest = np.sign(scores[best] @ y) * scores[best], np.delete(scores, best, 0)
-    walls = np.vstack([rest - winner, -rest - winner, -winner])
-    return bp.select(X, y, bp.Polyhedron(walls, np.r_[[0] * 2 * len(rest), -3.5]), [best], sigma=1)
+    normals = np.vstack([rest - winner, -rest - winner, -winner])
+    return bp.select(
+        X, y, bp.Polyhedron(normals, np.r_[[0] * 2 * len(rest), -3.5]), [best], sigma=1
+    )
 
 
 CVMIN, CV1SE = (partial(tuned, lam=rule) for rule in ("cvmin", "cv1se"))

@@ -61,7 +61,7 @@ class _InGroups(AnyEvent):
 
 @dataclass(frozen=True, eq=False)
 class GroupConditioning(_InGroups):
-    """The fields are those of `SameGroups`."""
+    """That the same groups are selected. The fields are those of `SameGroups`."""
 
     small: SmallGroupLasso
     functions: Floats

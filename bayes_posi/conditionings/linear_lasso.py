@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 class LassoConditioning(AnyLasso):
-    """`coef` and `subgradient` solve the conditions of `lasso`, with an entry for every feature."""
+    """The event of a linear `lasso`, whose `coef` and `subgradient` have every feature's entry."""
 
     lasso: LassoConditions
 
@@ -73,7 +73,7 @@ class LassoConditioning(AnyLasso):
         return sampler
 
     def sampler_serves(self, problem: Problem, given: str, means: "PlugInMeans") -> bool:
-        """Not if each mean weighs the sign patterns in its own way."""
+        """Whether all the means weigh the sign patterns alike."""
         if given == "signs" or means.outside is None or not self.lasso.penalized.any():
             return True
         spread = np.ptp(means.outside @ self.lasso.polytope.basis, axis=0)
@@ -84,7 +84,7 @@ class LassoConditioning(AnyLasso):
 
 
 class ScaleFreeConditioning(LassoConditioning):
-    """That of the square-root lasso, whose penalty grows with the residual's length."""
+    """The event of the square-root lasso, whose penalty grows with the residual's length."""
 
     needs_signs = (
         "The square-root lasso's threshold moves with its signs, so inference after it must "

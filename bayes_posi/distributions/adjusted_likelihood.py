@@ -46,7 +46,7 @@ class Likelihood(NamedTuple):
     residual: ResidualLength | None = None
 
     def __call__(self, coefficients: Array, sigma: Any = None) -> Array:
-        """At the observed data, but for `chance.log_weight`, which is a constant there."""
+        """The log density at the observed data, but for the constant `chance.log_weight`."""
         sigma = self.sigma if sigma is None else sigma
         density = self.log_normal(self.estimate - coefficients, sigma)
         if self.residual is not None:

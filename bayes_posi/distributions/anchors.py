@@ -31,14 +31,14 @@ class Anchors(NamedTuple):
 
 
 class _Points(NamedTuple):
-    """One a row, with the log of the volume that each stands for."""
+    """Points, one a row, with the log of the volume that each stands for."""
 
     values: Floats
     log_volumes: Floats
 
 
 class QuadratureMaker:
-    """For the event on which only the estimate moves; with a `residual`, its length does too.
+    """Makes quadratures of an event over the estimate, and with a `residual` over its length too.
 
     `free_scale` asks for a quadrature that serves a range of sigma.
     """
@@ -64,7 +64,7 @@ class QuadratureMaker:
         self._points = 2048 if normals.costly else 4096 if normals.size <= 4 else 8192
 
     def around(self, anchors: Anchors | None, progress: bool = False) -> EventQuadrature:
-        """By default, for the coefficients that are plausible under a wide prior."""
+        """A quadrature for `anchors`; by default, for what is plausible under a wide prior."""
         rng, last = np.random.default_rng(0), None  # a constant of the method
         pilot, final = (
             _WARMUP + points // self._count for points in (_PILOT_POINTS // 2, 2 * self._points)
@@ -84,7 +84,7 @@ class QuadratureMaker:
         return Anchors((means - self._estimate) @ self._whitening.T, scales)
 
     def error(self, rule: EventQuadrature, at: Anchors) -> float:
-        """That of log P(selection), from how its two halves differ and how few points carry it."""
+        """The error of log P(selection), from how its halves differ and how few points carry it."""
         rows, half = np.linspace(0, len(at.scales) - 1, _PROBES).astype(int), len(rule.squares) // 2
         terms = rule.log_terms(at.centres[rows], at.scales[rows])
         first, second = (_log_sum(part) for part in (terms[:, :half], terms[:, half:]))
@@ -97,7 +97,7 @@ class QuadratureMaker:
         return Anchors(centres, np.exp(spread * rng.standard_normal(count)))
 
     def _guarded(self, anchors: Anchors, rng: np.random.Generator) -> Anchors:
-        """Some anchors stay by the data, and some lie on the way to 0, where priors pull."""
+        """Some anchors stay by the data, and some lie on the way to 0, where priors centre."""
         rows, few = rng.permutation(max(self._count, len(anchors.scales))), self._count // 8
         centres, scales = (each[rows[: self._count] % len(each)] for each in anchors)
         zero = -self._whitening @ self._estimate
@@ -173,7 +173,7 @@ class QuadratureMaker:
 
 
 def _log_densities(points: Floats, means: Floats, scales: Floats) -> Floats:
-    """Over (anchor, point), but for a constant in each row."""
+    """Normal log densities over (anchor, point), but for a constant in each row."""
     return (means @ points.T - np.sum(points**2, axis=1) / 2) / scales[:, None] ** 2
 
 
@@ -193,13 +193,13 @@ def _log_volumes(path: Floats, means: Floats, scales: Floats) -> Floats:
 
 
 def _robust_covariance(values: Floats) -> Floats:
-    """That of the half of the points which lie nearest to the middle."""
+    """The covariance of the half of the points which lie nearest to the middle."""
     offsets = values - np.median(values, axis=0)
     distances = linalg.norm(offsets, axis=1)
     return np.atleast_2d(np.cov(offsets[distances <= np.median(distances)].T))
 
 
 def _log_sum(terms: Floats) -> Floats:
-    """Of each row. SciPy's takes several times as long."""
+    """The log-sum-exp of each row. SciPy's takes several times as long."""
     peaks = terms.max(axis=1)
     return peaks + np.log(np.exp(terms - peaks[:, None]).sum(axis=1))

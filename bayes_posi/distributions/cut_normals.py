@@ -11,23 +11,23 @@ from bayes_posi.core.polyhedra import inequalities_of
 
 _PARALLEL = 1e-10
 _MOST_SHRINKS = 40
-_MOST_VALUES = 2**21  # in one array of points by walls
-_APART = 0.2  # the sine of the least angle between walls that give separate edges
+_MOST_VALUES = 2**21  # in one array of points by constraints
+_APART = 0.2  # the sine of the least angle between faces that give separate edges
 
 
 class CutNormals:
     """The points t for which `origin + matrix @ t` is in the event, as t = 0 is.
 
     Attributes:
-        costly: Whether any of the event has no walls, and must be asked about every point.
+        costly: Whether any of the event is not a polyhedron, and must be tested at every point.
     """
 
     def __init__(self, event: Event, origin: Floats, matrix: Floats) -> None:
         self.size, self._origin, self._matrix = matrix.shape[1], origin, matrix
-        walls = {part: inequalities_of(part) for part in parts_of(event)}
-        others = [part for part, found in walls.items() if found is None]
+        inequalities = {part: inequalities_of(part) for part in parts_of(event)}
+        others = [part for part, found in inequalities.items() if found is None]
         self.costly, self._others = bool(others), Intersection(*others)
-        known = [(np.empty((0, len(origin))), np.empty(0)), *filter(None, walls.values())]
+        known = [(np.empty((0, len(origin))), np.empty(0)), *filter(None, inequalities.values())]
         normals = np.vstack([each @ matrix for each, _ in known])
         bounds = np.concatenate([bound - each @ origin for each, bound in known])
         meets = (np.abs(normals) > _PARALLEL * linalg.norm(matrix, axis=0)).any(axis=1)
@@ -42,8 +42,8 @@ class CutNormals:
         inside[inside] = self._others_hold(points[inside])
         return inside
 
-    def nearest_walls(self) -> tuple[Floats, Floats]:
-        """Independent inward normals, and their distances from 0."""
+    def nearest_faces(self) -> tuple[Floats, Floats]:
+        """Independent inward normals of the nearest faces, and their distances from 0."""
         normals, distances = self._frame(np.zeros(self.size))
         return -normals, distances
 
@@ -72,7 +72,7 @@ class CutNormals:
     ) -> Floats:
         """One chain for each row of `means`: its point after each sweep.
 
-        A mean far outside presses its draws against the nearest walls, so every other sweep moves
+        A mean far outside presses its draws against the nearest faces, so every other sweep moves
         along their edges. The rest take random directions, half of them shaped like `starts`.
         """
         count, size = means.shape
@@ -106,10 +106,10 @@ class CutNormals:
         """Slice sampling. The first bracket is the normal's whole slice, so it can cross gaps."""
         centre = np.sum((means - points) * directions, axis=1)
         half = np.sqrt(centre**2 + 2 * scales**2 * rng.standard_exponential(len(points)))
-        urgency = directions @ self._normals.T
-        urgency /= np.maximum(self._bounds - points @ self._normals.T, 1e-100)
-        high = np.minimum(centre + half, 1 / urgency.max(axis=1, initial=1e-100))
-        low = np.maximum(centre - half, 1 / urgency.min(axis=1, initial=-1e-100))
+        rates = directions @ self._normals.T
+        rates /= np.maximum(self._bounds - points @ self._normals.T, 1e-100)
+        high = np.minimum(centre + half, 1 / rates.max(axis=1, initial=1e-100))
+        low = np.maximum(centre - half, 1 / rates.min(axis=1, initial=-1e-100))
         waiting = np.arange(len(points))
         for _ in range(_MOST_SHRINKS):
             steps = low + (high - low) * rng.random(len(waiting))
@@ -129,7 +129,7 @@ class CutNormals:
         return holds
 
     def _nearest(self, mean: Floats) -> Floats:
-        """Nearly the point within the walls that is nearest to `mean`, by its dual problem."""
+        """Nearly the point of the polyhedron that is nearest to `mean`, by its dual problem."""
         excess = self._normals @ mean - self._bounds
         if excess.max(initial=0.0) <= 0:
             return mean
@@ -140,12 +140,12 @@ class CutNormals:
         return 0.999 * point / max((self._normals @ point / self._bounds).max(), 1.0)
 
     def _edges(self, point: Floats) -> Floats:
-        """Unit rows, each of which runs along all but one of the walls nearest to `point`."""
+        """Unit rows, each of which runs along all but one of the faces nearest to `point`."""
         edges = np.linalg.inv(self._frame(point)[0]).T
         return edges / np.linalg.norm(edges, axis=1, keepdims=True)
 
     def _frame(self, point: Floats) -> tuple[Floats, Floats]:
-        """A basis of the nearest walls' normals, eked out with axes; and the walls' distances."""
+        """A basis of the nearest faces' normals, completed with axes; and the faces' distances."""
         distances = self._bounds - self._normals @ point
         order = np.argsort(distances)[: 20 * self.size]
         normals = np.vstack([self._normals[order], np.eye(self.size)])

@@ -21,7 +21,7 @@ from bayes_posi.distributions.cut_normals import CutNormals
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class EventQuadrature:
-    """Points t stand for the estimates `estimate + root @ t`.
+    """Weighted points t in the event, which stand for the estimates `estimate + root @ t`.
 
     Attributes:
         points: One a column.
@@ -73,9 +73,9 @@ class EventQuadrature:
         return self.estimate + self.normals.draw(centres, scales, rng) @ self.root.T
 
     def inequalities(self, estimate: Floats) -> tuple[Floats, Floats]:
-        """As for `OrthantMixture`."""
+        """The nearest constraints, in the form of `OrthantMixture.inequalities`."""
         assert self.normals is not None
-        return self.normals.nearest_walls()
+        return self.normals.nearest_faces()
 
     def resample(self, means: Floats, scales: Floats, rng: np.random.Generator) -> Floats:
         """As `draw`, from among the points. It is quick, and right only near the anchors."""
@@ -86,10 +86,10 @@ class EventQuadrature:
         ]
         return self.estimate + self.points.T[np.concatenate(picks)] @ self.root.T
 
-    def log_terms(self, centres: Floats, scales: Floats, columns: slice = slice(None)) -> Floats:
-        """Those of the sum over `columns`, but for a factor that is common to each row."""
-        terms = centres @ self.points[:, columns] - self.squares[columns] / 2
-        return terms / scales[:, None] ** 2 + self.log_weights[columns]
+    def log_terms(self, centres: Floats, scales: Floats) -> Floats:
+        """The log terms of the sum, but for a factor that is common to each row."""
+        terms = centres @ self.points - self.squares / 2
+        return terms / scales[:, None] ** 2 + self.log_weights
 
     def _contains(self, bits: Any) -> np.ndarray:
         assert self.normals is not None

@@ -69,7 +69,7 @@ def mean_set(
 
 
 def ball_radius(size: int, alpha: float) -> float:
-    """That of the set in `size` dimensions, in units of sigma."""
+    """The radius of the set in `size` dimensions, in units of sigma."""
     return float(np.sqrt(chdtri(size, alpha / 2)))
 
 

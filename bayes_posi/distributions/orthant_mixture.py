@@ -50,8 +50,8 @@ class OrthantMixture:
             for each orthant. The first is the observed one.
         root: That of the estimate's covariance, when `scale` is 1.
         noise: The covariance of any noise that was added to those rows before the selection.
-        pulls: If the orthants are too many to compute one by one: flipping sign j moves the corner
-            by `pulls[j]` times column j of the covariance.
+        shifts: If the orthants are too many to compute one by one: flipping sign j moves the
+            corner by `shifts[j]` times column j of the covariance.
     """
 
     rows: Any
@@ -60,7 +60,7 @@ class OrthantMixture:
     log_weights: Any
     root: Any
     noise: Any
-    pulls: Any
+    shifts: Any
     tolerance: Any
     _axes: _Axes
 
@@ -101,7 +101,7 @@ class OrthantMixture:
         return _draw(self, key, means, scales)
 
     def inequalities(self, estimate: Floats) -> tuple[Floats, Floats]:
-        """Independent walls, for t in `estimate + root @ t`: inward unit normals, and distances."""
+        """Independent constraints on t in `estimate + root @ t`: inward normals, and distances."""
         if len(self.signs) > 1 or self.noise is not None:
             return self.root[:0], np.empty(0)
         scaled = self.signs[0] / np.linalg.norm(self.root[self.rows], axis=1)
@@ -116,19 +116,19 @@ class OrthantMixture:
         """
         gap, covariance = self._turned(mean, scale, self.signs[0], self.corners[0])
         log_probability, centre, variance, joint = orthant_cavities(gap, covariance, self.tolerance)
-        pulls, spread = self.pulls / scale**2, jnp.sqrt(variance)
-        kept, flipped = centre / spread, -(centre / spread + pulls * spread)
-        single = pulls * (centre - gap + 0.5 * pulls * (variance - jnp.diag(covariance)))
+        shifts, spread = self.shifts / scale**2, jnp.sqrt(variance)
+        kept, flipped = centre / spread, -(centre / spread + shifts * spread)
+        single = shifts * (centre - gap + 0.5 * shifts * (variance - jnp.diag(covariance)))
         single += log_ndtr(flipped) - log_ndtr(kept)
         moves = spread * (_positive_mean(flipped) + _positive_mean(kept)) / jnp.diag(joint)
-        pair = joint * jnp.outer(moves, moves) - covariance * jnp.outer(pulls, pulls)
+        pair = joint * jnp.outer(moves, moves) - covariance * jnp.outer(shifts, shifts)
         return log_probability, Flips(single, 0.5 * pair * (1 - jnp.eye(len(gap))))
 
     def _log_masses(self, mean: Array, scale: Any) -> Array:
         def one(orthant: tuple[Array, Array]) -> Array:
             return log_orthant_probability(*self._turned(mean, scale, *orthant), self.tolerance)
 
-        if self.pulls is not None:
+        if self.shifts is not None:
             observed, (single, pair) = self.flips(mean, scale)
             x = (1 - self.signs * self.signs[0]) / 2
             return observed + jnp.sum(x * (single + x @ pair), axis=1) + self.log_weights
@@ -147,7 +147,7 @@ class OrthantMixture:
 
 
 def _positive_mean(depth: Array) -> Array:
-    """That of N(depth, 1), given that it is positive."""
+    """The mean of N(depth, 1), given that it is positive."""
     near = jnp.maximum(depth, -30.0)
     return (near + jnp.exp(norm.logpdf(near) - log_ndtr(near))) / jnp.maximum(-depth / 30, 1.0)
 
@@ -181,10 +181,10 @@ def _draw(mixture: OrthantMixture, key: Array, means: Array, scales: Array) -> A
     signs, spreads = mixture.signs[pattern], jnp.sqrt(scales[:, None] ** 2 + added)
     gaps = signs * (means[:, rows] - mixture.corners[pattern])
     seen = _in_orthant(seen_key, gaps.T, signs.T, spreads.T, mixture._axes).T * spreads
-    surprise = seen - free[:, rows] @ inverse.T
-    surprise -= jnp.sqrt(added) * jax.random.normal(noise_key, seen.shape)
+    innovation = seen - free[:, rows] @ inverse.T
+    innovation -= jnp.sqrt(added) * jax.random.normal(noise_key, seen.shape)
     gain = mixture.root @ (inverse @ mixture.root[rows]).T
-    return means + free + (surprise * (scales[:, None] / spreads) ** 2) @ gain.T
+    return means + free + (innovation * (scales[:, None] / spreads) ** 2) @ gain.T
 
 
 def _in_orthant(key: Array, gaps: Array, signs: Array, spreads: Array, frame: _Axes) -> Array:

@@ -19,7 +19,7 @@ _NEGLIGIBLE = 40.0  # a fall of the log density
 
 
 class Residual(NamedTuple):
-    """That of the full model if `is_full`, which needs no assumption; else the selected one's."""
+    """The full model's residual if `is_full`, which needs no assumption; else the selected's."""
 
     vector: Floats
     freedom: int
@@ -39,7 +39,7 @@ class ResidualLength(NamedTuple):
         return log_chi(jnp.log(unit), self.freedom) - jnp.log(self.length) - self._log_mass(sigma)
 
     def _log_mass(self, sigma: Array) -> Array:
-        """By quadrature on each side of the peak, which no tail is too far out for."""
+        """The log mass of the interval, by quadrature each side of the peak, even far in a tail."""
         freedom, log_sigma = self.freedom, jnp.log(sigma)
         low, high = jnp.log(self.lowest), jnp.log(self.highest)
         fixed = lax.stop_gradient(log_sigma)

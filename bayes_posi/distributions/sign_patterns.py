@@ -21,19 +21,19 @@ _PROBES = 32
 
 
 class SignPatterns:
-    """For a lasso with some contested coefficient."""
+    """Makes mixtures over the sign patterns of a lasso with some contested coefficient."""
 
     def __init__(self, problem: Problem, orthant: Orthant, lasso: LassoConditions) -> None:
         self._estimate, self._observed = problem.estimate, OrthantMixture.of(problem, orthant)
         rows = self._observed.rows
         self._weights = SignWeights.of(lasso, orthant.signs, problem.statistic.sigma, rows)
-        self._pulls = 2 * lasso.penalties[rows] / problem.statistic.sigma**2
+        self._shifts = 2 * lasso.penalties[rows] / problem.statistic.sigma**2
         self._complete = 2 ** len(rows) <= MOST_PATTERNS
 
     def around(self, means: Floats | None) -> OrthantMixture:
-        """With the patterns that matter for these coefficients; by default, plausible ones."""
+        """A mixture of the patterns that matter at these coefficients, or at plausible ones."""
         if self._complete:
-            return self._mixture(all_patterns(len(self._pulls)))
+            return self._mixture(all_patterns(len(self._shifts)))
         terms = self._terms(self._plausible() if means is None else means)
         self._weights.compute(self._likeliest(terms)[0][: MOST_PATTERNS // 4])
         self._weights.refit()
@@ -57,26 +57,26 @@ class SignPatterns:
         return replace(
             observed,
             signs=observed.signs * (1 - 2 * flips),
-            corners=observed.corners - (flips * self._pulls * observed.signs) @ root @ root.T,
+            corners=observed.corners - (flips * self._shifts * observed.signs) @ root @ root.T,
             log_weights=np.where(log_weights > IMPOSSIBLE, log_weights, -np.inf),
-            pulls=None if few else self._pulls,
+            shifts=None if few else self._shifts,
         )
 
     def _plausible(self) -> Floats:
-        """About the estimate, with each weak coefficient drawn back towards 0."""
+        """Coefficients about the estimate, with each weak coefficient drawn back towards 0."""
         observed, rng = self._observed, np.random.default_rng(0)  # a constant of the method
         root, signs = observed.root[observed.rows], observed.signs[0]
         depths = (self._estimate[observed.rows] - observed.corners[0]) / np.linalg.norm(
             root, axis=1
         )
-        back = rng.uniform(size=(_PROBES, len(root))) * self._pulls * signs / (1 + depths**2)
+        back = rng.uniform(size=(_PROBES, len(root))) * self._shifts * signs / (1 + depths**2)
         noise = rng.standard_normal((_PROBES, len(self._estimate)))
         return self._estimate + (noise - back @ root) @ observed.root.T
 
     def _terms(self, means: Floats) -> Flips:
         probes = means[np.linspace(0, len(means) - 1, _PROBES).astype(int)]
         with jax.ensure_compile_time_eval():
-            return jax.device_get(_flip_terms(replace(self._observed, pulls=self._pulls), probes))
+            return jax.device_get(_flip_terms(replace(self._observed, shifts=self._shifts), probes))
 
     def _likeliest(self, terms: Flips) -> tuple[Bools, Floats]:
         """Patterns, the observed one first, and their mean shares of P(selection)."""

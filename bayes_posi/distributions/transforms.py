@@ -1,8 +1,8 @@
 """Smooth one-to-one maps from real space onto an orthant, a box and a polytope.
 
-Each leaves the bulk of a standard normal almost as it is and bends only near a wall, where the
+Each leaves the bulk of a standard normal almost as it is and bends only near a boundary, where the
 density in the new space decays exponentially. The gradient is then bounded, and one step size
-serves a sampler whether or not the mean presses against the wall.
+serves a sampler whether or not the mean presses against the boundary.
 """
 
 from typing import Any, ClassVar, TypeAlias
@@ -68,22 +68,26 @@ class BoxTransform(VectorTransform):
         self.scales = scales
 
     def call_with_intermediates(self, x: Array) -> tuple[Array, Array]:
-        wall = 1 / self.scales
-        image = self.scales * (softplus(x + wall) - softplus(x - wall)) - 1
-        log_slope = log_sigmoid(wall + x) + log_sigmoid(wall - x) + jnp.log(-jnp.expm1(-2 * wall))
+        half_width = 1 / self.scales
+        image = self.scales * (softplus(x + half_width) - softplus(x - half_width)) - 1
+        log_slope = (
+            log_sigmoid(half_width + x)
+            + log_sigmoid(half_width - x)
+            + jnp.log(-jnp.expm1(-2 * half_width))
+        )
         return image, jnp.sum(jnp.log(self.scales) + log_slope, axis=-1)
 
     def _inverse(self, y: Array) -> Array:
-        wall = 1 / self.scales
-        below, above = (jnp.maximum(gap, 1e-16) * wall for gap in (1 + y, 1 - y))
-        return y * wall + jnp.log(jnp.expm1(-below) / jnp.expm1(-above))
+        half_width = 1 / self.scales
+        below, above = (jnp.maximum(gap, 1e-16) * half_width for gap in (1 + y, 1 - y))
+        return y * half_width + jnp.log(jnp.expm1(-below) / jnp.expm1(-above))
 
 
 class PolytopeTransform(VectorTransform):
     """Onto {z: |loadings @ z + offset| < 1}, by shrinking along the rays from a central point.
 
     The inverse stretches a point x, measured from the centre, to x * (1 + softness * log(1 + S)).
-    S sums r^2 / (1 - r) over the walls, where r is how much of the way to a wall x has come. The
+    S sums r^2 / (1 - r) over the faces, where r is how much of the way to a face x has come. The
     stretch grows without bound along every ray, so the map is onto. Going forward takes one
     scalar root, and the Jacobian is a multiple of the identity plus a matrix of rank one.
     """
@@ -93,7 +97,7 @@ class PolytopeTransform(VectorTransform):
     def __init__(self, loadings: Array, offset: Array) -> None:
         self.loadings = loadings
         self.centre, self.root, self.whitening = _central_ellipsoid(loadings, offset)
-        self.gaps = 1 - _both_walls(loadings @ self.centre + offset)
+        self.gaps = 1 - _both_sides(loadings @ self.centre + offset)
 
     @property
     def _softness(self) -> float:
@@ -108,7 +112,7 @@ class PolytopeTransform(VectorTransform):
         return (y - self.centre) @ self.whitening.T * (1 + self._softness * jnp.log1p(barrier))
 
     def _reach(self, ray: Array) -> Array:
-        return _both_walls(ray @ self.loadings.T) / self.gaps
+        return _both_sides(ray @ self.loadings.T) / self.gaps
 
     def _shrink(self, x: Array) -> tuple[Array, Array]:
         ray = self.root @ x
@@ -116,7 +120,7 @@ class PolytopeTransform(VectorTransform):
         farthest = jnp.maximum(reach.max(), 0.5)
         shares = jnp.where(reach == farthest, 1.0, reach / farthest)
 
-        # The unknown is the depth, minus the log of the gap at the nearest wall: the gap itself
+        # The unknown is the depth, minus the log of the gap at the nearest face: the gap itself
         # would be lost to rounding.
         def at(depth: Array) -> tuple[Array, Array, Array]:
             gap = jnp.exp(-jnp.minimum(depth, 200.0))
@@ -155,7 +159,7 @@ def _softplus_inverse(value: Array) -> Array:
     return value + jnp.log(-jnp.expm1(-jnp.maximum(value, _TINY)))
 
 
-def _both_walls(values: Array) -> Array:
+def _both_sides(values: Array) -> Array:
     return jnp.concatenate([values, -values], axis=-1)
 
 
@@ -190,12 +194,12 @@ def _central_ellipsoid(loadings: Array, offset: Array) -> tuple[Array, Array, Ar
 
     def step(state: _Loop) -> _Loop:
         point, slack, dual, _, _, count = state
-        owed = 1 - _both_walls(loadings @ point + offset) - slack
-        push = (1 - dual * owed) / slack
+        infeasibility = 1 - _both_sides(loadings @ point + offset) - slack
+        push = (1 - dual * infeasibility) / slack
         lower = factor(dual / slack)
         gradient = point + (push[:rows] - push[rows:]) @ loadings
         move = -jax.scipy.linalg.cho_solve((lower, True), gradient)
-        slack_move = owed - _both_walls(loadings @ move)
+        slack_move = infeasibility - _both_sides(loadings @ move)
         dual_move = (1 - dual * slack_move) / slack - dual
         fall = jnp.maximum((-slack_move / slack).max(), (-dual_move / dual).max())
         length = 0.9 / jnp.maximum(fall, 0.9)
@@ -203,7 +207,7 @@ def _central_ellipsoid(loadings: Array, offset: Array) -> tuple[Array, Array, Ar
         return *moved, lower, fall, count + 1
 
     widths = jnp.clip(jnp.tile(jnp.linalg.norm(loadings, axis=1), 2), 1e-8, 1)
-    slack = jnp.maximum(1 - _both_walls(offset), widths)
+    slack = jnp.maximum(1 - _both_sides(offset), widths)
     state = (jnp.zeros(size), slack, 1 / slack, jnp.eye(size), jnp.ones(()), jnp.zeros(()))
     state = lax.while_loop(lambda state: (state[4] > 0.2) & (state[5] < 100), step, state)
     return state[0], jax.scipy.linalg.solve_triangular(state[3].T, jnp.eye(size)), state[3].T

@@ -53,14 +53,14 @@ class SameGroups(Event, Searches):
         yield np.inf, value > 0
 
     def _margin_along(self, y: Floats, direction: Floats) -> Callable[[float], float]:
-        """Positive inside the event. It changes no faster than the distance along the line.
+        """A function that is positive inside the event, and changes no faster than the distance.
 
         That is because neither the group lasso's fit nor its residual moves faster than y does.
         """
         lasso, (scores, offsets) = self.lasso, self._at(y)
         velocity, drift = self._change(direction)
         speed = np.sqrt(velocity @ lasso.metric @ self.functions @ direction).clip(1e-100)
-        own, pulls, rivals = (speed * rates for rates in self._rates)
+        own, growth, rivals = (speed * rates for rates in self._rates)
         rivals = (rivals + group_norms(drift, lasso.rivals)).clip(1e-100)
         guess = lasso.lengths
 
@@ -69,30 +69,30 @@ class SameGroups(Event, Searches):
             solution = self._quadratic.solve(scores + t * velocity, guess, 1e-10)
             guess = solution.lengths
             lengths, shortfall, room = self._room(solution, offsets + t * drift)
-            inside = np.where(lengths > 0, lengths / own, lengths / own - shortfall / pulls)
+            inside = np.where(lengths > 0, lengths / own, lengths / own - shortfall / growth)
             return float(min(inside.min(initial=np.inf), (room / rivals).min(initial=_FARTHEST)))
 
         return margin
 
     def _room(self, solution: GroupSolution, offsets: Floats) -> tuple[Floats, Floats, Floats]:
         """The groups' lengths and how far their subgradients are from 1; and the same of rivals."""
-        lasso, (lengths, pulls, _, subgradient) = self.lasso, solution
+        lasso, (lengths, norms, _, subgradient) = self.lasso, solution
         if self.signs:
             single = np.bincount(lasso.labels) == 1
-            pulls = np.where(
-                single, np.bincount(lasso.labels, subgradient * lasso.directions), pulls
+            norms = np.where(
+                single, np.bincount(lasso.labels, subgradient * lasso.directions), norms
             )
-            lengths = np.where(pulls < 0, -lengths, lengths)
+            lengths = np.where(norms < 0, -lengths, lengths)
         outside = offsets + lasso.loadings @ (lasso.penalties[lasso.labels] * subgradient)
-        return lengths, 1 - pulls, 1 - group_norms(outside, lasso.rivals)
+        return lengths, 1 - norms, 1 - group_norms(outside, lasso.rivals)
 
     def _at(self, y: Floats) -> tuple[Floats, Floats]:
         lasso, (scores, offsets) = self.lasso, self._change(y - self.observed)
-        pull = lasso.penalties[lasso.labels] * lasso.directions
-        return lasso.curvature @ lasso.coef + pull + scores, lasso.offsets + offsets
+        gradient = lasso.penalties[lasso.labels] * lasso.directions
+        return lasso.curvature @ lasso.coef + gradient + scores, lasso.offsets + offsets
 
     def _change(self, move: Floats) -> tuple[Floats, Floats]:
-        """In the small problem's scores, and in the offsets."""
+        """The change in the small problem's scores, and in the offsets."""
         lasso, loadings = self.lasso, self.lasso.residual_loadings
         offsets = np.zeros(len(lasso.offsets)) if loadings is None else loadings @ move
         return lasso.curvature @ (lasso.metric @ (self.functions @ move)), offsets

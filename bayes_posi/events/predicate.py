@@ -61,14 +61,8 @@ def joint_log_density(selection: Selection, coef: Any, subgradient: Any, mean: A
     require_fixed_penalty(require_selection(selection))
     fit = lasso_of(selection)
     n, p = fit.design.X.shape
-    coef, subgradient, mean = (
-        checks.vector(name, value, size)
-        for name, value, size in (
-            ("coef", coef, p),
-            ("subgradient", subgradient, p),
-            ("mean", mean, n),
-        )
-    )
+    coef, subgradient = checks.vector("coef", coef, p), checks.vector("subgradient", subgradient, p)
+    mean = checks.vector("mean", mean, n)
     active = np.flatnonzero((coef != 0) | (fit.weights == 0))
     fit = LassoConditions(fit.design, active, fit.weights, fit.lam)
     if np.linalg.matrix_rank(fit.design.X[:, active]) < len(active):

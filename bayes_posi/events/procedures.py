@@ -40,7 +40,7 @@ class Forward(Procedure):
     least_angle: bool
 
     def steps(self, y: Floats, count: int) -> Iterator[Step]:
-        """Up to `count` of them; fewer if the columns run out."""
+        """Up to `count` steps; fewer if the columns run out."""
         residuals, floor = self.X.T.copy(), COLLINEAR * linalg.norm(self.X, axis=0)
         leans = np.zeros(len(residuals))  # each column's product with the equiangular direction
         for k in range(count):
@@ -50,10 +50,8 @@ class Forward(Procedure):
                 return
             rows = residuals[alive]
             signs = np.where(rows @ y < 0, -1.0, 1.0)
-            scores = (
-                rows
-                / (signs - leans[alive] if self.least_angle else signs * lengths[alive])[:, None]
-            )
+            divisors = signs - leans[alive] if self.least_angle else signs * lengths[alive]
+            scores = rows / divisors[:, None]
             best = int((scores @ y).argmax())
             if self.least_angle and k:
                 rivals, facing = scores, signs[:, None] * rows
@@ -87,10 +85,8 @@ class Screening(Procedure):
 
     def inequalities(self, y: Floats) -> Inequalities:
         kept = self.selected(y)
-        winners, rest = (
-            (self.X[:, kept] * np.sign(y @ self.X[:, kept])).T,
-            np.delete(self.X, kept, 1).T,
-        )
+        winners = (self.X[:, kept] * np.sign(y @ self.X[:, kept])).T
+        rest = np.delete(self.X, kept, 1).T
         rivals = np.vstack([rest, -rest, np.zeros(len(y))])
         normals = (rivals[None] - winners[:, None]).reshape(-1, len(y))
         return normals, np.zeros(len(normals))
@@ -118,7 +114,7 @@ class ElasticNet(Procedure):
     ridge: float
 
     def solve(self, y: Floats, start: Floats | None = None) -> Floats:
-        """It is a lasso with added rows, solved on a working set so that those stay few."""
+        """Solve it as a lasso with added rows, on a working set so that those stay few."""
         coef = np.zeros(self.X.shape[1]) if start is None else start.copy()
         working = coef != 0
         while True:
@@ -129,19 +125,16 @@ class ElasticNet(Procedure):
             excess = np.where(working, 0.0, np.abs((y - self.X @ coef) @ self.X) - self.penalty)
             if excess.max() <= 0:
                 return coef
-            keenest = np.argsort(excess)[-max(20, working.sum()) :]
-            working[keenest[excess[keenest] > 0]] = True
+            worst = np.argsort(excess)[-max(20, working.sum()) :]
+            working[worst[excess[worst] > 0]] = True
 
     def selected(self, y: Floats) -> Ints:
         return np.flatnonzero(self.solve(y))
 
     def inequalities(self, y: Floats) -> Inequalities:
         coef = self.solve(y)
-        inside, outside, signs = (
-            self.X[:, coef != 0],
-            self.X[:, coef == 0].T,
-            np.sign(coef[coef != 0]),
-        )
+        active = coef != 0
+        inside, outside, signs = self.X[:, active], self.X[:, ~active].T, np.sign(coef[active])
         inverse = np.linalg.inv(inside.T @ inside + self.ridge * np.eye(len(signs)))
         to_coef, shrinkage = inverse @ inside.T, self.penalty * inverse @ signs
         rest, offset = outside - outside @ inside @ to_coef, outside @ inside @ shrinkage
@@ -158,8 +151,8 @@ class ElasticNet(Procedure):
             gram = inside.T @ inside + self.ridge * np.eye(len(active))
             speed = np.linalg.solve(gram, direction @ inside)
             residuals = np.array([point - inside @ coef[active], direction - inside @ speed])
-            urge, growth = (residuals @ self.X)[:, coef == 0]
-            slack = np.r_[signs * coef[active], self.penalty - urge, self.penalty + urge]
+            scores, growth = (residuals @ self.X)[:, coef == 0]
+            slack = np.r_[signs * coef[active], self.penalty - scores, self.penalty + scores]
             return active, slack, np.r_[-signs * speed, growth, -growth]
 
         return piece_by_piece(piece, y, direction, wanted)

@@ -23,11 +23,11 @@ _MOST_CORRECTED_ROWS = 2000
 
 class _Sites(NamedTuple):
     precision: Floats
-    pull: Floats  # the site is exp(pull * u - precision * u^2 / 2), for u = loadings @ e
+    linear: Floats  # the site is exp(linear * u - precision * u^2 / 2), for u = loadings @ e
 
 
 class CubeProbability:
-    """Log probabilities at many offsets, relative to the one at `reference`.
+    """The cube's log probability at many offsets, relative to that at `reference`.
 
     Attributes:
         log_reference: The log probability at the reference offset.
@@ -43,7 +43,7 @@ class CubeProbability:
         values, sites, settled = self._fit(self._reference[None], _Sites(blank, blank), -np.inf)
         self.log_reference = float(values[0])
         self.converged = bool(settled[0])
-        self._sites = _Sites(sites.precision[0], sites.pull[0])
+        self._sites = _Sites(sites.precision[0], sites.linear[0])
         self._whitened, _ = _whiten(self._loadings, self._sites.precision)
         self._variance = np.einsum("ij,ij->i", self._whitened, self._whitened)
 
@@ -76,8 +76,8 @@ class CubeProbability:
         return absorbed.T @ absorbed - directions.T @ weighted
 
     def _shifted_sites(self, offsets: Floats) -> _Sites:
-        precision, pull = self._sites
-        moved = pull - precision * (offsets - self._reference)
+        precision, linear = self._sites
+        moved = linear - precision * (offsets - self._reference)
         return _Sites(np.broadcast_to(precision, moved.shape), moved)
 
     @np.errstate(all="ignore")  # an empty polytope sends the iteration to infinity
@@ -85,24 +85,24 @@ class CubeProbability:
         self, offsets: Floats, start: _Sites, floor: float
     ) -> tuple[Floats, _Sites, np.ndarray]:
         """Damped parallel EP for a batch of offsets, each dropped as soon as it is decided."""
-        precision, pull = np.array(start.precision), np.array(start.pull)
+        precision, linear = np.array(start.precision), np.array(start.linear)
         values = np.zeros(len(offsets))
         live = np.arange(len(offsets))
         for iteration in range(_MOST_ITERATIONS):
             whitened, log_determinant = _whiten(self._loadings, precision[live])
             variance = np.einsum("kij,kij->ki", whitened, whitened)
-            mean = (whitened @ (pull[live, None, :] @ whitened).mT)[..., 0]
-            match = _match(_Sites(precision[live], pull[live]), mean, variance, offsets[live])
+            mean = (whitened @ (linear[live, None, :] @ whitened).mT)[..., 0]
+            match = _match(_Sites(precision[live], linear[live]), mean, variance, offsets[live])
             values[live] = match.value + 0.5 * (
                 np.log(match.cavity_variance / variance).sum(axis=1) - log_determinant
             )
             new_precision = (1 / match.variance_ratio - 1) / match.cavity_variance
-            new_pull = match.force + new_precision * match.tilted_mean
+            new_linear = match.gradient + new_precision * match.tilted_mean
             change = np.maximum(
                 np.abs(match.tilted_mean - mean) / np.sqrt(variance),
                 np.abs(new_precision - precision[live]) * variance,
             ).max(axis=1, initial=0.0)
-            lost = ~np.isfinite(change) | (self._log_bound(match.force, offsets[live]) < floor)
+            lost = ~np.isfinite(change) | (self._log_bound(match.gradient, offsets[live]) < floor)
             values[live[lost]] = -np.inf
             going = ~lost & (change > _TOLERANCE)
             live = live[going]
@@ -110,15 +110,15 @@ class CubeProbability:
                 break
             damping = 0.8 / (1 + iteration / 15)
             precision[live] += damping * (new_precision[going] - precision[live])
-            pull[live] += damping * (new_pull[going] - pull[live])
+            linear[live] += damping * (new_linear[going] - linear[live])
         settled = np.isfinite(values)
         settled[live] = False
-        return values, _Sites(precision, pull), settled
+        return values, _Sites(precision, linear), settled
 
-    def _log_bound(self, force: Floats, offsets: Floats) -> Floats:
-        """A true upper bound: the polytope lies in the half-space that `force` points into."""
-        margin = -(force * offsets + np.abs(force)).sum(axis=1)
-        spread = np.linalg.norm(force @ self._loadings, axis=1)
+    def _log_bound(self, gradient: Floats, offsets: Floats) -> Floats:
+        """A true upper bound: the polytope lies in the half-space that `gradient` points into."""
+        margin = -(gradient * offsets + np.abs(gradient)).sum(axis=1)
+        spread = np.linalg.norm(gradient @ self._loadings, axis=1)
         return np.where(margin > 0, -0.5 * (margin / spread) ** 2, 0.0)
 
     @np.errstate(all="ignore")
@@ -129,12 +129,12 @@ class CubeProbability:
         of the variances, and the leading term of Opper, Paquet and Winther (2013) restores most.
         """
         offsets = np.vstack([self._reference, offsets])
-        sites = _Sites(self._sites.precision, self._shifted_sites(offsets).pull)
+        sites = _Sites(self._sites.precision, self._shifted_sites(offsets).linear)
         for _ in range(_QUICK_ITERATIONS):
-            mean = sites.pull @ self._whitened @ self._whitened.T
+            mean = sites.linear @ self._whitened @ self._whitened.T
             match = _match(sites, mean, self._variance, offsets)
             step = (match.tilted_mean - mean) / self._variance
-            sites = sites._replace(pull=sites.pull + 0.9 * step)
+            sites = sites._replace(linear=sites.linear + 0.9 * step)
         mismatch = np.nan_to_num(match.variance_ratio * match.cavity_variance / self._variance - 1)
         rows = np.argsort((mismatch**2).sum(axis=0))[-_MOST_CORRECTED_ROWS:]
         unit = self._whitened[rows] / np.sqrt(self._variance[rows, None])
@@ -164,7 +164,7 @@ def _whiten(loadings: Floats, precision: Floats) -> tuple[Floats, Floats]:
 
 class _Match(NamedTuple):
     value: Floats  # the log probability, less the terms that depend on the precisions alone
-    force: Floats
+    gradient: Floats
     tilted_mean: Floats
     cavity_variance: Floats
     variance_ratio: Floats
@@ -173,18 +173,18 @@ class _Match(NamedTuple):
 def _match(sites: _Sites, mean: Floats, variance: Floats, offsets: Floats) -> _Match:
     """Take each site out (the cavity), and put its constraint in (the tilted law)."""
     cavity_variance = variance / np.maximum(1 - sites.precision * variance, 1e-14)
-    old_force = sites.pull - sites.precision * mean
-    cavity_mean = mean - cavity_variance * old_force
+    old_gradient = sites.linear - sites.precision * mean
+    cavity_mean = mean - cavity_variance * old_gradient
     scale = np.sqrt(cavity_variance)
     log_mass, moved, variance_ratio = interval_moments(cavity_mean + offsets, scale)
-    value = (log_mass - 0.5 * old_force * cavity_mean).sum(axis=-1)
+    value = (log_mass - 0.5 * old_gradient * cavity_mean).sum(axis=-1)
     tilted_mean = cavity_mean + scale * moved
     return _Match(value, moved / scale, tilted_mean, cavity_variance, variance_ratio)
 
 
 def interval_moments(mean: Floats, scale: Floats) -> tuple[Floats, Floats, Floats]:
     """Of N(mean, scale^2) cut to [-1, 1]: its log mass, and its standardized mean and variance."""
-    # Past 8 standard deviations inside, a wall has no effect in float64.
+    # Past 8 standard deviations inside, a bound has no effect in float64.
     near = np.maximum((np.abs(mean) - 1) / scale, -8.0)
     far = (np.abs(mean) + 1) / scale
     decay = np.exp(0.5 * (near - far) * (near + far))

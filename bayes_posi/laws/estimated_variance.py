@@ -26,7 +26,7 @@ class JointFreedom(NamedTuple):
     scale: float = 1.0
 
     def log_tail(self, chi_log_tail: Floats) -> Floats:
-        """From the log p-value that the test has with the covariance known."""
+        """The log p-value, from the one that the test has with the covariance known."""
         squares = special.chdtri(self.size, np.exp(np.maximum(chi_log_tail, _LEAST_LOG_TAIL)))
         if (far := chi_log_tail < _LEAST_LOG_TAIL).any():
             for _ in range(4):  # out here the log tail falls at a rate of nearly a half
@@ -95,7 +95,7 @@ class Freedom:
     one_variance: bool = False
 
     def of_ball(self, matrix: Any) -> JointFreedom:
-        """For a shape that does not use the estimated correlations. `matrix` may be sparse."""
+        """The law for a region that ignores the estimated correlations. `matrix` may be sparse."""
         if self.sandwich is None:
             return JointFreedom(matrix.shape[0], self._jointly(matrix))
         return JointFreedom(
@@ -103,7 +103,7 @@ class Freedom:
         )
 
     def of_ellipsoid(self, matrix: Any) -> JointFreedom:
-        """For one that does. They are estimated too, so the law is Hotelling's."""
+        """The law for a region that uses the estimated correlations, which is Hotelling's."""
         size, total = matrix.shape[0], self._jointly(matrix)
         if self.one_variance:
             return JointFreedom(size, total)
@@ -126,7 +126,7 @@ class Freedom:
 
 
 def t_quantile(freedom: Any, alpha: Any) -> Any:
-    """For a two-sided interval. With no `freedom`, it is the normal law's."""
+    """The critical value of a two-sided interval. With no `freedom`, it is the normal law's."""
     return -special.stdtrit(np.inf if freedom is None else freedom, alpha / 2)
 
 
@@ -136,7 +136,7 @@ def t_tail(freedom: Any, size: Any) -> Floats:
 
 
 def log_odds_of(score: Any) -> Floats:
-    """Those of the chance that a standard normal lies below `score`."""
+    """The log odds that a standard normal lies below `score`."""
     return special.log_ndtr(score) - special.log_ndtr(-score)
 
 

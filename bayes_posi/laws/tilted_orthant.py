@@ -1,7 +1,7 @@
 """log P(x > 0) for x ~ N(mean, correlation), by simulation that keeps its accuracy in the tails.
 
-The coordinates are drawn one after another, each inside its wall (Genz, 1992), from normal laws
-that are shifted towards where the later walls want them (Botev, 2017).
+The coordinates are drawn one after another, each within its constraint (Genz, 1992), from normal
+laws that are tilted towards the later constraints (Botev, 2017).
 """
 
 from functools import lru_cache
@@ -15,13 +15,13 @@ _BATCH_ENTRIES = 2**17
 
 
 def tilted_log_orthants(
-    means: Floats, correlation: Floats, gradients: Floats, urgency: Floats, points: int
+    means: Floats, correlation: Floats, gradients: Floats, priority: Floats, points: int
 ) -> Floats:
-    """One value for each row of `means`.
+    """The simulated log probability for each row of `means`.
 
     Args:
         gradients: Rough gradients of the answers, which give the shifts.
-        urgency: The walls are taken in falling order of this. Neither argument can bias the answer.
+        priority: The constraints are taken in falling order of this. Neither can bias the answer.
         points: A power of 2.
     """
     size = len(correlation)
@@ -29,7 +29,7 @@ def tilted_log_orthants(
     step = max(1, _BATCH_ENTRIES // (size * points))
     for first in range(0, len(means), step):
         rows = slice(first, first + step)
-        order = np.argsort(-urgency[rows], axis=1)
+        order = np.argsort(-priority[rows], axis=1)
         mean, gradient = (np.take_along_axis(part[rows], order, 1) for part in (means, gradients))
         lower = np.linalg.cholesky(correlation[order[:, :, None], order[:, None, :]])
         shifts = (gradient[:, None] @ np.tril(lower, -1))[:, 0, :, None]

@@ -36,11 +36,11 @@ def draw_above(lower: Array, mass: Array, uniform: Array) -> Array:
 def step_in_orthant(position: Array, room: Array, closing: Array, uniform: Array) -> Array:
     """A step along a line, from a standard normal `position` to a new one inside an orthant.
 
-    Along the first axis, each wall is `room` away and comes `closing` nearer for a unit step.
+    Along the first axis, each face is `room` away and comes `closing` nearer for a unit step.
     """
-    urgency = closing / jnp.maximum(room, 1e-300)
-    forward = 1 / jnp.maximum(urgency.max(axis=0), 1e-100)
-    backward = 1 / jnp.maximum(-urgency.min(axis=0), 1e-100)
+    rates = closing / jnp.maximum(room, 1e-300)
+    forward = 1 / jnp.maximum(rates.max(axis=0), 1e-100)
+    backward = 1 / jnp.maximum(-rates.min(axis=0), 1e-100)
     return draw_between(position - backward, position + forward, uniform) - position
 
 

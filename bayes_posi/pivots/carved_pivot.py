@@ -26,7 +26,7 @@ _LARGEST_SCORE = 30.0  # beyond it masses leave the range of a float, and the bo
 
 @dataclass(frozen=True, eq=False)
 class CarvedPivot:
-    """`root` is a square root of the estimate's covariance, ignoring the selection."""
+    """The pivot after a holdback. `root` is a root of the covariance, ignoring the selection."""
 
     estimate: Floats
     root: Floats
@@ -64,7 +64,7 @@ class CarvedPivot:
         # The covariance of an estimate that allows for the selection (Panigrahi and Taylor, 2023).
         inflation = np.eye(len(self.root)) + self.root.T @ self.weights.curvature() @ self.root
         root = self.root @ np.linalg.cholesky(inflation)
-        # Of all its roots the symmetric one keeps each axis nearest to one feature, and its wall.
+        # Of all its roots the symmetric one keeps each axis nearest to one feature's constraint.
         scales = np.linalg.norm(root, axis=1, keepdims=True)
         vectors, values, _ = np.linalg.svd(root / scales)
         axes = scales * (vectors * values) @ vectors.T

@@ -1,4 +1,4 @@
-"""Where a point that goes round a circle meets a flat wall."""
+"""Where a point that goes round a circle meets a hyperplane."""
 
 import numpy as np
 

@@ -33,12 +33,12 @@ class HeldOut:
         return cls(problem.estimate - gain @ normals, wider)
 
     def bounds(self, scores: Floats) -> tuple[Floats, Floats]:
-        """As `CarvedPivot.bounds`."""
+        """Independent axes, and the confidence bounds along them, as in `CarvedPivot.bounds`."""
         return self.root, np.linalg.solve(self.root, self.estimate) + scores[:, None]
 
     @property
     def span(self) -> SelectedSpan:
-        """For exact regions. Nothing is penalized, since nothing is left to condition on."""
+        """The span for exact regions. Nothing is left to condition on, so nothing is penalized."""
         triangle, size = np.linalg.inv(self.root), len(self.root)
         free = np.zeros(size), np.ones(size), np.zeros(0), np.zeros((0, size))
         return SelectedSpan(triangle, triangle @ self.estimate, *free)

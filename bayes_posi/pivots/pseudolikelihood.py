@@ -54,7 +54,7 @@ class ResidualLaw(NamedTuple):
 
 
 def residual_law(event: LassoConditions, coef: Floats, scale_free: bool) -> ResidualLaw:
-    """With `scale_free`, the penalty grows with the residual, as the square-root lasso's does."""
+    """That of a lasso; with `scale_free`, one whose penalty grows with the residual's length."""
     y, signed = event.design.y, event.penalized
     residual = event.residual
     if linalg.norm(residual) <= 1e-12 * linalg.norm(y):
@@ -66,14 +66,14 @@ def residual_law(event: LassoConditions, coef: Floats, scale_free: bool) -> Resi
     else:
         from_residual = event.subgradient_of(residual)
         subgradient = from_residual + event.sign_loadings @ signs
-        # Of the inactive features' walls, only the nearest each way can matter.
-        urgency = np.concatenate(
+        # Of the inactive features' constraints, only the nearest each way can matter.
+        rates = np.concatenate(
             [
                 side * from_residual / np.maximum(1 - side * subgradient, 1e-300)
                 for side in event.sides
             ]
         )
-        nearest = [-urgency.max(initial=0.0), -urgency.min(initial=0.0)]
+        nearest = [-rates.max(initial=0.0), -rates.min(initial=0.0)]
         on_stretch = np.append(np.zeros(len(slack)), nearest)
         slack = np.append(slack, [1.0, 1.0])
         on_estimate = np.vstack([on_estimate, np.zeros((2, len(signs)))])

@@ -14,19 +14,19 @@ def exchangeable_residuals(
 ) -> Floats:
     """Rows of unit residuals, the observed one first.
 
-    In the selected model the residual's direction is uniform on a sphere, within the walls that
-    keep the other features out. One chain runs from the data to a hub, and the others from the hub
-    (Besag and Clifford, 1989). The rows are then exchangeable, however well the chains mix.
+    In the selected model the residual's direction is uniform on a sphere, within the constraints
+    that keep the other features out. One chain runs from the data to a hub, and the others from the
+    hub (Besag and Clifford, 1989). The rows are then exchangeable, however well the chains mix.
     """
     event = lasso_of(selection, or_positive=True)
     design, residual = event.design, event.residual
     design.require_rows("A test of the residuals")
     length = np.linalg.norm(residual)
     offset = event.sign_loadings @ selection.signs
-    walls = length * (design.X[:, event.inactive] / event.all_penalties[event.inactive])
-    walls -= event.basis @ (event.basis.T @ walls)
-    reachable = np.linalg.norm(walls, axis=0) + np.abs(offset) > 1
-    walls, offset = walls[:, reachable], offset[reachable]
+    normals = length * (design.X[:, event.inactive] / event.all_penalties[event.inactive])
+    normals -= event.basis @ (event.basis.T @ normals)
+    reachable = np.linalg.norm(normals, axis=0) + np.abs(offset) > 1
+    normals, offset = normals[:, reachable], offset[reachable]
 
     def tangents(points: Floats) -> Floats:
         noise = rng.standard_normal(points.shape)
@@ -37,11 +37,11 @@ def exchangeable_residuals(
 
     def run(points: Floats, show: bool) -> Floats:
         """Each step is uniform on the free arc of a random great circle."""
-        values = points @ walls
+        values = points @ normals
         with progress_bar("Sampling residuals", steps, show) as bar:
             for _ in range(steps):
                 heading = tangents(points)
-                speeds = heading @ walls
+                speeds = heading @ normals
                 turn = rng.uniform(*_free_arc(values, speeds, offset, event.sides))[:, None]
                 points = points * np.cos(turn) + heading * np.sin(turn)
                 values = values * np.cos(turn) + speeds * np.sin(turn)
@@ -64,6 +64,5 @@ def _free_arc(
             cotangents = 1 / half_angle_tangents(slack, -side * values, -side * speeds)
         greatest = np.fmax(greatest, np.fmax.reduce(cotangents, (0, 2), initial=-np.inf))
         least = np.fmin(least, np.fmin.reduce(cotangents, (0, 2), initial=np.inf))
-    return np.where(np.isposinf(least), 0.0, -2 * np.arctan2(1, -least)), 2 * np.arctan2(
-        1, greatest
-    )
+    backward = np.where(np.isposinf(least), 0.0, -2 * np.arctan2(1, -least))
+    return backward, 2 * np.arctan2(1, greatest)

@@ -19,7 +19,7 @@ from bayes_posi.pivots.spans import Span
 
 _LARGE_CORRECTION = 0.05
 _POINTS = 512
-_HOPELESS = -3000.0  # a log probability that no correction can make matter
+_NEGLIGIBLE = -3000.0  # a log probability that no correction can make matter
 _NOISE_REACH = 8.0
 
 
@@ -33,25 +33,25 @@ class SelectionWeights(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class OrthantWeights:
-    """All the noise is integrated out: the chance that `depth + walls @ (move + noise)` is > 0.
+    """The chance that `depth + normals @ (move + noise)` is > 0, over all the noise.
 
-    The walls are scaled to give their noise unit variances, and the covariance `correlation`.
+    The rows are scaled to give their noise unit variances, and the covariance `correlation`.
     """
 
     depth: Floats
-    walls: Floats
+    normals: Floats
     correlation: Floats
 
     @classmethod
     def of(cls, excess: Floats, signs: Floats, noise_root: Floats) -> "OrthantWeights":
         """Given that `excess + move + noise` has these signs; a sign of 0 asks nothing."""
-        walls = np.diag(signs)[signs != 0]
-        slack, root = walls @ excess, walls @ noise_root
+        normals = np.diag(signs)[signs != 0]
+        slack, root = normals @ excess, normals @ noise_root
         scales = np.linalg.norm(root, axis=1, keepdims=True)
-        return cls(slack / scales[:, 0], walls / scales, (root / scales) @ (root / scales).T)
+        return cls(slack / scales[:, 0], normals / scales, (root / scales) @ (root / scales).T)
 
     def along(self, moves: Floats) -> tuple[Weight, list[Floats]]:
-        rates = moves @ self.walls.T
+        rates = moves @ self.normals.T
 
         def weight(lines: Ints, places: Floats) -> LogWeight:
             if not len(self.depth):
@@ -59,7 +59,7 @@ class OrthantWeights:
             means = self.depth + places[:, None] * rates[lines]
             found = log_orthants(means, self.correlation, rates[lines])
             correction = found.correction.copy()
-            hard = (np.abs(correction) > _LARGE_CORRECTION) & (found.value > _HOPELESS)
+            hard = (np.abs(correction) > _LARGE_CORRECTION) & (found.value > _NEGLIGIBLE)
             if hard.any():
                 guides = found.gradient[hard], found.precision[hard]
                 simulated = tilted_log_orthants(means[hard], self.correlation, *guides, _POINTS)
@@ -71,13 +71,13 @@ class OrthantWeights:
 
     def curvature(self) -> Floats:
         if not len(self.depth):
-            return self.walls.T @ self.walls
-        return -self.walls.T @ log_orthant_hessian(self.depth, self.correlation) @ self.walls
+            return self.normals.T @ self.normals
+        return -self.normals.T @ log_orthant_hessian(self.depth, self.correlation) @ self.normals
 
 
 @dataclass(frozen=True, eq=False)
 class LineWeights:
-    """For any event. Only the noise along each line is integrated out, and the rest is given.
+    """The chance of any event, over the noise along each line, given the rest of the noise.
 
     The noisy estimate then stays on a parallel line, where `span` says when the event holds.
     """

@@ -16,7 +16,7 @@ _REACH = np.sinh(np.r_[np.arange(0, 4, 0.1), np.arange(4, 34, 0.4)])
 
 @dataclass(frozen=True, eq=False)
 class StudentPivot:
-    """For one coefficient; `rates` is how each slack of `law` moves as y moves by 1 along it.
+    """One coefficient's pivot. Each slack of `law` moves by `rates` as y moves by 1 along it.
 
     Given the sufficient statistics under a null value, the coefficient's error and the residual's
     length lie on a half circle about that value, and the t statistic is a function of the angle.

@@ -15,7 +15,7 @@ _NORMAL_SCORES = ndtri((np.arange(40) + 0.5) / 40)
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """Arrays run over (feature, unit, start, draw), or the part of that which applies.
+    """A run's draws, over (feature, unit, start, draw) or the part of that which applies.
 
     A unit is a pair of chains. Units are independent, and take the plug-in means in rotation.
 
@@ -79,7 +79,7 @@ def order_statistic(draws: Floats, level: float) -> float:
 
 
 def rank_of(levels: Floats | float, total: int) -> Ints:
-    """That of the k-th most extreme of N draws, for the largest k with k / (N + 1) < the tail.
+    """The rank of the k-th most extreme of N draws, for the largest k with k / (N + 1) < the tail.
 
     This is the convention of a Monte Carlo test, so intervals and p-values agree exactly.
     """

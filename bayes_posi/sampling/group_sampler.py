@@ -27,7 +27,7 @@ class _Block(NamedTuple):
 
 
 class GroupSampler:
-    """The residual moves too, unless the problem holds it. The law is exact either way."""
+    """An exact sampler of the estimate, and of the residual unless the problem holds it."""
 
     name = "group"
     wary = True

@@ -9,7 +9,7 @@ from bayes_posi.core.problem import Problem
 
 
 class Orthants:
-    """Unit conditional variances, observed signs all positive, and the weakest features first.
+    """Coordinates with unit conditional variances, positive signs, and the weakest features first.
 
     Attributes:
         order: The selected feature at each position. Unpenalized ones come last.
@@ -63,7 +63,7 @@ class Orthants:
 
         def log_mass(signs: Floats) -> Floats:
             outside = (shrinkage @ signs - centres[: self.signed]) * (signs / scales)
-            # Near log Phi(-outside), and far cheaper; the walls are taken as independent.
+            # Near log Phi(-outside), and far cheaper; the constraints are taken as independent.
             return -0.42 * (np.maximum(outside + 1.2, 0.0) ** 2).sum(axis=-2)
 
         return log_mass(1.0 - 2 * flips) - log_mass(np.ones((self.signed, 1)))

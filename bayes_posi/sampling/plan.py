@@ -25,7 +25,7 @@ _LARGE_FOR_EXACT = 5000  # entries of X; a sweep of Algorithm 3 costs about that
 
 
 class Options(NamedTuple):
-    """As the user gave them."""
+    """A run's options, as the user gave them."""
 
     alpha: float
     given: str
@@ -61,7 +61,7 @@ class Plan:
 
 
 def make_plan(selection: Selection, options: Options, needs_exact: bool = False) -> Plan:
-    """With `needs_exact`, "auto" stands for "mh"."""
+    """Check the options and fill in the defaults. With `needs_exact`, "auto" stands for "mh"."""
     problem, alpha = problem_of(selection), checks.error_rate(options.alpha)
     sampler = checks.choice("sampler", options.sampler, SAMPLERS)
     given, conditioning = checks.choice("given", options.given, GIVEN), problem.conditioning

@@ -35,7 +35,7 @@ _GROUP = {name: f"{OURS}{name}:" for name in ("posterior", "log_prior", "log_lik
 
 
 class Priors(NamedTuple):
-    """`freedom` is that of a sandwich covariance, which is then divided by an unknown precision."""
+    """The priors. With `freedom`, a sandwich covariance is divided by an unknown precision."""
 
     coefficients: Distribution | Model
     sigma: Distribution | None
@@ -43,7 +43,7 @@ class Priors(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """`error` is that of the likelihood's approximation, where the draws lie."""
+    """A posterior's draws, and the `error` of the likelihood's approximation where they lie."""
 
     groups: Groups
     likelihood: Likelihood
@@ -58,7 +58,7 @@ def sample_posterior(
     key: Array,
     progress: bool,
 ) -> Fit:
-    """With ArviZ's groups, but for the predictive ones. JAX must be in 64-bit mode."""
+    """Draws in ArviZ's groups, but for the predictive ones. JAX must be in 64-bit mode."""
     prior_key, key = jax.random.split(key)
     likelihood, error = approximation.likelihood, np.inf
     laws, prior_draws = _placed(priors, likelihood, prior_key)

@@ -14,7 +14,7 @@ from bayes_posi._support.arrays import Floats
 from bayes_posi.distributions.adjusted_likelihood import Likelihood
 
 _WIDE = 1.5  # a prior's spread, in standard errors, from which on the likelihood sets the shape
-_NEAR = 2.5  # a wall's distance, in standard errors
+_NEAR = 2.5  # a constraint's distance, in standard errors
 _BEND = 0.4
 
 
@@ -35,7 +35,7 @@ class Chart(NamedTuple):
 
 
 def coefficient_chart(prior: Distribution, draws: Floats | None, likelihood: Likelihood) -> Chart:
-    """A barely selected feature has a long tail and a steep side, which a bend evens out."""
+    """The coefficients' chart. A bend evens out the skew of a barely selected feature."""
     estimate, chance = likelihood.estimate, likelihood.chance
     errors, transform = linalg.norm(chance.root, axis=1), biject_to(prior.support)
     is_real = isinstance(getattr(transform, "base_transform", transform), IdentityTransform)
@@ -45,7 +45,7 @@ def coefficient_chart(prior: Distribution, draws: Floats | None, likelihood: Lik
     normals, depths = chance.inequalities(estimate)
     normals, depths = normals[depths < _NEAR], depths[depths < _NEAR]
     if count := len(normals):
-        # A mean that moves along one normal presses the estimate against that wall alone.
+        # A mean that moves along one normal presses the estimate against that constraint alone.
         scales = np.sqrt(np.diag(np.linalg.inv(normals @ normals.T)))
         matrix = chance.root @ np.hstack([normals.T * scales, linalg.null_space(normals)])
         bend[:count], knee[:count] = _BEND, -depths * scales

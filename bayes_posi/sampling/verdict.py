@@ -61,7 +61,7 @@ def divergence_problems(share: float, mend: str) -> tuple[str, ...]:
 
 
 def judge(run: Run, plan: Plan, table: pd.DataFrame, tail: float, worst_case: bool) -> Verdict:
-    """`tail` is the share of the draws that lies beyond each end of an interval."""
+    """The problems and notes of a run, in which the share `tail` lies beyond each end."""
     problems, notes = found = Verdict(chain_problems(run, plan, list(table.index)), [])
     if worst_case:
         # The ends move with the means that were drawn, however many: that is the method.

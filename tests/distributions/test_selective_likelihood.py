@@ -27,7 +27,7 @@ X, Y = simulate(8, 5, seed=4, signal=1.2)
 
 @cache
 def own_event(kind):
-    """Two features, kept since their scores are large together: as walls, or as a black box."""
+    """Two features, kept since their scores are large together: a polyhedron, or a black box."""
     scores = X[:, :2].T * np.sign(Y @ X[:, :2])[:, None]
     normals = -np.array([[1, 1], [1, 0.2], [-0.3, 1]]) @ scores
     bounds = normals @ Y + [0.3, 1.0, 2.0]
@@ -38,7 +38,7 @@ def own_event(kind):
 
 
 SELECTIONS = {
-    "polyhedron": lambda: own_event("walls"),
+    "polyhedron": lambda: own_event("polyhedron"),
     "black box": lambda: own_event("box"),
     "stepwise": cache(lambda: bp.stepwise(X, Y, steps=2, **PLAIN)),
 }
@@ -74,7 +74,7 @@ def test_any_event_has_the_density_and_the_draws_of_rejection_sampling(name, giv
 
 def test_the_normalizer_holds_far_outside_a_polyhedron():
     """On a grid, where the chance of the event is about exp(-60)."""
-    selection = own_event("walls")
+    selection = own_event("polyhedron")
     root, steps = any_problem_of(selection).root, np.linspace(-7, 7, 701)
     grid = selection.estimate + np.stack(np.meshgrid(steps, steps), -1).reshape(-1, 2) @ root.T
     grid = grid[selection.event("signs").contains_each(Y + (grid - selection.estimate) @ X.T[:2])]
@@ -239,4 +239,4 @@ def test_what_has_no_likelihood_is_refused():
     with pytest.raises(bp.InputError, match="carved"):
         bp.SelectiveLikelihood(steps, steps.estimate)
     with pytest.raises(bp.InputError, match="sigma must be"):
-        bp.SelectiveLikelihood(own_event("walls"), np.zeros(2), sigma=-1.0)
+        bp.SelectiveLikelihood(own_event("polyhedron"), np.zeros(2), sigma=-1.0)

@@ -1,4 +1,4 @@
-"""Expectation propagation and the moving walls, against plain simulation."""
+"""Expectation propagation and the moving polytope, against plain simulation."""
 
 import jax
 import numpy as np
@@ -59,7 +59,7 @@ def test_the_model_of_the_weights_matches_exact_work_at_100_by_200(x64):
     move = jax.jit(jax.vmap(carry, (0, 0, None, None, None, None)), static_argnums=5)
     keys = jax.random.split(jax.random.key(0), (4, chains))
     points = np.tile(lasso_of(selection).design.y @ lasso_of(selection).polytope.basis, (chains, 1))
-    for key in keys[:2]:  # walls at rest do no work, and the flow mixes the points
+    for key in keys[:2]:  # a fixed polytope does no work, and the flow mixes the points
         values, work = move(key, points, loadings, observed, observed, 4)
         points = np.asarray(values) @ np.linalg.pinv(loadings).T
         assert np.abs(work).max() < 1e-9

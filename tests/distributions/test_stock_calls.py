@@ -36,7 +36,7 @@ def likelihood(selection, **options):
 LAWS = {
     "likelihood": (lambda: likelihood(WIDE.selection), True),
     "likelihood, active set": (lambda: likelihood(WIDE.selection, given="active_set"), False),
-    "likelihood, own event": (lambda: likelihood(own_event("walls")), False),
+    "likelihood, own event": (lambda: likelihood(own_event("polyhedron")), False),
     "augmented": (lambda: bp.AugmentedEstimator(WIDE.selection, given="signs"), True),
     "augmented, active set": (lambda: bp.AugmentedEstimator(WIDE.selection), False),
     "sphere": (lambda: bp.mean_set(WIDE.selection).boundary(), True),
@@ -180,8 +180,8 @@ def test_a_posterior_has_every_group():
         replicates = idata[f"{group}_predictive"]["estimate"].to_numpy()
         means = idata[group]["nu"].to_numpy()
         assert (signs * (replicates - corner) > 0).all()
-        pulls = np.linalg.solve(root @ root.T, means.reshape(-1, 2).T)
-        assert stats.spearmanr(pulls[0], replicates[..., 0].ravel()).statistic > 0.15  # se 0.03
+        scores = np.linalg.solve(root @ root.T, means.reshape(-1, 2).T)
+        assert stats.spearmanr(scores[0], replicates[..., 0].ravel()).statistic > 0.15  # se 0.03
 
 
 @pytest.mark.filterwarnings("ignore")  # ArviZ's own notices about matplotlib and NumPy

@@ -40,7 +40,7 @@ def test_a_ray_agrees_with_the_selector(name, design):
     assert 0 < sum(answers) < len(answers)
 
 
-def test_lar_is_not_stopped_by_walls_that_change_no_step():
+def test_lar_is_not_stopped_by_constraints_that_change_no_step():
     """Each feature's partial correlation changes sign somewhere, at each step."""
     X, y = simulate(20, 150, seed=1)
     selection = bp.lar(X, y, steps=6, sigma=1)

@@ -28,7 +28,7 @@ def equicorrelated(size, rho):
 
 
 def one_factor_log_orthant(means, rho):
-    """Given the common factor the walls are independent, so one integral gives the answer."""
+    """Given the common factor the constraints are independent, so one integral gives the answer."""
     factor = np.linspace(-5, 60, 1301) - 3
     depth = (means[..., None] + np.sqrt(rho) * factor) / np.sqrt(1 - rho)
     heights = special.log_ndtr(depth).sum(axis=-2) - factor**2 / 2
@@ -90,7 +90,7 @@ def test_one_feature_against_quadrature_even_at_tiny_p_values(estimate, shift, h
     assert np.log(row["p_value"]) == pytest.approx(log_p, abs=0.005, rel=0.002)
 
 
-def test_walls_that_nearly_coincide_against_quadrature():
+def test_constraints_that_nearly_coincide_against_quadrature():
     """Expectation propagation alone is at its worst here."""
     rho, slack, places = 0.99, np.linspace(0.0, 0.1, 8), np.arange(-6, 8, 0.1) + 0.05
     covariance = equicorrelated(8, rho)

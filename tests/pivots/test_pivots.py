@@ -192,7 +192,7 @@ def test_an_estimate_at_the_threshold_keeps_finite_ends(gap):
     x = np.resize([1.0, -1.0], 4)
     selection = bp.lasso(x, (100 + gap) * x / 2, lam=50, sigma=1)
     row = bp.polyhedral(selection, given="signs").summary().iloc[0]
-    # So far out the law is exponential, with a rate equal to the mean's distance from the wall.
+    # So far out the law is exponential, with a rate equal to the mean's distance from the end.
     assert 2 * row["lower"] == pytest.approx(100 + np.log(0.025) / gap, rel=1e-4)
     assert np.isfinite(row).all()
     assert row["p_value"] == pytest.approx(
