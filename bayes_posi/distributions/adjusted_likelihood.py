@@ -22,7 +22,7 @@ from bayes_posi.core.selection import (
 )
 from bayes_posi.distributions.anchors import QuadratureMaker
 from bayes_posi.distributions.event_quadrature import EventQuadrature
-from bayes_posi.distributions.orthant_mixture import OrthantMixture
+from bayes_posi.distributions.orthant_mixture import OrthantMixture, observed_orthant
 from bayes_posi.distributions.residual_length import (
     Residual,
     ResidualLength,
@@ -60,9 +60,7 @@ class Likelihood(NamedTuple):
 
     def arrays_only(self) -> "Likelihood":
         """Without the event itself, so that one compiled program serves many selections."""
-        if isinstance(self.chance, EventQuadrature):
-            return self._replace(chance=replace(self.chance, normals=None))
-        return self
+        return self._replace(chance=self.chance.arrays_only())
 
 
 class Approximation(NamedTuple):
@@ -130,7 +128,7 @@ class Approximations:
         """A `lasso` also bounds the residual's length."""
         if lasso and self.residual:
             self._length = length_after_lasso(lasso, self.selection.subgradient, self.residual)
-        return Approximation(self._likelihood(OrthantMixture.of(self.problem, orthant)), self._note)
+        return Approximation(self._of_orthants(observed_orthant(self.problem, orthant)), self._note)
 
     def over_signs(self, orthant: Orthant, lasso: LassoConditions) -> Approximation:
         patterns, note = SignPatterns(self.problem, orthant, lasso), self._note
@@ -138,9 +136,9 @@ class Approximations:
             note += f" It sums the likeliest {MOST_PATTERNS:,} sign patterns, and leaves out"
             note += " about {:.0%} of the whole."
         return Approximation(
-            self._likelihood(patterns.around(None)),
+            self._of_orthants(patterns.around(None)),
             note,
-            lambda means, _: self._likelihood(patterns.around(means)),
+            lambda means, _: self._of_orthants(patterns.around(means)),
             lambda found, means, _: patterns.missed(found.chance, means),
             0.2,
         )
@@ -165,9 +163,11 @@ class Approximations:
             0.3,
         )
 
-    def _likelihood(self, chance: Any) -> Likelihood:
-        if self.rough and isinstance(chance, OrthantMixture):
-            chance = replace(chance, tolerance=_ROUGH_TOLERANCE)
+    def _of_orthants(self, mixture: OrthantMixture) -> Likelihood:
+        tolerance = _ROUGH_TOLERANCE if self.rough else mixture.tolerance
+        return self._likelihood(replace(mixture, tolerance=tolerance))
+
+    def _likelihood(self, chance: OrthantMixture | EventQuadrature) -> Likelihood:
         problem, whitening = self.problem, np.linalg.inv(self.problem.root)
         return Likelihood(problem.estimate, whitening, self._sigma, chance, self._length)
 

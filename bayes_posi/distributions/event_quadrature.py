@@ -5,7 +5,7 @@ the anchors, and are weighted as one sample (Shirts and Chodera, 2008). The sum 
 coefficients, and accurate for those near an anchor.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import jax
@@ -16,6 +16,8 @@ from jax.scipy.special import logsumexp
 
 from bayes_posi._support.arrays import Floats
 from bayes_posi.distributions.cut_normals import CutNormals
+
+_COSTLY_DRAWS = 100  # from the prior, if the event must be tested at every point
 
 
 @jax.tree_util.register_dataclass
@@ -37,7 +39,7 @@ class EventQuadrature:
     estimate: Any
     root: Any
     whitening: Any
-    normals: CutNormals | None = field(metadata={"static": True})
+    normals: CutNormals = field(metadata={"static": True})
 
     def log_chance(self, mean: Array, scale: Any) -> Array:
         """log P(selection), for one vector of coefficients."""
@@ -50,41 +52,51 @@ class EventQuadrature:
         """0 for each estimate in the event, and minus infinity for any other."""
         if isinstance(value, jax.core.Tracer):
             shape = jax.ShapeDtypeStruct(value.shape[:-1], bool)
-            points = lax.stop_gradient((value - self.estimate) @ self.whitening.T)
-            bits = _bits(points)
+            bits = _bits(lax.stop_gradient(self.whitened(value)))
             inside = jax.pure_callback(self._contains, shape, bits, vmap_method="expand_dims")
         else:
             with jax.ensure_compile_time_eval():
-                inside = self._contains(_bits((value - self.estimate) @ self.whitening.T))
+                inside = self._contains(_bits(self.whitened(value)))
         return jnp.where(inside, 0.0, -jnp.inf)
+
+    def observed_log_weight(self, estimate: Floats) -> float:
+        return 0.0
+
+    def arrays_only(self) -> "EventQuadrature":
+        return replace(self, normals=None)  # type: ignore[arg-type]
 
     def draw(self, key: Array, means: Array, scales: Array) -> Array:
         """One estimate for each row of `means`."""
-        centres = _bits((means - self.estimate) @ self.whitening.T)
+        centres = _bits(self.whitened(means))
         inputs = jax.random.bits(key, (4,), "uint32"), centres, _bits(scales)
         shape = jax.ShapeDtypeStruct(centres.shape, centres.dtype)
         bits = jax.pure_callback(self._draw, shape, *inputs, vmap_method="broadcast_all")
         return self.estimate + lax.bitcast_convert_type(bits, jnp.float64) @ self.root.T
 
-    def draw_directly(self, means: Floats, scales: Floats, rng: np.random.Generator) -> Floats:
-        """As `draw`, outside JAX, which would hide Ctrl-C and the errors of a user's event."""
-        assert self.normals is not None
-        centres = (means - self.estimate) @ self.whitening.T
-        return self.estimate + self.normals.draw(centres, scales, rng) @ self.root.T
+    def replicates(self, key: Array, posterior: Any, prior: Any) -> list[Floats]:
+        """Estimates for the (means, scales) of a posterior, and for those of a prior.
+
+        The first lie near the anchors, so they can be picked from among the points. All are drawn
+        outside JAX, which would hide Ctrl-C and the errors of a user's event.
+        """
+        rng = np.random.default_rng(np.asarray(jax.random.key_data(key)))
+        centres, scales = self.whitened(posterior[0]), posterior[1]
+        blocks = np.array_split(np.arange(len(centres)), -(-len(centres) // 256))
+        picks = np.concatenate([pick(self.log_terms(centres[k], scales[k]), rng) for k in blocks])
+        means, scales = (part[: _COSTLY_DRAWS if self.normals.costly else None] for part in prior)
+        drawn = self.points.T[picks], self.normals.draw(self.whitened(means), scales, rng)
+        return [self.estimate + points @ self.root.T for points in drawn]
 
     def inequalities(self, estimate: Floats) -> tuple[Floats, Floats]:
         """The nearest constraints, in the form of `OrthantMixture.inequalities`."""
-        assert self.normals is not None
         return self.normals.nearest_faces()
 
-    def resample(self, means: Floats, scales: Floats, rng: np.random.Generator) -> Floats:
-        """As `draw`, from among the points. It is quick, and right only near the anchors."""
-        centres = (means - self.estimate) @ self.whitening.T
-        picks = [
-            pick(self.log_terms(centres[rows], scales[rows]), rng)
-            for rows in np.array_split(np.arange(len(means)), -(-len(means) // 256))
-        ]
-        return self.estimate + self.points.T[np.concatenate(picks)] @ self.root.T
+    def bijection(self, estimate: Floats) -> None:
+        """No smooth map onto an arbitrary event is known."""
+
+    def whitened(self, values: Any) -> Any:
+        """Rows of estimates or of coefficients, as points t."""
+        return (values - self.estimate) @ self.whitening.T
 
     def log_terms(self, centres: Floats, scales: Floats) -> Floats:
         """The log terms of the sum, but for a factor that is common to each row."""
@@ -92,13 +104,11 @@ class EventQuadrature:
         return terms / scales[:, None] ** 2 + self.log_weights
 
     def _contains(self, bits: Any) -> np.ndarray:
-        assert self.normals is not None
         points = _floats(bits)
         inside = self.normals.contains(points.reshape(-1, points.shape[-1]))
         return inside.reshape(points.shape[:-1])
 
     def _draw(self, seed: Any, centres: Any, scales: Any) -> np.ndarray:
-        assert self.normals is not None
         rng, means = np.random.default_rng(np.ravel(seed)[:4]), _floats(centres)
         drawn = self.normals.draw(means.reshape(-1, means.shape[-1]), _floats(scales).ravel(), rng)
         return drawn.view(np.uint32).reshape(centres.shape)

@@ -1,7 +1,7 @@
 """A selection that holds while the estimate lies in an orthant, or in one of several."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,10 +9,13 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import log_ndtr, logsumexp
 from jax.scipy.stats import norm
+from numpyro.distributions import constraints
+from numpyro.distributions.transforms import AffineTransform, ComposeTransform, Transform
 
 from bayes_posi._support.arrays import Floats
 from bayes_posi.core.polyhedra import Orthant
 from bayes_posi.core.problem import Problem
+from bayes_posi.distributions.transforms import OrthantTransform
 from bayes_posi.laws.orthant_probability import TOLERANCE, log_orthant_probability, orthant_cavities
 from bayes_posi.laws.truncated_normal import open_uniform, step_in_orthant
 
@@ -49,7 +52,7 @@ class OrthantMixture:
         rows: The contested coefficients. `signs` and `corners` have a column for each, and a row
             for each orthant. The first is the observed one.
         root: That of the estimate's covariance, when `scale` is 1.
-        noise: The covariance of any noise that was added to those rows before the selection.
+        noise: The covariance of the noise that was added to those rows before the selection, or 0.
         shifts: If the orthants are too many to compute one by one: flipping sign j moves the
             corner by `shifts[j]` times column j of the covariance.
     """
@@ -64,23 +67,6 @@ class OrthantMixture:
     tolerance: Any
     _axes: _Axes
 
-    @classmethod
-    def of(cls, problem: Problem, orthant: Orthant) -> Self:
-        """The observed orthant alone."""
-        rows = np.flatnonzero(problem.target.contested)
-        noise = None if problem.holdback is None else problem.holdback.noise_root[rows]
-        return cls(
-            rows,
-            orthant.signs[None, rows],
-            orthant.corner[None, rows],
-            np.zeros(1),
-            problem.root,
-            None if noise is None else noise @ noise.T,
-            None,
-            np.float64(TOLERANCE),
-            _axes_of(problem.root[rows], noise),
-        )
-
     def log_chance(self, mean: Array, scale: Any) -> Array:
         """log P(selection), for one vector of coefficients."""
         return logsumexp(self._log_masses(mean, scale)) if len(self.rows) else jnp.zeros(())
@@ -88,25 +74,41 @@ class OrthantMixture:
     def log_weight(self, value: Array) -> Array:
         """log P(selection | estimate), for a stack of estimates."""
         gaps = self.signs * (value[..., None, self.rows] - self.corners)
-        if self.noise is None or not len(self.rows):
-            return jnp.max(jnp.where(jnp.all(gaps > 0, axis=-1), self.log_weights, -jnp.inf), -1)
-        noise = self.noise * jnp.outer(self.signs[0], self.signs[0])
-        each = gaps.reshape(-1, len(self.rows))
-        return lax.map(lambda gap: log_orthant_probability(gap, noise), each).reshape(
-            value.shape[:-1]
-        )
+        return jnp.max(jnp.where(jnp.all(gaps > 0, axis=-1), self.log_weights, -jnp.inf), -1)
+
+    def observed_log_weight(self, estimate: Floats) -> float:
+        return 0.0
+
+    def arrays_only(self) -> "OrthantMixture":
+        return self
 
     def draw(self, key: Array, means: Any, scales: Any) -> Array:
         """One estimate for each row of `means`."""
         return _draw(self, key, means, scales)
 
+    def replicates(self, key: Array, posterior: Any, prior: Any) -> list[Floats]:
+        """Estimates for the (means, scales) of a posterior, and for those of a prior."""
+        drawn = self.draw(key, *map(np.concatenate, zip(posterior, prior, strict=True)))
+        return np.split(np.asarray(drawn), [len(posterior[0])])
+
     def inequalities(self, estimate: Floats) -> tuple[Floats, Floats]:
         """Independent constraints on t in `estimate + root @ t`: inward normals, and distances."""
-        if len(self.signs) > 1 or self.noise is not None:
+        if len(self.signs) > 1:
             return self.root[:0], np.empty(0)
         scaled = self.signs[0] / np.linalg.norm(self.root[self.rows], axis=1)
         depths = scaled * (estimate[self.rows] - self.corners[0])
         return self.root[self.rows] * scaled[:, None], depths
+
+    def bijection(self, estimate: Floats) -> Transform | None:
+        """A smooth map onto the estimates that allow the selection, if there is one."""
+        if len(self.signs) > 1:
+            return None
+        signs = jnp.zeros(len(estimate)).at[self.rows].set(self.signs[0])
+        return self._onto(signs, jnp.asarray(estimate).at[self.rows].set(self.corners[0]))
+
+    def _onto(self, signs: Array, corner: Any) -> Transform:
+        orthant = OrthantTransform(signs, jnp.linalg.norm(self.root, axis=1))
+        return ComposeTransform([orthant, AffineTransform(corner, 1.0, constraints.real_vector)])
 
     def flips(self, mean: Array, scale: Any) -> tuple[Array, Flips]:
         """The observed orthant's log probability, and how the others differ from it.
@@ -140,10 +142,39 @@ class OrthantMixture:
     def _turned(self, mean: Array, scale: Any, signs: Array, corner: Array) -> tuple[Array, Array]:
         """The mean and covariance of what the selector saw, with the orthant made positive."""
         root = self.root[self.rows] * signs[:, None]
-        covariance = scale**2 * (root @ root.T)
-        if self.noise is not None:
-            covariance += self.noise * jnp.outer(signs, signs)
+        covariance = scale**2 * (root @ root.T) + self.noise * jnp.outer(signs, signs)
         return signs * (mean[self.rows] - corner), covariance
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class _NoisyOrthant(OrthantMixture):
+    """One orthant that holds the estimate plus noise, so that any estimate is possible."""
+
+    def log_weight(self, value: Array) -> Array:
+        gaps = self.signs * (value[..., self.rows] - self.corners).reshape(-1, len(self.rows))
+        noise = self.noise * jnp.outer(self.signs[0], self.signs[0])
+        found = lax.map(lambda gap: log_orthant_probability(gap, noise), gaps)
+        return found.reshape(value.shape[:-1])
+
+    def observed_log_weight(self, estimate: Any) -> float:
+        return float(self.log_weight(estimate))
+
+    def inequalities(self, estimate: Floats) -> tuple[Floats, Floats]:
+        return self.root[:0], np.empty(0)
+
+    def bijection(self, estimate: Floats) -> Transform:
+        return self._onto(jnp.zeros(len(estimate)), estimate)
+
+
+def observed_orthant(problem: Problem, orthant: Orthant) -> OrthantMixture:
+    rows = np.flatnonzero(problem.target.contested)
+    kind, noise = OrthantMixture, np.zeros((len(rows), 0))
+    if problem.holdback is not None and len(rows):
+        kind, noise = _NoisyOrthant, problem.holdback.noise_root[rows]
+    pattern = orthant.signs[None, rows], orthant.corner[None, rows], np.zeros(1)
+    axes = _axes_of(problem.root[rows], noise)
+    return kind(rows, *pattern, problem.root, noise @ noise.T, None, np.float64(TOLERANCE), axes)
 
 
 def _positive_mean(depth: Array) -> Array:
@@ -152,18 +183,14 @@ def _positive_mean(depth: Array) -> Array:
     return (near + jnp.exp(norm.logpdf(near) - log_ndtr(near))) / jnp.maximum(-depth / 30, 1.0)
 
 
-def _axes_of(root: Floats, noise: Floats | None) -> _Axes:
+def _axes_of(root: Floats, noise: Floats) -> _Axes:
     lengths = np.linalg.norm(root, axis=1, keepdims=True)
     vectors, values, _ = np.linalg.svd(root / lengths, full_matrices=False)
-    axes: Floats = lengths * vectors * values
-    inverse: Floats = (vectors / values / lengths).T
-    added: Floats = np.zeros(len(values))
-    if noise is not None:
-        added, turn = np.linalg.eigh(inverse @ noise @ (inverse @ noise).T)
-        axes, inverse = axes @ turn, turn.T @ inverse
+    axes, inverse = lengths * vectors * values, (vectors / values / lengths).T
+    added, turn = np.linalg.eigh(inverse @ noise @ (inverse @ noise).T)
     # Gibbs steps forget their start at a rate that falls with the condition number.
     sweeps = np.clip(6 * values.max(initial=1) / values.min(initial=1), *_SWEEPS)
-    return _Axes(axes, inverse, added, np.int64(sweeps))
+    return _Axes(axes @ turn, turn.T @ inverse, added, np.int64(sweeps))
 
 
 @jax.jit

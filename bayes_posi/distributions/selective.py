@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 from numpyro.distributions import Distribution, biject_to, constraints
 from numpyro.distributions.constraints import Constraint
-from numpyro.distributions.transforms import AffineTransform, ComposeTransform, Transform
+from numpyro.distributions.transforms import Transform
 
 from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
@@ -22,9 +22,7 @@ from bayes_posi.distributions.adjusted_likelihood import (
     condition_of,
 )
 from bayes_posi.distributions.geometry import require_float64
-from bayes_posi.distributions.orthant_mixture import OrthantMixture
 from bayes_posi.distributions.residual_length import require_sigma
-from bayes_posi.distributions.transforms import OrthantTransform
 
 # A model is run many times, and these can take seconds to make.
 _KEPT: WeakKeyDictionary[Selection, dict[Any, Approximation]] = WeakKeyDictionary()
@@ -169,15 +167,9 @@ class _Selected(Constraint):
 
 @biject_to.register(_Selected)
 def _transform_to(support: _Selected) -> Transform:
-    chance, estimate = support.likelihood.chance, support.likelihood.estimate
-    if not isinstance(chance, OrthantMixture) or len(chance.signs) > 1:
+    if (transform := support.likelihood.chance.bijection(support.likelihood.estimate)) is None:
         raise InputError(
             "No smooth map covers the estimates that give this selection. Observe the site, with "
             "obs=selection.estimate, or draw it with numpyro.infer.Predictive."
         )
-    signs, corner = jnp.zeros(len(estimate)), estimate
-    if chance.noise is None:
-        signs = signs.at[chance.rows].set(chance.signs[0])
-        corner = jnp.asarray(estimate).at[chance.rows].set(chance.corners[0])
-    orthant = OrthantTransform(signs, jnp.linalg.norm(chance.root, axis=1))
-    return ComposeTransform([orthant, AffineTransform(corner, 1.0, constraints.real_vector)])
+    return transform

@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi.core.polyhedra import Orthant
 from bayes_posi.core.problem import Problem
-from bayes_posi.distributions.orthant_mixture import Flips, OrthantMixture
+from bayes_posi.distributions.orthant_mixture import Flips, OrthantMixture, observed_orthant
 from bayes_posi.distributions.sign_weights import IMPOSSIBLE, SignWeights, all_patterns
 from bayes_posi.models.lasso_conditions import LassoConditions
 
@@ -24,7 +24,7 @@ class SignPatterns:
     """Makes mixtures over the sign patterns of a lasso with some contested coefficient."""
 
     def __init__(self, problem: Problem, orthant: Orthant, lasso: LassoConditions) -> None:
-        self._estimate, self._observed = problem.estimate, OrthantMixture.of(problem, orthant)
+        self._estimate, self._observed = problem.estimate, observed_orthant(problem, orthant)
         rows = self._observed.rows
         self._weights = SignWeights.of(lasso, orthant.signs, problem.statistic.sigma, rows)
         self._shifts = 2 * lasso.penalties[rows] / problem.statistic.sigma**2
