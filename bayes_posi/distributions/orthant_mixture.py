@@ -169,7 +169,7 @@ class _NoisyOrthant(OrthantMixture):
 
 def observed_orthant(problem: Problem, orthant: Orthant) -> OrthantMixture:
     rows = np.flatnonzero(problem.target.contested)
-    kind, noise = OrthantMixture, np.zeros((len(rows), 0))
+    kind, noise = OrthantMixture, problem.root[rows, :0]
     if problem.holdback is not None and len(rows):
         kind, noise = _NoisyOrthant, problem.holdback.noise_root[rows]
     pattern = orthant.signs[None, rows], orthant.corner[None, rows], np.zeros(1)

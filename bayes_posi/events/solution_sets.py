@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_posi._support.arrays import Bools, Floats
-from bayes_posi.core.event import Event
+from bayes_posi.core.event import Event, Intersection, parts_of
 from bayes_posi.core.polyhedra import Inequalities, Polyhedron
 from bayes_posi.core.rays import Stretches, search
 from bayes_posi.models.lasso_conditions import LassoConditions
@@ -15,7 +15,9 @@ from bayes_posi.solvers.homotopy import Piece, SolvedLasso
 
 
 class SolutionSet(NamedTuple):
-    """A `SolutionEvent`, as a sampler needs it. Sizes are on the scale of the penalty.
+    """An event with a `SolutionEvent` in it, as a sampler needs it.
+
+    Sizes are on the scale of the penalty.
 
     Attributes:
         lasso: The observed solution, for the response less `level`.
@@ -23,6 +25,8 @@ class SolutionSet(NamedTuple):
             the event, or -1 for none.
         ceilings: A size that it cannot pass above.
         holds: For rows of coefficients and of subgradients.
+        is_box: Whether the floors and the ceilings are all of that condition.
+        rest: What else must hold.
     """
 
     lasso: SolvedLasso
@@ -30,10 +34,14 @@ class SolutionSet(NamedTuple):
     floors: Floats
     ceilings: Floats
     holds: Callable[[Floats, Floats], Bools]
+    is_box: bool
+    rest: Event
 
 
 class SolutionEvent(Event):
     """A condition on the augmented estimator, the lasso's coefficients and subgradient."""
+
+    _is_box = False
 
     def __init__(self, fit: LassoConditions, signs: Floats) -> None:
         self._design, p = fit.design, len(fit.weights)
@@ -75,13 +83,21 @@ class SolutionEvent(Event):
         return coef.T, piece.correlation.T / np.where(penalties > 0, penalties, np.inf)
 
 
-def solution_set_of(event: SolutionEvent) -> SolutionSet:
-    level = event._design.response_mean
-    return SolutionSet(event._lasso, level, event._floors, event._ceilings, event._holds)
+def solution_set_of(event: Event) -> SolutionSet | None:
+    """None if no part of the event is a condition on the lasso's solution."""
+    if not (found := [part for part in parts_of(event) if isinstance(part, SolutionEvent)]):
+        return None
+    # One that bounds the coefficients keeps the most trajectories inside the event.
+    best = max(found, key=lambda part: part._floors.max())
+    rest = Intersection(*(part for part in parts_of(event) if part is not best))
+    limits = best._floors, best._ceilings, best._holds, best._is_box
+    return SolutionSet(best._lasso, best._design.response_mean, *limits, rest)
 
 
 class LargeCoefficients(SolutionEvent):
     """That the same coefficients are larger than `threshold`; at 0, the same active set."""
+
+    _is_box = True
 
     def __init__(
         self, fit: LassoConditions, coef: Floats, threshold: float, keep_signs: bool = False

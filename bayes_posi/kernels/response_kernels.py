@@ -5,14 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_posi._support.arrays import Bools, Floats
-from bayes_posi.core.event import Event, Intersection, parts_of
-from bayes_posi.core.polyhedra import Inequalities
+from bayes_posi.core.event import Event, parts_of
+from bayes_posi.core.polyhedra import Inequalities, inequalities_of
 from bayes_posi.core.problem import Problem
-from bayes_posi.events.solution_sets import LargeCoefficients, SolutionEvent, solution_set_of
+from bayes_posi.events.solution_sets import SolutionSet
 from bayes_posi.kernels.lasso_flow import Lasso, follow, straight
 from bayes_posi.kernels.response_moves import billiard, elliptical_slice, mirror_images
-
-_SHORTEST_SHARE = 0.1
 
 
 class Responses(NamedTuple):
@@ -31,9 +29,9 @@ class EventKernel:
     name = "elliptical slice"
     warmup = 16
     sign_warmup = 16  # the signs settle more slowly than the rest
-    thinning = 1
     flips_per_sweep = 2
     convex = False
+    thread_safe = False  # a user's function may keep state, such as a fitted estimator
 
     def __init__(self, event: Event, problem: Problem) -> None:
         self._event, self._problem = event, problem
@@ -73,7 +71,7 @@ class BilliardKernel(EventKernel):
     """Exact Hamiltonian Monte Carlo, for an event that is one polyhedron."""
 
     name = "exact Hamiltonian"
-    convex = True
+    convex = thread_safe = True
     warmup = 5
 
     def __init__(self, event: Event, problem: Problem, inequalities: Inequalities) -> None:
@@ -93,15 +91,14 @@ class FlowKernel(EventKernel):
     name = "lasso flow"
     warmup = 5
     duration = np.pi / 2  # a quarter turn forgets the start
+    shortest_share = 0.1  # of that: an end point can be rejected, so shorter ones are mixed in
 
-    def __init__(self, event: Event, problem: Problem, solution: SolutionEvent) -> None:
+    def __init__(self, event: Event, problem: Problem, solution: SolutionSet) -> None:
         super().__init__(event, problem)
-        self._solution = solution_set_of(solution)
-        lasso = self._solution.lasso
-        self._rest = Intersection(*(part for part in parts_of(event) if part is not solution))
-        self._may_reject = bool(parts_of(self._rest)) or not isinstance(solution, LargeCoefficients)
+        self._solution, lasso = solution, solution.lasso
+        self.thread_safe = solution.is_box and all(map(inequalities_of, parts_of(solution.rest)))
         features, penalties = np.vstack([lasso.X.T, 0 * lasso.y]), np.append(lasso.penalties, 0.0)
-        bounds = np.append(self._solution.floors, -1.0), np.append(self._solution.ceilings, np.inf)
+        bounds = np.append(solution.floors, -1.0), np.append(solution.ceilings, np.inf)
         self._bounded = Lasso(features, penalties, *bounds)
         self._free = Lasso(features, penalties, np.full_like(penalties, -1), penalties + np.inf)
 
@@ -118,8 +115,7 @@ class FlowKernel(EventKernel):
     ) -> tuple[Responses, Bools]:
         velocity = sigma * rng.standard_normal(means.shape)
         paths = np.stack([means, state.values - means, velocity], axis=1)
-        # Where an end point can be rejected, shorter trajectories are mixed in.
-        shares = _SHORTEST_SHARE ** (self._may_reject * rng.random(len(means)))
+        shares = self.shortest_share ** rng.random(len(means))
         return self._follow(self._bounded, state, paths, self.duration * shares)
 
     def jump(self, state: Responses, images: Floats, wanted: Bools) -> tuple[Responses, Bools]:
@@ -138,7 +134,7 @@ class FlowKernel(EventKernel):
         ends = follow(lasso, state.signs[chains], paths, times[chains])
         responses, kept = ends.response + level, ends.sound.copy()
         kept[kept] = self._solution.holds(ends.coef[kept], ends.subgradient[kept])
-        taken[chains] = kept = _also(kept, self._rest, responses)
+        taken[chains] = kept = _also(kept, self._solution.rest, responses)
         state = Responses(*map(np.copy, state))
         state.values[taken], state.signs[taken] = responses[kept], ends.signs[kept]
         state.coef[taken] = ends.coef[kept]

@@ -11,8 +11,9 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from bayes_posi._support.arrays import Bools, Floats, Ints
+from bayes_posi.core.event import Event
 from bayes_posi.core.problem import Problem
-from bayes_posi.events.solution_sets import LargeCoefficients
+from bayes_posi.events.solution_sets import SolutionSet
 from bayes_posi.kernels.lasso_flow import follow, straight
 from bayes_posi.kernels.response_kernels import FlowKernel, Responses
 from bayes_posi.kernels.response_moves import pick_lazily
@@ -27,12 +28,13 @@ class ThresholdKernel(FlowKernel):
     warmup = 10
     sign_warmup = 14
     flips_per_sweep = 1
-    duration = np.pi / 8
+    duration, shortest_share = np.pi / 8, 1.0
 
-    def __init__(self, event: LargeCoefficients, problem: Problem) -> None:
-        super().__init__(event, problem, event)
-        members = np.flatnonzero(event.members | (self._solution.lasso.penalties == 0))
-        floors = np.where(event.members, self._solution.floors, -np.inf)
+    def __init__(self, event: Event, problem: Problem, solution: SolutionSet) -> None:
+        super().__init__(event, problem, solution)
+        large = solution.floors >= 0
+        members = np.flatnonzero(large | (solution.lasso.penalties == 0))
+        floors = np.where(large, solution.floors, -np.inf)
         room = (np.abs(self.start(1).coef[0]) - floors)[members]
         # The weakest come first, so that the others make way for them in a flip.
         self._members = members = members[np.argsort(room, kind="stable")]

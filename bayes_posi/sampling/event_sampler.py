@@ -8,9 +8,9 @@ import numpy as np
 
 from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi.core.event import Event, parts_of
-from bayes_posi.core.polyhedra import Polyhedron, inequalities_of
+from bayes_posi.core.polyhedra import inequalities_of
 from bayes_posi.core.problem import Problem
-from bayes_posi.events.solution_sets import LargeCoefficients, SolutionEvent, solution_set_of
+from bayes_posi.events.solution_sets import solution_set_of
 from bayes_posi.kernels.response_kernels import (
     BilliardKernel,
     EventKernel,
@@ -25,12 +25,9 @@ _LARGEST_BLOCK = 512
 
 
 def kernel_for(event: Event, problem: Problem) -> EventKernel:
-    if isinstance(event, LargeCoefficients):
-        return ThresholdKernel(event, problem)
-    if solutions := [part for part in parts_of(event) if isinstance(part, SolutionEvent)]:
-        # One that bounds the coefficients keeps the most trajectories inside the event.
-        best = max(solutions, key=lambda part: solution_set_of(part).floors.max())
-        return FlowKernel(event, problem, best)
+    if solution := solution_set_of(event):
+        alone = solution.is_box and not parts_of(solution.rest)
+        return (ThresholdKernel if alone else FlowKernel)(event, problem, solution)
     inequalities = inequalities_of(event)
     return (
         EventKernel(event, problem)
@@ -58,11 +55,8 @@ class EventSampler:
         self._problem, event = problem, problem.conditioning.event(given)
         self.kernel = kernel_for(event, problem)
         self.name = self.kernel.name
-        # A user's function may keep state, such as a fitted estimator, so threads take turns.
-        ours = (Polyhedron, LargeCoefficients)
-        safe = all(isinstance(part, ours) for part in parts_of(event))
-        self._turn: Any = nullcontext() if safe else Lock()
-        self.warmup, self.thinning = self.kernel.warmup, self.kernel.thinning
+        self._turn: Any = nullcontext() if self.kernel.thread_safe else Lock()
+        self.warmup, self.thinning = self.kernel.warmup, 1
         self._sigma, self._keep_responses = problem.statistic.sigma, keep_responses
         self._signs, self._means = np.sign(problem.estimate), means.whole(problem)
         normals = problem.target.functions[problem.target.contested]
