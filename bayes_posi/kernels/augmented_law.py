@@ -19,9 +19,8 @@ from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection
 from bayes_posi.distributions.constraints import FeasibleSet, geometry_in
 from bayes_posi.kernels.algorithm3 import Target
-from bayes_posi.kernels.chain import EACH_OWN_MEAN, Chain, tuning_rate
 from bayes_posi.kernels.crossing import Crossings, crossings_of
-from bayes_posi.kernels.mh_step import MHTransition
+from bayes_posi.kernels.transitions import EACH_OWN_MEAN, Chain, MHTransition, tuning_rate
 from bayes_posi.models.lasso_conditions import lasso_of
 
 _WARMUP = 120

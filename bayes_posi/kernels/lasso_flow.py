@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_posi._support.arrays import Batch, Bools, Floats, Ints
-from bayes_posi.kernels.response_moves import hit_cotangents
+from bayes_posi.kernels.response_kernels import hit_cotangents
 
 _MOST_CHANGES = 20_000
 _SPARE_SLOTS = 3

@@ -1,16 +1,17 @@
-"""Kernels for a polyhedron, for a condition on the lasso, and for a black box."""
+"""Kernels that move a block of responses under a normal law cut to a polyhedron, or any event."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_posi._support.arrays import Bools, Floats
-from bayes_posi.core.event import Event, parts_of
-from bayes_posi.core.polyhedra import Inequalities, inequalities_of
+from bayes_posi._support.arrays import Bools, Floats, Ints
+from bayes_posi.core.event import Event
+from bayes_posi.core.polyhedra import Inequalities
 from bayes_posi.core.problem import Problem
-from bayes_posi.events.solution_sets import SolutionSet
-from bayes_posi.kernels.lasso_flow import Lasso, follow, straight
-from bayes_posi.kernels.response_moves import billiard, elliptical_slice, mirror_images
+
+_MOST_REFLECTIONS = 2000
+_MOST_SHRINKS = 40
 
 
 class Responses(NamedTuple):
@@ -52,7 +53,7 @@ class EventKernel:
 
     def jump(self, state: Responses, images: Floats, wanted: Bools) -> tuple[Responses, Bools]:
         """Go to those of the `wanted` images that are in the event."""
-        taken = _also(wanted, self._event, images)
+        taken = also_in(wanted, self._event, images)
         return Responses(np.where(taken[:, None], images, state.values)), taken
 
     def flip(
@@ -85,65 +86,99 @@ class BilliardKernel(EventKernel):
         return self.jump(state, *billiard(state.values, means, velocity, self._inequalities))
 
 
-class FlowKernel(EventKernel):
-    """A kernel for a condition on the lasso's solution. Its moves add and drop features."""
-
-    name = "lasso flow"
-    warmup = 5
-    duration = np.pi / 2  # a quarter turn forgets the start
-    shortest_share = 0.1  # of that: an end point can be rejected, so shorter ones are mixed in
-
-    def __init__(self, event: Event, problem: Problem, solution: SolutionSet) -> None:
-        super().__init__(event, problem)
-        self._solution, lasso = solution, solution.lasso
-        self.thread_safe = solution.is_box and all(map(inequalities_of, parts_of(solution.rest)))
-        features, penalties = np.vstack([lasso.X.T, 0 * lasso.y]), np.append(lasso.penalties, 0.0)
-        bounds = np.append(solution.floors, -1.0), np.append(solution.ceilings, np.inf)
-        self._bounded = Lasso(features, penalties, *bounds)
-        self._free = Lasso(features, penalties, np.full_like(penalties, -1), penalties + np.inf)
-
-    def start(self, count: int) -> Responses:
-        lasso = self._solution.lasso
-        signs = np.zeros((count, len(lasso.penalties)))
-        signs[:, lasso.active] = lasso.signs
-        still = np.array([[lasso.y, 0 * lasso.y, 0 * lasso.y]])
-        coef = np.repeat(follow(self._free, signs[:1], still, np.zeros(1)).coef, count, axis=0)
-        return Responses(super().start(count).values, signs, coef, np.zeros(count, int))
-
-    def move(
-        self, state: Responses, means: Floats, sigma: Floats, rng: np.random.Generator
-    ) -> tuple[Responses, Bools]:
-        velocity = sigma * rng.standard_normal(means.shape)
-        paths = np.stack([means, state.values - means, velocity], axis=1)
-        shares = self.shortest_share ** rng.random(len(means))
-        return self._follow(self._bounded, state, paths, self.duration * shares)
-
-    def jump(self, state: Responses, images: Floats, wanted: Bools) -> tuple[Responses, Bools]:
-        paths, times = straight(state.values, images)
-        return self._follow(self._free, state, paths, times * wanted)
-
-    def _follow(
-        self, lasso: Lasso, state: Responses, paths: Floats, times: Floats
-    ) -> tuple[Responses, Bools]:
-        level, chains = self._solution.level, np.flatnonzero(times > 0)
-        taken = np.zeros(len(times), dtype=bool)
-        if not len(chains):
-            return state, taken
-        paths = paths[chains]
-        paths[:, 0] -= level
-        ends = follow(lasso, state.signs[chains], paths, times[chains])
-        responses, kept = ends.response + level, ends.sound.copy()
-        kept[kept] = self._solution.holds(ends.coef[kept], ends.subgradient[kept])
-        taken[chains] = kept = _also(kept, self._solution.rest, responses)
-        state = Responses(*map(np.copy, state))
-        state.values[taken], state.signs[taken] = responses[kept], ends.signs[kept]
-        state.coef[taken] = ends.coef[kept]
-        state.divergences[chains] += ~ends.sound
-        return state, taken
-
-
-def _also(candidates: Bools, event: Event, responses: Floats) -> Bools:
+def also_in(candidates: Bools, event: Event, responses: Floats) -> Bools:
+    """Which of the `candidates` among the responses are in the event."""
     taken = candidates.copy()
     if taken.any():
         taken[taken] = event.contains_each(responses[taken])
     return taken
+
+
+@np.errstate(all="ignore")
+def hit_cotangents(value: Floats, speed: Floats, limit: Floats) -> Floats:
+    """cot(t / 2) at the first t with value cos t + speed sin t = limit; 0 if not by pi."""
+    gap, other = np.maximum(limit - value, 1e-300), limit + value
+    root = np.sqrt(speed * speed - gap * other)
+    # Two forms of one root, so that the boundary just left, with gap 0, does not give 0 / 0.
+    found = np.where(speed > 0, (speed + root) / gap, other / (speed - root))
+    return np.fmax(found, 0.0, out=found)  # NaN means that the limit is never reached
+
+
+def billiard(
+    responses: Floats, means: Floats, velocity: Floats, inequalities: Inequalities
+) -> tuple[Floats, Bools]:
+    """A quarter turn of the exact Hamiltonian flow in a polyhedron (Pakman and Paninski, 2014).
+
+    The inequalities have normals of length 1. Also returns which chains arrived.
+    """
+    normals, bounds = inequalities
+    noise, velocity = responses - means, velocity.copy()
+    limits, time_left = bounds - means @ normals.T, np.full(len(noise), np.pi / 2)
+    moving = np.arange(len(noise))
+    for _ in range(_MOST_REFLECTIONS):
+        here, heading, limit = noise[moving], velocity[moving], limits[moving]
+        cotangents = hit_cotangents(here @ normals.T, heading @ normals.T, limit)
+        cotangents = np.column_stack([cotangents, np.zeros(len(moving))])
+        first = cotangents.argmax(axis=1)
+        time = np.minimum(2 * np.arctan2(1, cotangents.max(axis=1)), time_left[moving])
+        cosine, sine = np.cos(time)[:, None], np.sin(time)[:, None]
+        noise[moving] = cosine * here + sine * heading
+        velocity[moving] = cosine * heading - sine * here
+        time_left[moving] -= time
+        hit = time_left[moving] > 0
+        moving, normal = moving[hit], normals[first[hit]]
+        if not len(moving):
+            break
+        velocity[moving] -= 2 * np.sum(velocity[moving] * normal, axis=1, keepdims=True) * normal
+    return means + noise, time_left <= 0
+
+
+def elliptical_slice(
+    responses: Floats,
+    noise: Floats,
+    velocity: Floats,
+    holds: Callable[[Floats], Bools],
+    rng: np.random.Generator,
+) -> Floats:
+    """Elliptical slice sampling (Murray, Adams and MacKay, 2010) of the part `noise` alone."""
+    responses, centres = responses.copy(), responses - noise
+    angle = rng.uniform(0, 2 * np.pi, len(responses))
+    low, high, waiting = angle - 2 * np.pi, angle.copy(), np.arange(len(responses))
+    for _ in range(_MOST_SHRINKS):
+        turn = angle[waiting, None]
+        tries = centres[waiting] + np.cos(turn) * noise[waiting] + np.sin(turn) * velocity[waiting]
+        inside = holds(tries)
+        responses[waiting[inside]] = tries[inside]
+        waiting = waiting[~inside]
+        if not len(waiting):
+            break
+        low, high = np.where(angle < 0, angle, low), np.where(angle < 0, high, angle)
+        angle = rng.uniform(low, high)
+    return responses
+
+
+def mirror_images(
+    responses: Floats, means: Floats, normals: Floats, sigma: Floats, rng: np.random.Generator
+) -> tuple[Floats, Bools]:
+    """Propose to turn one estimate's sign, by a reflection in a plane with one of the `normals`.
+
+    Planes are picked by the normal density at their image. Returns the images, and which
+    of them to take if the event holds there.
+    """
+    centres = means @ normals.T
+
+    def chances(points: Floats) -> Floats:
+        return np.exp(np.minimum(-2 * (points @ normals.T) * centres / sigma**2, 0.0))
+
+    forth = chances(responses)
+    pick = pick_lazily(forth, rng)
+    normal = normals[np.minimum(pick, len(normals) - 1)]
+    images = responses - 2 * np.sum(responses * normal, axis=1, keepdims=True) * normal
+    ratio = (1 + forth.sum(axis=1)) / (1 + chances(images).sum(axis=1))
+    return images, (pick < len(normals)) & (rng.random(len(pick)) < ratio)
+
+
+def pick_lazily(weights: Floats, rng: np.random.Generator) -> Ints:
+    """A column for each row, or with weight 1 none: a chain that always moved could cycle."""
+    running = weights.cumsum(axis=1)
+    return (running < (1 + running[:, -1:]) * rng.random((len(running), 1))).sum(axis=1)

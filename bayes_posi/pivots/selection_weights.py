@@ -12,8 +12,7 @@ from scipy.special import log_ndtr, logsumexp
 
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi.core.rays import Ray, padded
-from bayes_posi.laws.many_orthants import log_orthant_hessian, log_orthants
-from bayes_posi.laws.tilted_orthant import tilted_log_orthants
+from bayes_posi.laws.many_orthants import log_orthant_hessian, log_orthants, tilted_log_orthants
 from bayes_posi.laws.weighted_normal import FIRST_KNOTS, REACH, LogWeight, Weight
 from bayes_posi.pivots.spans import Span
 

@@ -13,16 +13,19 @@ from bayes_posi.core.selection import Selection, problem_of
 from bayes_posi.distributions.constraints import FeasibleSet, geometry_in
 from bayes_posi.distributions.geometry import signs_of
 from bayes_posi.kernels.algorithm3 import Target, point_at
-from bayes_posi.kernels.chain import EACH_OWN_MEAN, Chain, tuning_rate
 from bayes_posi.kernels.crossing import Crossings, crossings_of, move_to
-from bayes_posi.kernels.mcmc import Transition
-from bayes_posi.kernels.mh_step import MHTransition
-from bayes_posi.kernels.nuts_step import NUTSTransition
+from bayes_posi.kernels.transitions import (
+    EACH_OWN_MEAN,
+    Chain,
+    MHTransition,
+    NUTSTransition,
+    Transition,
+    tuning_rate,
+)
 from bayes_posi.models.lasso_conditions import lasso_of
-from bayes_posi.sampling.orthants import Orthants
+from bayes_posi.sampling.orthants import Orthants, plausible_flips, starting_points
 from bayes_posi.sampling.plug_ins import PlugInMeans
 from bayes_posi.sampling.runner import Reading, random_words
-from bayes_posi.sampling.starts import plausible_flips, starting_points
 
 
 class _Block(NamedTuple):

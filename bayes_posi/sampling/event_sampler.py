@@ -11,13 +11,8 @@ from bayes_posi.core.event import Event, parts_of
 from bayes_posi.core.polyhedra import inequalities_of
 from bayes_posi.core.problem import Problem
 from bayes_posi.events.solution_sets import solution_set_of
-from bayes_posi.kernels.response_kernels import (
-    BilliardKernel,
-    EventKernel,
-    FlowKernel,
-    Responses,
-)
-from bayes_posi.kernels.threshold_kernel import ThresholdKernel
+from bayes_posi.kernels.flow_kernels import FlowKernel, ThresholdKernel
+from bayes_posi.kernels.response_kernels import BilliardKernel, EventKernel, Responses
 from bayes_posi.sampling.runner import Reading, Request
 
 _DISPERSION = 2.0  # a dispersed chain starts from a sweep at this multiple of sigma

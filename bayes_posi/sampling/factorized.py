@@ -14,13 +14,12 @@ from jax import Array
 from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi.distributions.geometry import slow_directions
 from bayes_posi.distributions.sign_weights import SignWeights, all_patterns, code_weights
+from bayes_posi.kernels.crossing import flip_groups
 from bayes_posi.kernels.orthant_gibbs import OrthantState, OrthantTarget, SignLaw, run_sweeps
 from bayes_posi.models.lasso_conditions import LassoConditions
-from bayes_posi.sampling.joint_flips import MOST_GROUPS, useful_groups
-from bayes_posi.sampling.orthants import Orthants
+from bayes_posi.sampling.orthants import Orthants, PlausibleFlips, plausible_flips, starting_points
 from bayes_posi.sampling.plug_ins import PlugInMeans
 from bayes_posi.sampling.runner import Reading, random_words
-from bayes_posi.sampling.starts import PlausibleFlips, plausible_flips, starting_points
 
 _SMALLEST_PADDING = 32
 _SLOW_EIGENVALUE = 0.15
@@ -29,6 +28,8 @@ _ENUMERATE_UP_TO = 7
 _PILOT_ROUNDS = 4
 _PILOT_PATTERNS = 150
 _GOOD_WEIGHT_ERROR = 0.05
+MOST_GROUPS = 24
+_NEGLIGIBLE_SHARE = 2e-4
 
 
 class _Block(NamedTuple):
@@ -175,3 +176,35 @@ class FactorizedSampler:
             len(groups),
         )
         self._target = self._target._replace(sign_law=SignLaw(*jax.device_put(law)))
+
+
+def useful_groups(orthants: Orthants, weights: SignWeights, centres: Floats) -> Bools:
+    """The groups that matter, and that single flips reach only through a less likely pattern.
+
+    The choice rests on rough odds. It affects how fast the chains mix, never their law.
+    """
+
+    def normal_log_odds(flips: Bools) -> Floats:
+        return orthants.rough_log_odds(flips[..., None], centres)
+
+    def share(log_odds: Floats) -> Floats:
+        return np.exp(np.minimum(log_odds, 0.0))
+
+    groups = flip_groups(orthants.sign_terms()[1] + weights.pair)
+    hope = share(normal_log_odds(groups) + np.maximum(weights.predict(groups), 0)[:, None])
+    groups = groups[_best(hope.mean(axis=1), 2 * MOST_GROUPS)]
+    weights.compute(groups)
+    weights.refit()
+
+    need = np.zeros(len(groups))
+    for g, group in enumerate(groups):
+        one_short = group & ~np.eye(len(group), dtype=bool)[group]
+        patterns = np.vstack([group, one_short])
+        log_odds = normal_log_odds(patterns) + weights.predict(patterns)[:, None]
+        need[g] = np.mean(share(log_odds[0]) * (log_odds[0] > log_odds[1:].max(axis=0) + 0.5))
+    return groups[_best(need, MOST_GROUPS)]
+
+
+def _best(shares: Floats, most: int) -> np.ndarray:
+    order = np.argsort(-shares, kind="stable")[:most]
+    return order[shares[order] > _NEGLIGIBLE_SHARE]

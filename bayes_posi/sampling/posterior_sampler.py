@@ -16,13 +16,15 @@ from bayes_posi._support.errors import InputError
 from bayes_posi.distributions.adjusted_likelihood import Approximation, Likelihood
 from bayes_posi.sampling.arviz_bridge import Groups
 from bayes_posi.sampling.nuts_chains import Lengths, Program, Variables
-from bayes_posi.sampling.prior_charts import Chart, coefficient_chart, plain_chart
 from bayes_posi.sampling.priors import (
     OURS,
     PRECISION,
+    Chart,
     Model,
+    coefficient_chart,
     draws_of,
     is_stock,
+    plain_chart,
     sites_of,
     stored_name,
 )

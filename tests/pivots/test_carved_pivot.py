@@ -7,9 +7,8 @@ import pytest
 from problems import shared
 from scipy import optimize, special
 
-from bayes_posi.laws.many_orthants import log_orthants
+from bayes_posi.laws.many_orthants import log_orthants, tilted_log_orthants
 from bayes_posi.laws.normal import Sides
-from bayes_posi.laws.tilted_orthant import tilted_log_orthants
 from bayes_posi.pivots.carved_pivot import CarvedPivot
 from bayes_posi.pivots.selection_weights import OrthantWeights
 

@@ -1,9 +1,4 @@
-"""The kernel for the event that the same lasso coefficients pass a threshold.
-
-While the members keep their signs, adding their columns to y changes their coefficients and
-nothing else of the solution. So those coefficients have cheap moves of their own, and the costly
-trajectories, which move the rest, can be short.
-"""
+"""Kernels for conditions on the lasso's solution, which follow it as the response moves."""
 
 from functools import cached_property
 
@@ -11,12 +6,12 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from bayes_posi._support.arrays import Bools, Floats, Ints
-from bayes_posi.core.event import Event
+from bayes_posi.core.event import Event, parts_of
+from bayes_posi.core.polyhedra import inequalities_of
 from bayes_posi.core.problem import Problem
 from bayes_posi.events.solution_sets import SolutionSet
-from bayes_posi.kernels.lasso_flow import follow, straight
-from bayes_posi.kernels.response_kernels import FlowKernel, Responses
-from bayes_posi.kernels.response_moves import pick_lazily
+from bayes_posi.kernels.lasso_flow import Lasso, follow, straight
+from bayes_posi.kernels.response_kernels import EventKernel, Responses, also_in, pick_lazily
 
 _GIBBS_SWEEPS = 4
 _LARGEST_ODDS = 3  # the odds of trying a flip that looks certain, against trying none
@@ -24,7 +19,71 @@ _LEAST_ODDS = 1e-3  # a flip is refused if its reverse would never be tried, how
 _FAR = 50  # standard errors and penalties: no member changes its sign from so far out
 
 
+class FlowKernel(EventKernel):
+    """A kernel for a condition on the lasso's solution. Its moves add and drop features."""
+
+    name = "lasso flow"
+    warmup = 5
+    duration = np.pi / 2  # a quarter turn forgets the start
+    shortest_share = 0.1  # of that: an end point can be rejected, so shorter ones are mixed in
+
+    def __init__(self, event: Event, problem: Problem, solution: SolutionSet) -> None:
+        super().__init__(event, problem)
+        self._solution, lasso = solution, solution.lasso
+        self.thread_safe = solution.is_box and all(map(inequalities_of, parts_of(solution.rest)))
+        features, penalties = np.vstack([lasso.X.T, 0 * lasso.y]), np.append(lasso.penalties, 0.0)
+        bounds = np.append(solution.floors, -1.0), np.append(solution.ceilings, np.inf)
+        self._bounded = Lasso(features, penalties, *bounds)
+        self._free = Lasso(features, penalties, np.full_like(penalties, -1), penalties + np.inf)
+
+    def start(self, count: int) -> Responses:
+        lasso = self._solution.lasso
+        signs = np.zeros((count, len(lasso.penalties)))
+        signs[:, lasso.active] = lasso.signs
+        still = np.array([[lasso.y, 0 * lasso.y, 0 * lasso.y]])
+        coef = np.repeat(follow(self._free, signs[:1], still, np.zeros(1)).coef, count, axis=0)
+        return Responses(super().start(count).values, signs, coef, np.zeros(count, int))
+
+    def move(
+        self, state: Responses, means: Floats, sigma: Floats, rng: np.random.Generator
+    ) -> tuple[Responses, Bools]:
+        velocity = sigma * rng.standard_normal(means.shape)
+        paths = np.stack([means, state.values - means, velocity], axis=1)
+        shares = self.shortest_share ** rng.random(len(means))
+        return self._follow(self._bounded, state, paths, self.duration * shares)
+
+    def jump(self, state: Responses, images: Floats, wanted: Bools) -> tuple[Responses, Bools]:
+        paths, times = straight(state.values, images)
+        return self._follow(self._free, state, paths, times * wanted)
+
+    def _follow(
+        self, lasso: Lasso, state: Responses, paths: Floats, times: Floats
+    ) -> tuple[Responses, Bools]:
+        level, chains = self._solution.level, np.flatnonzero(times > 0)
+        taken = np.zeros(len(times), dtype=bool)
+        if not len(chains):
+            return state, taken
+        paths = paths[chains]
+        paths[:, 0] -= level
+        ends = follow(lasso, state.signs[chains], paths, times[chains])
+        responses, kept = ends.response + level, ends.sound.copy()
+        kept[kept] = self._solution.holds(ends.coef[kept], ends.subgradient[kept])
+        taken[chains] = kept = also_in(kept, self._solution.rest, responses)
+        state = Responses(*map(np.copy, state))
+        state.values[taken], state.signs[taken] = responses[kept], ends.signs[kept]
+        state.coef[taken] = ends.coef[kept]
+        state.divergences[chains] += ~ends.sound
+        return state, taken
+
+
 class ThresholdKernel(FlowKernel):
+    """A kernel for the event that the same lasso coefficients pass a threshold.
+
+    While the members keep their signs, adding their columns to y changes their coefficients and
+    nothing else of the solution. So those coefficients have cheap moves of their own, and the
+    costly trajectories, which move the rest, can be short.
+    """
+
     warmup = 10
     sign_warmup = 14
     flips_per_sweep = 1
