@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_posi._support.arrays import Batch, Bools, Floats, Ints
-from bayes_posi.kernels.response_kernels import hit_cotangents
+from bayes_posi.pivots.circles import hit_cotangents
 
 _MOST_CHANGES = 20_000
 _SPARE_SLOTS = 3
@@ -171,7 +171,7 @@ def _first_hit(motion: Floats, bounds: Floats, arc: Floats) -> tuple[Floats, Int
 
     most, columns, sides = np.zeros_like(arc), np.zeros(len(arc), dtype=int), np.ones_like(arc)
     starts = np.flatnonzero(np.diff(chain, prepend=-1))
-    most[chain[starts]] = np.maximum.reduceat(cotangents, starts)
+    most[chain[starts]] = np.maximum.reduceat(cotangents, starts).clip(0)
     first = cotangents == most[chain]
     columns[chain[first]], sides[chain[first]] = column[first], side[first]
     return np.minimum(2 * np.arctan2(1.0, most), arc), columns, sides

@@ -13,6 +13,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from bayes_posi.pivots.circles import hit_cotangents
+
 _MOST_REFLECTIONS = 5000
 _MOST_TABLED_FACES = 2048
 # If the polytope shrinks to nothing, each reflection adds energy without bound. The range of the
@@ -70,8 +72,8 @@ def _follow(
     def to_face(path: _Trajectory) -> _Trajectory:
         middle = start + (2 * path.leg + 1) * half_step
         cotangent = jnp.maximum(
-            _hit_cotangent(path.position, path.velocity, 1 - middle),
-            _hit_cotangent(-path.position, -path.velocity, 1 + middle),
+            hit_cotangents(path.position, path.velocity, 1 - middle),
+            hit_cotangents(-path.position, -path.velocity, 1 + middle),
         )
         face = _argmax(cotangent)
         products = loadings @ loadings[face] if table is None else table[face]
@@ -113,16 +115,3 @@ def _reflect(
         jnp.minimum(path.least_work, work),
         jnp.maximum(path.most_work, work),
     )
-
-
-def _hit_cotangent(value: Array, speed: Array, limit: Array) -> Array:
-    """cot(t / 2) at the first t with value cos t + speed sin t = limit; not positive past pi."""
-    gap = jnp.maximum(limit - value, 0.0)
-    discriminant = speed**2 - gap * (limit + value)
-    root = jnp.sqrt(jnp.maximum(discriminant, 0.0))
-    # Two forms of one root, so that the face just left, with gap 0, does not give 0 / 0.
-    outward = speed > 0
-    cotangent = jnp.where(outward, speed + root, limit + value) / jnp.where(
-        outward, gap, speed - root
-    )
-    return jnp.where(discriminant > 0, cotangent, 0.0)

@@ -9,6 +9,7 @@ from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi.core.event import Event
 from bayes_posi.core.polyhedra import Inequalities
 from bayes_posi.core.problem import Problem
+from bayes_posi.pivots.circles import hit_cotangents
 
 _MOST_REFLECTIONS = 2000
 _MOST_SHRINKS = 40
@@ -92,16 +93,6 @@ def also_in(candidates: Bools, event: Event, responses: Floats) -> Bools:
     if taken.any():
         taken[taken] = event.contains_each(responses[taken])
     return taken
-
-
-@np.errstate(all="ignore")
-def hit_cotangents(value: Floats, speed: Floats, limit: Floats) -> Floats:
-    """cot(t / 2) at the first t with value cos t + speed sin t = limit; 0 if not by pi."""
-    gap, other = np.maximum(limit - value, 1e-300), limit + value
-    root = np.sqrt(speed * speed - gap * other)
-    # Two forms of one root, so that the boundary just left, with gap 0, does not give 0 / 0.
-    found = np.where(speed > 0, (speed + root) / gap, other / (speed - root))
-    return np.fmax(found, 0.0, out=found)  # NaN means that the limit is never reached
 
 
 def billiard(
