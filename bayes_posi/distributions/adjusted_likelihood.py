@@ -14,23 +14,14 @@ from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.event import GIVEN, Event
 from bayes_posi.core.polyhedra import Orthant
-from bayes_posi.core.selection import (
-    Selection,
-    any_problem_of,
-    require_condition,
-    with_sigma,
-)
+from bayes_posi.core.selection import Selection, any_problem_of, require_condition, with_sigma
 from bayes_posi.distributions.anchors import QuadratureMaker
 from bayes_posi.distributions.event_quadrature import EventQuadrature
 from bayes_posi.distributions.orthant_mixture import OrthantMixture, observed_orthant
-from bayes_posi.distributions.residual_length import (
-    Residual,
-    ResidualLength,
-    length_after_lasso,
-    residual_of,
-)
+from bayes_posi.distributions.residual_length import Residual, ResidualLength, residual_of
 from bayes_posi.distributions.sign_patterns import MOST_PATTERNS, SignPatterns
 from bayes_posi.models.lasso_conditions import LassoConditions
+from bayes_posi.pivots.pseudolikelihood import residual_law
 
 _PROPAGATED = "P(selection) is approximate (expectation propagation)."
 _ROUGH_TOLERANCE = np.float64(0.03)  # it leaves log P(selection) within about 1e-4
@@ -125,9 +116,11 @@ class Approximations:
         self._note = _PROPAGATED * (self._contested > 1)
 
     def in_orthant(self, orthant: Orthant, lasso: LassoConditions | None = None) -> Approximation:
-        """A `lasso` also bounds the residual's length."""
-        if lasso and self.residual:
-            self._length = length_after_lasso(lasso, self.selection.subgradient, self.residual)
+        """A `lasso` also bounds the residual's length: too long a one would let a feature in."""
+        if lasso and self.residual and not self.residual.is_full:
+            law = residual_law(lasso, self.selection.coef, scale_free=False)
+            limits = law.length * law.stretch_limits()
+            self._length = ResidualLength(np.float64(law.length), np.float64(law.freedom), *limits)
         return Approximation(self._of_orthants(observed_orthant(self.problem, orthant)), self._note)
 
     def over_signs(self, orthant: Orthant, lasso: LassoConditions) -> Approximation:

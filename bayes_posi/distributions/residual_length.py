@@ -11,7 +11,6 @@ from scipy import linalg
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection, any_problem_of, provenance_of
-from bayes_posi.models.lasso_conditions import LassoConditions
 from bayes_posi.models.linear_model import LinearModel, one_variance_model
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
@@ -84,22 +83,3 @@ def residual_of(selection: Selection) -> Residual:
             "the response is not among the features, or take sigma as known."
         )
     return Residual(vector, freedom, is_full)
-
-
-def length_after_lasso(
-    lasso: LassoConditions, subgradient: Floats, residual: Residual
-) -> ResidualLength:
-    """Given its direction and the signs. Too long a residual would let another feature in."""
-    length = linalg.norm(residual.vector)
-    free = ResidualLength(np.float64(length), np.float64(residual.freedom))
-    if residual.is_full:
-        return free
-    rates = lasso.subgradient_of(residual.vector)
-    subgradient = subgradient[lasso.inactive]
-    closing = np.concatenate(
-        [s * rates / np.maximum(1 - s * subgradient, 1e-300) for s in lasso.sides]
-    )
-    return free._replace(
-        lowest=length * np.maximum(1 + 1 / closing.min(initial=-1e-100), 0.0),
-        highest=length * (1 + 1 / closing.max(initial=1e-100)),
-    )

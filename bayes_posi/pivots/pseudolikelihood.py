@@ -32,16 +32,19 @@ class ResidualLaw(NamedTuple):
     def plain_sigma(self) -> float:
         return self.length / np.sqrt(self.freedom)
 
+    @np.errstate(divide="ignore", invalid="ignore")
+    def stretch_limits(self) -> Floats:
+        """The least and the greatest factor on the residual that keep the selection."""
+        limits, rates = 1 - self.slack / self.on_stretch, self.on_stretch
+        return np.array([limits[rates > 0].max(initial=0.0), limits[rates < 0].min(initial=np.inf)])
+
     def estimate(self, regularized: bool) -> float:
         """The sigma at which the truncated law's mean is the observed sum of squares."""
-        with np.errstate(divide="ignore", invalid="ignore"):
-            limits = 1 - self.slack / self.on_stretch
-        lowest = limits[self.on_stretch > 0].max(initial=0.0)
-        highest = limits[self.on_stretch < 0].min(initial=np.inf)
+        squares = self.freedom * self.stretch_limits()[:, None] ** 2
         weight = regularized / np.sqrt(self.freedom)
 
         def miss(log_ratio: float) -> float:
-            ends = self.freedom * np.square([[lowest], [highest]]) / np.exp(log_ratio)
+            ends = squares / np.exp(log_ratio)
             raised, mass = (ChiSquare(self.freedom + k).log_mass(*ends)[0] for k in (2, 0))
             return np.exp(log_ratio) * (np.exp(raised - mass) + weight) - 1 - weight
 
@@ -67,12 +70,8 @@ def residual_law(event: LassoConditions, coef: Floats, scale_free: bool) -> Resi
         from_residual = event.subgradient_of(residual)
         subgradient = from_residual + event.sign_loadings @ signs
         # Of the inactive features' constraints, only the nearest each way can matter.
-        rates = np.concatenate(
-            [
-                side * from_residual / np.maximum(1 - side * subgradient, 1e-300)
-                for side in event.sides
-            ]
-        )
+        rooms = [side * np.maximum(1 - side * subgradient, 1e-300) for side in event.sides]
+        rates = from_residual / np.array(rooms)
         nearest = [-rates.max(initial=0.0), -rates.min(initial=0.0)]
         on_stretch = np.append(np.zeros(len(slack)), nearest)
         slack = np.append(slack, [1.0, 1.0])
@@ -82,12 +81,10 @@ def residual_law(event: LassoConditions, coef: Floats, scale_free: bool) -> Resi
 
 
 def residual_law_of(selection: Selection) -> ResidualLaw:
-    scale_free = provenance_of(selection).selector.scale_free
-    if (
-        summarized := lasso_of(selection, or_positive=True).design.summarized
-    ) and not summarized.has_residual:
+    lasso = lasso_of(selection, or_positive=True)
+    if lasso.design.summarized and not lasso.design.summarized.has_residual:
         raise InputError("This needs the residual's length. Pass yty to lasso_from_summaries.")
-    return residual_law(lasso_of(selection, or_positive=True), selection.coef, scale_free)
+    return residual_law(lasso, selection.coef, provenance_of(selection).selector.scale_free)
 
 
 def pseudolikelihood_sigma(selection: Selection, *, regularized: bool = True) -> float:
