@@ -26,8 +26,7 @@ _ROUNDING = 1e-7
 
 
 def coefficient_chart(geometry: Geometry, signs: Array, sigma: Array) -> OrthantTransform:
-    scales = sigma / jnp.linalg.norm(geometry.triangle, axis=0)
-    return OrthantTransform(signs * geometry.penalized, scales)
+    return OrthantTransform(signs * geometry.penalized, geometry.scales(sigma))
 
 
 def residual_chart(geometry: Geometry, offset: Array, sigma: Array) -> VectorTransform:

@@ -40,6 +40,10 @@ class Geometry(NamedTuple):
         size = self.triangle.shape[0]
         return theta[..., :size], theta[..., size:]
 
+    def scales(self, sigma: Array) -> Array:
+        """Each coefficient's standard deviation given the others, without the truncation."""
+        return sigma / jnp.linalg.norm(self.triangle, axis=0)
+
     def active_coordinates(self, coef: Array) -> Array:
         return coef @ self.triangle.T + signs_of(coef) @ self.shift.T
 

@@ -17,6 +17,13 @@ class Target(NamedTuple):
     active_mean: Array
     residual_mean: Array
 
+    @classmethod
+    def at(cls, geometry: Geometry, sigma: Array, mean: Array) -> "Target":
+        return cls(geometry, sigma, mean @ geometry.active_basis, mean @ geometry.residual_basis)
+
+    def active_noise(self, coef: Array) -> Array:
+        return (self.geometry.active_coordinates(coef) - self.active_mean) / self.sigma
+
 
 class Point(NamedTuple):
     """theta, with y* minus its mean in units of sigma: the log density is -|noise|^2 / 2."""
@@ -31,22 +38,16 @@ def point_at(theta: Array, target: Target) -> Point:
     geometry = target.geometry
     coef, subgradient = geometry.split(theta)
     residual = geometry.residual_coordinates(coef, subgradient)
-    return Point(
-        coef,
-        # Recomputed so that rounding cannot carry a long chain off constraint (3.5).
-        geometry.subgradient(coef, residual),
-        (geometry.active_coordinates(coef) - target.active_mean) / target.sigma,
-        (residual - target.residual_mean) / target.sigma,
-    )
+    # Recomputed so that rounding cannot carry a long chain off constraint (3.5).
+    subgradient = geometry.subgradient(coef, residual)
+    residual_noise = (residual - target.residual_mean) / target.sigma
+    return Point(coef, subgradient, target.active_noise(coef), residual_noise)
 
 
 def conditional_scales(geometry: Geometry, sigma: Array) -> Array:
     """The untruncated conditional standard deviation of each coefficient, then each free entry."""
-    lengths = [
-        jnp.linalg.norm(geometry.triangle, axis=0),
-        jnp.linalg.norm(geometry.free_to_residual, axis=1),
-    ]
-    return sigma / jnp.concatenate(lengths)
+    free = sigma / jnp.linalg.norm(geometry.free_to_residual, axis=1)
+    return jnp.concatenate([geometry.scales(sigma), free])
 
 
 def update_coefficients(

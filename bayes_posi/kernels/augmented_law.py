@@ -2,7 +2,6 @@
 
 from traceback import walk_stack
 from typing import Any, ClassVar
-from weakref import WeakKeyDictionary
 
 import jax
 import jax.numpy as jnp
@@ -25,7 +24,6 @@ from bayes_posi.models.lasso_conditions import lasso_of
 
 _WARMUP = 120
 _SWEEPS = 240
-_KEPT: WeakKeyDictionary[Selection, Crossings] = WeakKeyDictionary()  # a model is run many times
 
 
 class AugmentedEstimator(Distribution):
@@ -75,11 +73,7 @@ class AugmentedEstimator(Distribution):
             )
         if not isinstance(sigma, jax.core.Tracer):
             sigma = selection.sigma if sigma is None else checks.positive("sigma", sigma)
-        self._groups = None
-        if given == "active_set" and event.penalized.any():
-            if selection not in _KEPT:
-                _KEPT[selection] = crossings_of(selection)
-            self._groups = _KEPT[selection]
+        self._groups = crossings_of(selection, given)
         self.plug_in_mean = jnp.asarray(plug_in_mean)
         self.sigma = jnp.asarray(sigma)
         super().__init__(plug_in_mean.shape[:-1], (p,), validate_args=validate_args)
@@ -105,9 +99,8 @@ class AugmentedEstimator(Distribution):
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
         means = jnp.broadcast_to(self.plug_in_mean, sample_shape + self.plug_in_mean.shape)
-        geometry, means = geometry_in(self._support), means.reshape(-1, means.shape[-1])
-        target = Target(
-            geometry, self.sigma, means @ geometry.active_basis, means @ geometry.residual_basis
+        target = Target.at(
+            geometry_in(self._support), self.sigma, means.reshape(-1, means.shape[-1])
         )
         ends = _chain_ends(key, self.observed, lax.stop_gradient(target), self._groups)
         return ends.reshape(self.shape(sample_shape))

@@ -6,6 +6,7 @@ the polytope's faces push the point along.
 """
 
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import jax
 import jax.numpy as jnp
@@ -28,6 +29,7 @@ _LARGEST_GUESS = 12.0
 _ALL_SUBSETS_UP_TO = 6
 _LARGEST_GROUP = 4
 _NOTABLE_COUPLING = 2.0
+_KEPT: WeakKeyDictionary[Selection, "Crossings"] = WeakKeyDictionary()  # a model is run many times
 
 
 class Crossings(NamedTuple):
@@ -45,9 +47,13 @@ class Crossings(NamedTuple):
     pair: Any
 
 
-def crossings_of(selection: Selection) -> Crossings:
-    """The flips to try after a lasso that selected some penalized feature."""
+def crossings_of(selection: Selection, given: str) -> Crossings | None:
+    """The flips to try; None if the signs are held, or there are none."""
     lasso, signs, sigma = lasso_of(selection), selection.signs, selection.sigma
+    if given == "signs" or not lasso.penalized.any():
+        return None
+    if selection in _KEPT:
+        return _KEPT[selection]
     signed, size = np.flatnonzero(lasso.penalized), len(signs)
     shifts = (lasso.shift * signs)[:, signed] / sigma
     among_signed = flip_groups(-4 * shifts.T @ shifts)
@@ -57,7 +63,7 @@ def crossings_of(selection: Selection) -> Crossings:
     weights.refit()
     groups[:, signed], single[signed] = among_signed, weights.single
     pair[np.ix_(signed, signed)] = weights.pair
-    return Crossings(signs, groups, np.r_[single, joint], pair)
+    return _KEPT.setdefault(selection, Crossings(signs, groups, np.r_[single, joint], pair))
 
 
 def cross(key: Array, point: Point, target: Target, crossings: Crossings) -> tuple[Point, Array]:
@@ -79,10 +85,9 @@ def cross(key: Array, point: Point, target: Target, crossings: Crossings) -> tup
     pick = jax.random.categorical(pick_key, log_picks)
     lower = _other_side(point, target)[1]
     outward = draw_above(lower, tail(lower), open_uniform(coef_key, ())) - lower
-    redrawn = -signs_of(point.coef) * jnp.maximum(outward, 1e-100) * _scales(target)
+    redrawn = -signs_of(point.coef) * jnp.maximum(outward, 1e-100) * geometry.scales(target.sigma)
     coef = jnp.where(moves[pick], jnp.where(pick < size, redrawn, -point.coef), point.coef)
-    noise = (geometry.active_coordinates(coef) - target.active_mean) / target.sigma
-    log_return = chances(point._replace(coef=coef, active_noise=noise))[2][pick]
+    log_return = chances(point._replace(coef=coef, active_noise=target.active_noise(coef)))[2][pick]
 
     log_chance = log_ratios[pick] + log_return - log_picks[pick]
     expected = log_chance + guesses[pick]
@@ -102,8 +107,7 @@ def move_to(
     end = geometry.subgradient(coef, target.residual_mean)
     loadings = target.sigma * geometry.loadings
     values, work = carry(key, point.residual_noise, loadings, start, end, _LEGS * wanted)
-    active_noise = (geometry.active_coordinates(coef) - target.active_mean) / target.sigma
-    return Point(coef, values + end, active_noise, _noise_of(values, target)), work
+    return Point(coef, values + end, target.active_noise(coef), _noise_of(values, target)), work
 
 
 def refresh_subgradient(key: Array, point: Point, target: Target) -> Point:
@@ -126,13 +130,9 @@ def _guessed_changes(coef: Array, moves: Array, crossings: Crossings) -> Array:
     return jnp.clip(whole * crossings.log_weights + others, -_LARGEST_GUESS, _LARGEST_GUESS)
 
 
-def _scales(target: Target) -> Array:
-    return target.sigma / jnp.linalg.norm(target.geometry.triangle, axis=0)
-
-
 def _other_side(point: Point, target: Target) -> tuple[Array, Array]:
     """Per coefficient: the log odds of the other sign, before w(s), and that piece's bound."""
-    geometry, scales = target.geometry, _scales(target)
+    geometry, scales = target.geometry, target.geometry.scales(target.sigma)
     signs = signs_of(point.coef)
     columns = geometry.triangle * (signs * scales / target.sigma)
     jumps = -2 * geometry.shift * signs / target.sigma
@@ -151,8 +151,7 @@ def _log_ratios(point: Point, target: Target, groups: Array) -> Array:
     """The normal factor of the Metropolis ratio for each single flip, then each group's."""
     geometry = target.geometry
     singles = jnp.where(geometry.penalized, _other_side(point, target)[0], -jnp.inf)
-    reflected = geometry.active_coordinates(jnp.where(groups, -point.coef, point.coef))
-    noise = (reflected - target.active_mean) / target.sigma
+    noise = target.active_noise(jnp.where(groups, -point.coef, point.coef))
     joint = 0.5 * (point.active_noise @ point.active_noise - jnp.sum(noise**2, axis=1))
     return jnp.concatenate([singles, joint])
 

@@ -204,8 +204,7 @@ class _AugmentedKernel(MCMCKernel):
             geometry, rate = geometry_in(law.support), tuning_rate(state.i, self._num_warmup)
 
             def step(key: Array, chain: Chain, mean: Array) -> Chain:
-                means = mean @ geometry.active_basis, mean @ geometry.residual_basis
-                target = Target(geometry, law.sigma, *means)
+                target = Target.at(geometry, law.sigma, mean)
                 return self._transition.step(key, chain, target, groups_of(law), rate)
 
             for _ in law.batch_shape:

@@ -68,9 +68,7 @@ class ExactSampler:
         self._residual_means = np.zeros((len(means.inside), basis.shape[1]))
         if means.outside is not None:
             self._residual_means = means.outside @ basis
-        self._groups = None
-        if given == "active_set" and event.penalized.any():
-            self._groups = crossings_of(selection)
+        self._groups = crossings_of(selection, given)
         self._starts_flipped = self._groups is not None and kind != "algorithm3"
 
     def start(self, rows: Ints, dispersed: Bools, rng: np.random.Generator) -> _Block:
