@@ -25,7 +25,7 @@ from bayes_posi.kernels.transitions import (
 from bayes_posi.models.lasso_conditions import lasso_of
 from bayes_posi.sampling.orthants import Orthants, plausible_flips, starting_points
 from bayes_posi.sampling.plug_ins import PlugInMeans
-from bayes_posi.sampling.runner import Reading, random_words
+from bayes_posi.sampling.runner import Reading, Sampler, random_words
 
 
 class _Block(NamedTuple):
@@ -34,17 +34,13 @@ class _Block(NamedTuple):
     sweeps_done: int
 
 
-class ExactSampler:
+class ExactSampler(Sampler):
     """The transition of `AugmentedMH` or `AugmentedNUTS`, compiled once for each shape of problem.
 
     `kind` is "mh", "nuts" or "algorithm3". As in the paper, the last starts at the observed signs.
     """
 
-    wary = False
     block_size = 128
-    most_doublings = 3
-    slow_signs = False
-    weight_error: float | None = None
 
     def __init__(
         self, selection: Selection, given: str, means: PlugInMeans, kind: str, keep_theta: bool

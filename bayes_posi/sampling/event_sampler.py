@@ -13,7 +13,7 @@ from bayes_posi.core.problem import Problem
 from bayes_posi.events.solution_sets import solution_set_of
 from bayes_posi.kernels.flow_kernels import FlowKernel, ThresholdKernel
 from bayes_posi.kernels.response_kernels import BilliardKernel, EventKernel, Responses
-from bayes_posi.sampling.runner import Reading, Request
+from bayes_posi.sampling.runner import Reading, Request, Sampler
 
 _DISPERSION = 2.0  # a dispersed chain starts from a sweep at this multiple of sigma
 _LARGEST_BLOCK = 512
@@ -38,11 +38,8 @@ class _Block(NamedTuple):
     crossings: Ints
 
 
-class EventSampler:
-    wary = False
-    most_doublings = 3
+class EventSampler(Sampler):
     sweeps_per_call = 1
-    weight_error: float | None = None
 
     def __init__(self, problem: Problem, request: Request) -> None:
         given, means, chains, keep_responses, _ = request
@@ -51,7 +48,6 @@ class EventSampler:
         self.kernel = kernel_for(event, problem)
         self.name = self.kernel.name
         self._turn: Any = nullcontext() if self.kernel.thread_safe else Lock()
-        self.warmup, self.thinning = self.kernel.warmup, 1
         self._sigma, self._keep_responses = problem.statistic.sigma, keep_responses
         self._signs, self._means = np.sign(problem.estimate), means.whole(problem)
         normals = problem.target.functions[problem.target.contested]
@@ -59,8 +55,7 @@ class EventSampler:
         self._mirrors = normals[: 0 if convex else None]
         self._mirrors /= np.linalg.norm(self._mirrors, axis=1, keepdims=True)
         self.slow_signs = bool(len(self._mirrors))
-        if self.slow_signs:
-            self.warmup = max(self.warmup, self.kernel.sign_warmup)
+        self.warmup = self.kernel.sign_warmup if self.slow_signs else self.kernel.warmup
 
     def start(self, rows: Ints, dispersed: Bools, rng: np.random.Generator) -> _Block:
         observed = self.kernel.start(len(rows))

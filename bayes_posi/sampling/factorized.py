@@ -19,7 +19,7 @@ from bayes_posi.kernels.orthant_gibbs import OrthantState, OrthantTarget, SignLa
 from bayes_posi.models.lasso_conditions import LassoConditions
 from bayes_posi.sampling.orthants import Orthants, PlausibleFlips, plausible_flips, starting_points
 from bayes_posi.sampling.plug_ins import PlugInMeans
-from bayes_posi.sampling.runner import Reading, random_words
+from bayes_posi.sampling.runner import Reading, Sampler, random_words
 
 _SMALLEST_PADDING = 32
 _SLOW_EIGENVALUE = 0.15
@@ -37,7 +37,7 @@ class _Block(NamedTuple):
     centres: Array
 
 
-class FactorizedSampler:
+class FactorizedSampler(Sampler):
     """Gibbs sampling of the estimate, for plug-in means that differ only in the selected span.
 
     Attributes:
@@ -46,10 +46,8 @@ class FactorizedSampler:
     """
 
     name = "auto"
-    wary = False
     block_size = 1024
     most_doublings = 6
-    slow_signs = False
     sweeps_per_call = 64
 
     def __init__(self, orthants: Orthants, means: PlugInMeans, most_size: float = np.inf) -> None:
@@ -61,7 +59,6 @@ class FactorizedSampler:
         self.thinning = self.warmup // 10
         self._flips: PlausibleFlips | None = None
         self._target = self._fixed_sign_target()
-        self.weight_error: float | None = None
 
     def free_the_signs(
         self, lasso: LassoConditions, signs: Floats, sigma: float, rng: np.random.Generator

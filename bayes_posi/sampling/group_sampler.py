@@ -8,7 +8,7 @@ from scipy import linalg
 from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi.core.problem import Problem
 from bayes_posi.kernels.group_kernel import Chains, GroupKernel
-from bayes_posi.sampling.runner import Reading, Request
+from bayes_posi.sampling.runner import Reading, Request, Sampler
 from bayes_posi.solvers.group_conditions import SmallGroupLasso
 
 _LARGEST_BLOCK = 512
@@ -26,7 +26,7 @@ class _Block(NamedTuple):
     loose: Floats
 
 
-class GroupSampler:
+class GroupSampler(Sampler):
     """An exact sampler of the estimate, and of the residual unless the problem holds it."""
 
     name = "group"
@@ -34,8 +34,6 @@ class GroupSampler:
     most_doublings = 4
     sweeps_per_call = 4
     warmup = 10
-    thinning = 1
-    weight_error: float | None = None
 
     def __init__(self, problem: Problem, lasso: SmallGroupLasso, request: Request) -> None:
         given, means, chains, keep_responses, _ = request

@@ -1,7 +1,7 @@
 """Runs blocks of chains on all cores, for longer and longer until they agree."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import jax
@@ -41,14 +41,14 @@ class Sampler(Protocol):
     """A kernel bound to a selection, working on blocks of `block_size` chains."""
 
     name: str
-    wary: bool  # whether its steps may be so small that stricter checks are due
     block_size: int
     warmup: int
-    thinning: int
-    most_doublings: int
+    thinning: int = 1
     sweeps_per_call: int
-    weight_error: float | None
-    slow_signs: bool  # whether both starts can still have the observed signs after the warm-up
+    most_doublings: int = 3
+    weight_error: float | None = None
+    wary: bool = False  # whether its steps may be so small that stricter checks are due
+    slow_signs: bool = False  # whether both starts may keep the observed signs past the warm-up
 
     def start(self, rows: Ints, dispersed: Bools, rng: np.random.Generator) -> Any:
         """One chain for each of these rows of the sampler's plug-in means."""
@@ -70,7 +70,7 @@ class _Block:
     rng: np.random.Generator
     state: Any = None
     halfway: Any = None  # the reading in the middle of the last warm-up
-    cancelled: bool = field(default=False, init=False)
+    cancelled: bool = False
 
     def run(self, warmup: int, length: int, thinning: int, bar: tqdm) -> Reading:
         with jax.enable_x64(True):  # the setting is local to a thread
@@ -113,8 +113,8 @@ def run_chains(
     With `warmup` None the run doubles until the chains agree, up to the sampler's limit. Each
     block has its own random stream, so the answer does not depend on the number of cores.
     """
-    means = plug_ins.shape[1]
-    chains, length = len(STARTS) * means * repeats, -(-draws // len(STARTS))
+    means, units = plug_ins.shape[1], plug_ins.shape[1] * repeats
+    chains, length = len(STARTS) * units, -(-draws // len(STARTS))
     count = -(-chains // sampler.block_size)
     rows = np.arange(count * sampler.block_size) // len(STARTS) % means
     blocks = [
@@ -127,32 +127,20 @@ def run_chains(
         label = "Sampling longer" if doubling else "Sampling"
         with progress_bar(label, count * (sweeps + length * thinning), progress) as bar:
             readings = _run_blocks(blocks, sweeps, length, thinning, bar)
-        estimates, flipped, accept_prob, theta, crossings, divergences = (
-            _by_unit(parts, means * repeats) for parts in zip(*readings, strict=True)
-        )
-        found = Draws(
-            estimates,
-            flipped,
-            plug_ins,
-            accept_prob,
-            crossings,
-            divergences,
-            done + sweeps,
-            thinning,
-        )
+        joined = (_by_unit(parts, units) for parts in zip(*readings, strict=True))
+        estimates, flipped, accepted, theta, crossings, diverged = joined
+        done += sweeps
+        found = Draws(estimates, flipped, plug_ins, accepted, crossings, diverged, done, thinning)
         unsettled = disagreeing(estimates)
         if sampler.wary:
             unsettled |= disagreeing(estimates - np.tile(plug_ins, repeats)[..., None, None])
-            unsettled |= remembering(
-                _halfway(blocks, "estimates", means * repeats), estimates[..., -1]
-            )
+            unsettled |= remembering(_halfway(blocks, "estimates", units), estimates[..., -1])
         spacing = 2 if unsettled.any() else 1  # if only the signs lag, the draws were apart enough
         if sampler.slow_signs:
-            halfway = _halfway(blocks, "flipped", means * repeats)
-            unsettled |= still_crossing(halfway, flipped[..., -1])
+            unsettled |= still_crossing(_halfway(blocks, "flipped", units), flipped[..., -1])
         if not unsettled.any():
             break
-        done += sweeps + length * thinning
+        done += length * thinning
         sweeps, thinning = max(2 * found.warmup - done, done // 2), spacing * thinning
     return found, unsettled, theta
 
