@@ -9,20 +9,15 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 from scipy.linalg.lapack import dtrtri
-from scipy.special import erfcx, log_ndtr, logsumexp, ndtri_exp
 
 from bayes_posi._support.arrays import Floats
 from bayes_posi.laws.orthant_ep import MOST_ITERATIONS, Propagation, Sites, damped, times
 
 _TOLERANCE = 3e-3  # the probability is stationary in the sites, so its error is about the square
 _BATCH_ENTRIES = 2**18
-_FAR = 12.0
 _BATCH_DRAWS = 2**17
-
-
-def _hazard(depth: Floats) -> Floats:
-    return np.sqrt(2 / np.pi) / erfcx(-depth / np.sqrt(2))
 
 
 def _invert(matrices: Floats) -> tuple[Floats, Floats]:
@@ -33,7 +28,7 @@ def _invert(matrices: Floats) -> tuple[Floats, Floats]:
     return lower.mT @ lower, log_determinant
 
 
-_EP = Propagation(np, log_ndtr, _hazard, _invert)
+_EP = Propagation(np, special, _invert)
 
 
 class Orthants(NamedTuple):
@@ -96,9 +91,7 @@ def _propagate(means: Floats, correlation: Floats, directions: Floats) -> Orthan
 
 def _pair_terms(depth: Floats, covariance: Floats) -> Floats:
     """EP's error, from the third and fourth cumulants of the cut cavities that it ignores."""
-    depth = np.clip(depth, -_FAR, _FAR)
-    hazard = _hazard(depth)
-    mean = hazard + depth
+    hazard, mean = _EP.moments(depth)
     variance = 1 - hazard * mean
     third = hazard * (mean**2 - variance)
     fourth = hazard * (3 * mean * variance - mean**3 - third)
@@ -139,10 +132,10 @@ def tilted_log_orthants(
         draws, log_weight = np.zeros((len(mean), size, points)), np.zeros((len(mean), points))
         for k in range(size):
             reached = mean[:, k, None] + (lower[:, None, k, :k] @ draws[:, :k])[:, 0]
-            log_mass = log_ndtr(shifts[:, k] + reached / lower[:, k, k, None])
-            draws[:, k] = shifts[:, k] - ndtri_exp(log_mass + log_uniform[k])
+            log_mass = special.log_ndtr(shifts[:, k] + reached / lower[:, k, k, None])
+            draws[:, k] = shifts[:, k] - special.ndtri_exp(log_mass + log_uniform[k])
             log_weight += log_mass + shifts[:, k] * (shifts[:, k] / 2 - draws[:, k])
-        found.append(logsumexp(log_weight, axis=1) - np.log(points))
+        found.append(special.logsumexp(log_weight, axis=1) - np.log(points))
     return np.concatenate(found)
 
 

@@ -44,21 +44,24 @@ class Propagation(NamedTuple):
     """The steps of EP, in the array library `xp`.
 
     Attributes:
-        hazard: The standard normal density over its distribution function.
+        special: That library's `scipy.special`.
         invert: Gives the inverse and the log determinant of positive definite matrices.
     """
 
     xp: Any
-    log_ndtr: Callable[[Any], Any]
-    hazard: Callable[[Any], Any]
+    special: Any
     invert: Callable[[Any], tuple[Any, Any]]
+
+    def moments(self, depth: Any) -> tuple[Any, Any]:
+        """The hazard and the mean of N(depth, 1) cut to above 0, with `depth` held to `_FAR`."""
+        near = self.xp.clip(depth, -_FAR, _FAR)
+        density = self.xp.exp(-0.5 * near**2) * (2 / self.xp.pi) ** 0.5
+        hazard = density / self.special.erfc(-near / 2**0.5)
+        return hazard, hazard + near
 
     def sites(self, depth: Any, scale: Any = 1.0) -> Sites:
         """Those that mimic cutting `scale` times N(depth, 1) to above 0."""
-        xp = self.xp
-        near = xp.clip(depth, -_FAR, _FAR)
-        hazard = self.hazard(near)
-        mean = hazard + near
+        xp, (hazard, mean) = self.xp, self.moments(depth)
         # Far outside, the variance is lost to cancellation. Laplace's continued fraction keeps it.
         far, second = xp.maximum(-depth, _FAR), 0.0
         for term in range(10, 1, -1):
@@ -67,7 +70,7 @@ class Propagation(NamedTuple):
         precision = xp.where(
             is_far, 1 / (first * (second - first)) - 1, hazard * mean / (1 - hazard * mean)
         )
-        location = xp.where(is_far, second, xp.maximum(depth, near) + 1 / mean)
+        location = xp.where(is_far, second, depth + 1 / mean)
         return Sites(xp.maximum(precision, _LEAST_PRECISION) / scale**2, scale * location)
 
     def system(self, correlation: Any, root: Any) -> Any:
@@ -94,7 +97,9 @@ class Propagation(NamedTuple):
     def log_scale(self, sites: Sites, centre: Any, variance: Any) -> Any:
         """The log of the constant that gives the sites the mass that their constraints leave."""
         relative = sites.precision * variance
-        terms = self.log_ndtr(centre / self.xp.sqrt(variance)) + 0.5 * self.xp.log1p(relative)
+        terms = self.special.log_ndtr(centre / self.xp.sqrt(variance)) + 0.5 * self.xp.log1p(
+            relative
+        )
         terms += 0.5 * sites.precision * (centre - sites.location) ** 2 / (1 + relative)
         return terms.sum(axis=-1)
 

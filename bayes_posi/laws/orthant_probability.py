@@ -8,16 +8,12 @@ from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.scipy import special
 from jax.scipy.linalg import solve_triangular
-from jax.scipy.special import erfc, log_ndtr
 
 from bayes_posi.laws.orthant_ep import MOST_ITERATIONS, Propagation, Sites, damped
 
 TOLERANCE = 1e-5  # the probability is stationary in the sites, so its error is about the square
-
-
-def _hazard(depth: Array) -> Array:
-    return jnp.sqrt(2 / jnp.pi) * jnp.exp(-0.5 * depth**2) / erfc(-depth / jnp.sqrt(2.0))
 
 
 def _whitened(matrix: Array, values: Array) -> tuple[Array, Array]:
@@ -31,7 +27,7 @@ def _invert(matrix: Array) -> tuple[Array, Array]:
     return root.T @ root, log_determinant
 
 
-_EP = Propagation(jnp, log_ndtr, _hazard, _invert)
+_EP = Propagation(jnp, special, _invert)
 
 
 def log_orthant_probability(mean: Array, covariance: Array, tolerance: Any = TOLERANCE) -> Array:

@@ -1,11 +1,14 @@
 """The truncated laws, against mpmath."""
 
+import jax
 import mpmath as mp
 import numpy as np
 import pytest
 from scipy import special
 
+from bayes_posi.laws.many_orthants import log_orthants
 from bayes_posi.laws.normal import Sides
+from bayes_posi.laws.orthant_probability import log_orthant_probability
 from bayes_posi.laws.tails import ChiSquare, StudentT
 
 
@@ -96,3 +99,13 @@ def test_chi_square_masses(freedom):
     ]:
         found = ChiSquare(freedom).log_mass(np.array(start), np.array(end))[0]
         assert found == pytest.approx(log_integral(log_density, start, end), 1e-13, 1e-9)
+
+
+def test_orthant_probabilities_agree_in_numpy_and_jax_however_far_outside(x64):
+    correlation = 0.4 + 0.6 * np.eye(4)
+    means = np.array([30, 1, -3, -15, -1e4, -1e9])[:, None] * [1, 0.5, -0.2, 1]
+    expected = log_orthants(means, correlation, means)
+    compiled = jax.jit(jax.value_and_grad(log_orthant_probability))
+    values, gradients = zip(*(compiled(mean, correlation) for mean in means), strict=True)
+    np.testing.assert_allclose(values, expected.value, rtol=1e-5, equal_nan=False)
+    np.testing.assert_allclose(gradients, expected.gradient, rtol=0.01, atol=1e-3)
