@@ -1,1 +1,1 @@
-"""Markov kernels: pure JAX steps, and NumPyro kernels over them."""
+"""Markov kernels that keep a law given a selection, and NumPyro kernels over some of them."""

@@ -1,1 +1,1 @@
-"""Normal, t and chi-square laws cut to unions of intervals, in log space."""
+"""Probabilities of intervals, orthants and cubes under normal and related laws, in log space."""
