@@ -87,6 +87,10 @@ class Design:
         X = self.row_weights.restore(self.X) if self.row_weights else self.X
         return X * self.scales + self.column_means
 
+    def reflect(self, rows: Floats) -> Floats:
+        """From these rows to the user's own, or back. Weights mix the rows a little."""
+        return self.row_weights.reflect(rows) if self.row_weights else rows
+
     def whitened(self, response: Floats) -> Floats:
         """A response of the user's, as the samplers and events see it."""
         if self.row_weights is None:

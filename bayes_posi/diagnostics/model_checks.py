@@ -11,7 +11,7 @@ from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi.design.repeats import repeat_notes, robust_advice
 from bayes_posi.design.response_kinds import linear_response_notes
 from bayes_posi.models.linear_model import LinearModel
-from bayes_posi.models.sandwich import by_unit, on_own_rows
+from bayes_posi.models.sandwich import by_unit
 
 _VARIANCE_LEVEL, _ORDER_LEVEL, _ROW_LEVEL = 0.03, 0.005, 0.005
 _WEIGHT_LEVEL, _CURVE_LEVEL = 0.005, 0.001
@@ -34,7 +34,7 @@ def residual_findings(model: LinearModel) -> list[str]:
         return []
     if design.dimension - len(model.active) < _FEWEST_SPARE_ROWS:
         return []
-    basis, residual = on_own_rows(model)
+    basis, residual = model.on_own_rows()
     if design.two_valued or np.linalg.norm(residual) <= 1e-9 * np.linalg.norm(design.y):
         return []
     residual = residual / np.linalg.norm(residual)

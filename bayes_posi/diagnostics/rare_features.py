@@ -12,7 +12,6 @@ from bayes_posi.core.problem import Problem
 from bayes_posi.design.design_freedom import FEWEST_UNITS, effective_count
 from bayes_posi.models.likelihood_model import LikelihoodModel
 from bayes_posi.models.linear_model import LinearModel
-from bayes_posi.models.sandwich import on_own_rows
 from bayes_posi.models.selected_model import SelectedModel
 
 _FEWEST_EVENTS = 8
@@ -29,7 +28,7 @@ def few_rows_notes(model: LinearModel) -> list[str]:
     design = model.design
     if design.summarized or design.robust:
         return []
-    functions = on_own_rows(model)[0][:, int(design.intercept) :] @ model.covariance_root.T
+    functions = model.on_own_rows()[0][:, int(design.intercept) :] @ model.covariance_root.T
     few = effective_count(functions**2) < min(FEWEST_UNITS, _RARE * len(functions))
     return [
         f"The estimate for {listing(compress(model.names, few))} rests on the equivalent of under "

@@ -20,7 +20,6 @@ from bayes_posi.diagnostics.model_checks import residual_findings
 from bayes_posi.families.likelihood import Drift
 from bayes_posi.models.likelihood_model import LikelihoodModel
 from bayes_posi.models.linear_model import LinearModel
-from bayes_posi.models.sandwich import on_own_rows
 from bayes_posi.models.selected_model import SelectedModel
 from bayes_posi.solvers.maximum_likelihood import Maximum
 
@@ -39,7 +38,7 @@ def _linear(model: LinearModel, errors: Floats) -> Checks:
     design, n = model.design, len(model.design.y)
     if design.summarized:
         return Checks([], ["Residuals need the rows, and this selection was made from summaries."])
-    basis, residual = on_own_rows(model)
+    basis, residual = model.on_own_rows()
     if np.linalg.norm(residual) <= 1e-9 * np.linalg.norm(design.y):
         return Checks([], ["The selected features fit the response exactly, with no residual."])
     room = np.maximum(1 - np.einsum("ij,ij->i", basis, basis), 1e-8)

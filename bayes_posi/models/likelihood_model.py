@@ -40,8 +40,8 @@ class LikelihoodModel(SelectedModel):
         return {name: float(f"{step:.6g}") for name, step in zip(self.names, steps, strict=True)}
 
     def in_users_units(self, coef: Floats) -> Floats:
-        """From coefficients on `columns` to those of the selected features."""
-        return coef[self.regression.lead :] / self.scales
+        """From coefficients on `columns` to those of the selected features; or a stack of them."""
+        return coef[..., self.regression.lead :] / self.scales
 
     @cached_property
     def refit(self) -> Maximum | None:

@@ -50,6 +50,12 @@ class LinearModel(SelectedModel):
     def residual(self) -> Floats:
         return self.design.y - self.basis @ (self.basis.T @ self.design.y)
 
+    def on_own_rows(self) -> tuple[Floats, Floats]:
+        """The basis, with any intercept, and the residual, on the user's own rows."""
+        design, n = self.design, len(self.design.y)
+        basis = np.column_stack([np.full((n, int(design.intercept)), n**-0.5), self.basis])
+        return design.reflect(basis), design.reflect(self.residual)
+
     @property
     def credit(self) -> Cited:
         return Cited(

@@ -5,13 +5,13 @@ CR3). The plain residuals are too small, and would give intervals that are too s
 """
 
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from bayes_posi._support.arrays import Floats
+from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import BELL_MCCAFFREY_2002, Cited, Work, cite
 from bayes_posi.core.problem import Problem
@@ -20,6 +20,7 @@ from bayes_posi.design.clusters import Clusters
 from bayes_posi.design.design import Design
 from bayes_posi.design.design_freedom import DesignFreedom
 from bayes_posi.design.leverage import Leverage
+from bayes_posi.models.likelihood_model import LikelihoodModel
 from bayes_posi.models.linear_model import LinearModel
 
 _FLAT = 1e-7
@@ -28,6 +29,30 @@ _HC3 = Work(
     "MacKinnon, J. G. and White, H. (1985). Some heteroskedasticity-consistent covariance matrix "
     "estimators with improved finite sample properties. Journal of Econometrics 29, 305-325.",
 )
+
+
+class Sandwich(NamedTuple):
+    """The estimates' covariance is F F', for a `factor` F with a column for each unit."""
+
+    factor: Floats
+    freedom: DesignFreedom
+
+
+def sandwich(
+    leverage: Leverage, scores: Floats, to_estimates: Floats, weights: Floats | None
+) -> Sandwich:
+    """Each unit's column is one Newton step to the fit that leaves it out.
+
+    Args:
+        scores: Each row's share of the score, for coefficients on `leverage.basis`. For least
+            squares it is that row of the basis times its residual, and the step is exact.
+        to_estimates: Those coefficients, times this matrix, are the estimates.
+    """
+    basis, totals = leverage.basis, leverage.totals @ scores
+    fitted = leverage.left_out(np.einsum("ij,ij->i", basis, totals[leverage.units]))
+    steps = totals + leverage.totals @ (basis * fitted[:, None])
+    freedom = DesignFreedom.of(leverage, basis @ to_estimates, weights)
+    return Sandwich((steps @ to_estimates).T, freedom)
 
 
 def checked_leverage(design: Design, basis: Floats) -> Leverage:
@@ -49,30 +74,42 @@ def by_unit(design: Design, residuals: Floats) -> sparse.csr_array:
 
 def linear_residuals(model: LinearModel) -> Floats:
     """The selected model's, each from the fit that leaves its unit out; on the scale of sigma."""
-    basis, residual = on_own_rows(model)
+    basis, residual = model.on_own_rows()
     return checked_leverage(model.design, basis).left_out(residual)
 
 
-def on_own_rows(model: LinearModel) -> tuple[Floats, Floats]:
-    """The basis, with any intercept, and the residual. Weights mix the design's rows a little."""
-    design, n = model.design, len(model.design.y)
-    basis = np.column_stack([np.full((n, int(design.intercept)), n**-0.5), model.basis])
-    if design.row_weights is None:
-        return basis, model.residual
-    return design.row_weights.reflect(basis), design.row_weights.reflect(model.residual)
-
-
-def linear_sandwich(model: LinearModel) -> tuple[Any, DesignFreedom]:
-    """The `Statistic.factor` of the response, and its degrees of freedom."""
-    design, (basis, residual) = model.design, on_own_rows(model)
-    leverage = checked_leverage(design, basis)
-    functions = basis[:, int(design.intercept) :] @ model.covariance_root.T
+def linear_sandwich(model: LinearModel) -> Sandwich:
+    design, (basis, residual) = model.design, model.on_own_rows()
+    to_user = np.pad(model.covariance_root.T, [(int(design.intercept), 0), (0, 0)])
     weights = design.row_weights.values if design.row_weights else None
-    freedom = DesignFreedom.of(leverage, functions, weights)
-    return factor_of(design, leverage.left_out(residual)), freedom
+    return sandwich(checked_leverage(design, basis), basis * residual[:, None], to_user, weights)
 
 
-def factor_of(design: Design, residuals: Floats) -> Any:
+def likelihood_sandwich(
+    model: LikelihoodModel, eta: Floats, root: Floats, separated: Ints
+) -> Sandwich:
+    """The sandwich at the linear predictor `eta`, where the information is `root.T @ root`.
+
+    The `separated` places are those of features that separate the data. Their rows all have one
+    outcome, so their residuals show no noise, and the model's own variance is added.
+    """
+    design, likelihood = model.design, model.regression.likelihood
+    level = np.ones((len(eta), int(not likelihood.has_intercept)))
+    checked_leverage(design, np.linalg.qr(np.hstack([level, model.columns]))[0])  # for its refusal
+    inverse, here = np.linalg.inv(root), likelihood.expand(eta)
+    whitened, to_user = model.columns @ inverse, model.in_users_units(inverse.T)
+    # A row's own share of the information is the square of this; for Cox, a little more.
+    rows = here.hessian_times(whitened) / np.sqrt(here.curvature.clip(1e-300))[:, None]
+    scores = likelihood.scores(eta, whitened)
+    found = sandwich(Leverage(rows, design.clusters), scores, to_user, likelihood.weights)
+    if not len(separated):
+        return found
+    by_model = np.sqrt(likelihood.weights)[:, None] * rows @ to_user
+    added = by_model.T @ linalg.orth(by_model[:, separated])
+    return found._replace(factor=np.hstack([found.factor, added]))
+
+
+def factor_of(design: Design, residuals: Floats) -> LinearOperator:
     """A `Statistic.factor` of the response, from residuals on the user's own rows."""
     factor, weights = by_unit(design, residuals), design.row_weights
     if weights is None:
@@ -83,25 +120,26 @@ def factor_of(design: Design, residuals: Floats) -> Any:
 
 
 def with_sandwich(
-    problem: Problem, provenance: Provenance, clusters: Any, factor: Any, freedom: DesignFreedom
+    problem: Problem, provenance: Provenance, clusters: Clusters | None, found: Sandwich
 ) -> tuple[Problem, Provenance]:
-    """The problem and its provenance with robust errors. `factor` has a column for each unit."""
-    _refuse_flat(problem.target.basis.T @ factor, "clusters" if clusters else "rows")
-    statistic = replace(
-        problem.statistic,
-        factor=factor,
-        nearly=True,
-        freedom=clusters.count - 1 if clusters else None,
-    )
+    """The problem and its provenance with robust errors."""
+    coordinates = problem.target.triangle @ found.factor
+    _refuse_flat(coordinates, "clusters" if clusters else "rows")
+    # Multiplied out, a response's factor would have a row and a column for each observation.
+    factor = aslinearoperator(problem.target.basis) @ aslinearoperator(coordinates)
+    freedom = clusters.count - 1 if clusters else None
+    statistic = replace(problem.statistic, factor=factor, nearly=True, freedom=freedom)
+    title = f"errors robust to {clusters.count:,} clusters" if clusters else "robust errors"
+    before, credit = provenance.noise_credit or Cited(""), noise_credit(clusters)
     described = replace(
         provenance,
-        noise_title=f"errors robust to {clusters.count:,} clusters"
-        if clusters
-        else "robust errors",
-        noise_credit=noise_credit(clusters),
+        noise_title=", ".join(filter(None, [provenance.noise_title, title])),
+        noise_credit=Cited(
+            f"{before.text} {credit.text}".strip(), before.references + credit.references
+        ),
         facts={**provenance.facts, "errors": "robust", "clusters": clusters and clusters.count},
     )
-    return replace(problem, statistic=statistic, design_freedom=freedom), described
+    return replace(problem, statistic=statistic, design_freedom=found.freedom), described
 
 
 def noise_credit(clusters: Clusters | None) -> Cited:

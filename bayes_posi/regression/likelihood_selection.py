@@ -21,8 +21,7 @@ from bayes_posi.diagnostics.likelihood_checks import model_fit_notes, unmet_assu
 from bayes_posi.diagnostics.rare_features import few_events_notes, sandwich_notes
 from bayes_posi.families.regression import Regression
 from bayes_posi.models.likelihood_model import LikelihoodModel
-from bayes_posi.models.likelihood_sandwich import likelihood_sandwich
-from bayes_posi.models.sandwich import with_sandwich
+from bayes_posi.models.sandwich import likelihood_sandwich, with_sandwich
 from bayes_posi.regression.score_noise import ScoreNoise
 from bayes_posi.solvers.maximum_likelihood import Maximum, NoMaximum, maximize
 from bayes_posi.solvers.proximal_newton import Fit
@@ -112,10 +111,10 @@ def likelihood_selection(
         approximations=tuple(doubts),
         facts=settings | {"ratio": likelihood.words.ratio, "increments": model.increments},
     )
-    if model.design.robust:
-        sandwich = likelihood_sandwich(regression, model.active, point.eta, root, separated)
-        problem, provenance = with_sandwich(problem, provenance, model.design.clusters, *sandwich)
     provenance = _described(provenance, regression, ESTIMATORS[estimator])
+    if model.design.robust:
+        sandwich = likelihood_sandwich(model, point.eta, root, separated)
+        problem, provenance = with_sandwich(problem, provenance, model.design.clusters, sandwich)
     notes = [*model.design.notes, *filter(None, [regression.meaning]), *notes, *doubts.values()]
     notes += [_ONE_STEP] * (estimator == "one_step")
     notes += model_fit_notes(model, problem) + model_notes(model)

@@ -104,7 +104,7 @@ def linear_selection(
         problem = added.on(problem)
     if design.robust:
         problem, provenance = with_sandwich(
-            problem, provenance, model.design.clusters, *linear_sandwich(model)
+            problem, provenance, model.design.clusters, linear_sandwich(model)
         )
         notes = [*notes, _SIGMA_UNUSED] if noise.source == "given" else notes
     notes = [*notes, *sandwich_notes(model, problem), *few_rows_notes(model)]
