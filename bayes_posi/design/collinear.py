@@ -20,6 +20,11 @@ _WINDOW = 128
 _MOST_NAMED = 8
 
 
+def dependent_columns(triangle: Floats) -> Bools:
+    """From the triangle of a QR factorization, the columns that lie in the span of earlier ones."""
+    return np.abs(np.diag(triangle)) <= COLLINEAR * linalg.norm(triangle, axis=0)
+
+
 def collinear_groups(X: Floats, dimension: int, two_valued: Bools) -> list[Group]:
     """In each, the last column is a combination of the others.
 

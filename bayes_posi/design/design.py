@@ -9,7 +9,6 @@ import numpy as np
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi._support.errors import InputError
-from bayes_posi.design.added_noise import AddedNoise
 from bayes_posi.design.clusters import Clusters, clusters_of
 from bayes_posi.design.collinear import Group, collinear_groups, collinear_notes, redundant_groups
 from bayes_posi.design.columns import Category
@@ -65,7 +64,6 @@ class Design:
     summarized: Summarized | None = None
     drops_collinear: bool = False
     spares: tuple[Spare, ...] = ()  # the user's columns that collinear="drop" left out
-    added: AddedNoise | None = None  # if this is what a selector sees after a holdback
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -11,6 +11,7 @@ from bayes_posi.solvers.plain_lasso import PlainLasso
 
 NOTHING = "Nothing was selected, so there is nothing to infer."
 
+_ONLY_UNPENALIZED = "No penalized feature was selected."
 _WEIGHTS = (
     "The penalty weights are treated as fixed. If they were computed from y, as in the adaptive "
     "lasso, no guarantee holds and p-values are too small: compute them on other rows, or select "
@@ -25,6 +26,12 @@ def model_notes(model: SelectedModel) -> list[str]:
     unequal = not np.isin(model.weights, (0, 1)).all()
     compared = (c for c in model.design.categories if c.baseline not in c.levels)
     return [*pooled_baseline_notes(compared, model.active), *[_WEIGHTS] * unequal]
+
+
+def empty_notes(model: SelectedModel, advice: str) -> list[str]:
+    """A note that ends with `advice`, if some features are penalized and none was selected."""
+    state = _ONLY_UNPENALIZED if len(model.active) else NOTHING
+    return [f"{state} {advice}".strip()] * bool(model.weights.any() and not model.penalized.any())
 
 
 def positive_notes(model: SelectedModel, subgradient: Floats) -> list[str]:
@@ -52,7 +59,7 @@ def lam_notes(problem: PlainLasso, coef: Floats, lam: float, root_scale: float =
     elif count or not len(coef):
         return []
     elif problem.covariates:
-        state = "No penalized feature was selected."
+        state = _ONLY_UNPENALIZED
     else:
         state = NOTHING
     return [f"{state} {useful_range(problem, root_scale)}".strip()]

@@ -62,17 +62,6 @@ class Regression:
         """How much was observed, for a heading."""
         return f"{self._observed.rate * self._observed.total_weight:,.10g} events"
 
-    @property
-    def excess_noise(self) -> float:
-        """How many times the likelihood's own spread the selector's score has.
-
-        A holdback adds noise. And with robust errors a weight does not count rows, so a row's
-        variance goes with the square of its weight.
-        """
-        weights, added = self.likelihood.weights, self.design.added
-        variance = weights @ weights / weights.sum() if self.design.robust else 1.0
-        return float(np.sqrt(variance / (1 - added.share if added else 1)))
-
     def places(self, features: Ints) -> Ints:
         """Among `columns`, those of the model with these features."""
         return np.append(np.arange(self.lead), self.lead + features)
@@ -107,9 +96,8 @@ def make_regression(
             "too far for a term of the linear predictor. For an exposure, such as years of "
             "follow-up, pass its logarithm."
         )
-    design = replace(
-        design, intercept=intercept and kind.has_intercept, notes=(*design.notes, *notes)
-    )
+    notes = (*design.notes, *notes, *filter(None, [meaning]))
+    design = replace(design, intercept=intercept and kind.has_intercept, notes=notes)
     return Regression(family, design, likelihood, meaning)
 
 

@@ -13,6 +13,9 @@ from bayes_posi.families.likelihood import Loss
 from bayes_posi.families.regression import Regression
 from bayes_posi.models.selected_model import SelectedModel
 from bayes_posi.solvers.maximum_likelihood import Maximum, NoMaximum, maximize
+from bayes_posi.solvers.penalties import Penalty
+from bayes_posi.solvers.plain_lasso import reduce_to_plain
+from bayes_posi.solvers.proximal_newton import Fit, PenalizedLikelihood
 
 _MOST_NAMED = 10
 
@@ -125,6 +128,21 @@ class LikelihoodModel(SelectedModel):
         features = self.columns[:, self.regression.lead :]
         squares = np.average(features**2, axis=0, weights=self.regression.likelihood.weights)
         return 1 / (np.sqrt(squares) * self.scales)
+
+
+def unpenalized_start(
+    regression: Regression, weights: Floats, penalty: Penalty
+) -> tuple[PenalizedLikelihood, Fit]:
+    """The problem, and its fit before any penalized feature enters."""
+    likelihood, kept = regression.likelihood, np.flatnonzero(weights == 0)
+    if len(kept):
+        reduce_to_plain(regression.design, weights)  # it refuses too many, or collinear ones
+    guess = np.append([likelihood.null_intercept] * regression.lead, np.zeros(len(kept)))
+    model = LikelihoodModel(regression.design, kept, weights, regression, guess)
+    coef = np.zeros(regression.columns.shape[1])
+    coef[regression.places(kept)] = model.maximum("Penalize or drop them, or merge levels.").coef
+    problem = PenalizedLikelihood(regression.columns, likelihood, penalty)
+    return problem, problem.start(coef)
 
 
 def _round(size: float) -> float:

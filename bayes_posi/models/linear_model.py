@@ -47,6 +47,13 @@ class LinearModel(SelectedModel):
         return self.target.of(self.design.y)
 
     @property
+    def least_squares(self) -> Floats:
+        """The `estimate`, with 0 for every other feature."""
+        coef = np.zeros(len(self.weights))
+        coef[self.active] = self.estimate
+        return coef
+
+    @property
     def residual(self) -> Floats:
         return self.design.y - self.basis @ (self.basis.T @ self.design.y)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from scipy.sparse.linalg import aslinearoperator
 
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
@@ -107,16 +107,6 @@ def likelihood_sandwich(
     by_model = np.sqrt(likelihood.weights)[:, None] * rows @ to_user
     added = by_model.T @ linalg.orth(by_model[:, separated])
     return found._replace(factor=np.hstack([found.factor, added]))
-
-
-def factor_of(design: Design, residuals: Floats) -> LinearOperator:
-    """A `Statistic.factor` of the response, from residuals on the user's own rows."""
-    factor, weights = by_unit(design, residuals), design.row_weights
-    if weights is None:
-        return factor
-    products = dict.fromkeys(("matvec", "rmatvec", "matmat", "rmatmat"), weights.reflect)
-    reflection = LinearOperator((factor.shape[0],) * 2, dtype=float, **products)
-    return reflection @ aslinearoperator(factor)
 
 
 def with_sandwich(

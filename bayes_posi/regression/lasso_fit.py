@@ -1,7 +1,7 @@
-"""From a solved plain lasso back to the user's features, with the checks that inference needs."""
+"""The linear model's lasso, on the user's features and with the checks that inference needs."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -11,49 +11,43 @@ from bayes_posi._support.errors import InputError
 from bayes_posi.conditionings.linear_lasso import LassoConditioning
 from bayes_posi.core.exhibits import Curve, Search
 from bayes_posi.core.provenance import Selector
-from bayes_posi.core.selection import Selection, with_search
+from bayes_posi.core.selection import Selection
 from bayes_posi.design.collinear import COLLINEAR, describe
 from bayes_posi.design.design import Design
-from bayes_posi.diagnostics.advice import useful_range
+from bayes_posi.diagnostics.advice import lam_notes, positive_notes, useful_range
 from bayes_posi.models.lasso_conditions import LassoConditions
 from bayes_posi.models.linear_model import LinearModel
+from bayes_posi.regression.data import LinearData
 from bayes_posi.regression.linear_selection import linear_selection
 from bayes_posi.regression.paths import lasso_path
-from bayes_posi.solvers.active_set import score_size
+from bayes_posi.regression.refit import Solution
+from bayes_posi.solvers.active_set import score_size, solve_lasso
 from bayes_posi.solvers.plain_lasso import PlainLasso
-from bayes_posi.tuning.noise_level import Noise
+from bayes_posi.tuning.noise_level import LassoTuning, Noise
 
 
-class LassoFit(NamedTuple):
-    conditioning: LassoConditioning
-    lam: float
-    rule: str
-    noise: Noise
-    notes: list[str]
-    curve: Curve | None = None
-    root_scale: float = 0.0  # as for `useful_range`
+def linear_lasso(
+    selector: Selector,
+    data: LinearData,
+    lam: Any,
+    rule: str,
+    weights: Floats,
+    progress: bool = False,
+    positive: bool = False,
+) -> Selection:
+    conditioning, found, noise = tuned_lasso(data, lam, rule, weights, progress, positive)
+    return linear_selection(selector, data, conditioning.lasso, conditioning, found, noise)
 
-    @property
-    def search(self) -> Search:
-        fit = self.conditioning.lasso
-        nearness = score_size(self.conditioning.subgradient, fit.positive)
-        return Search(partial(lasso_path, fit, self.curve, self.root_scale), self.curve, nearness)
 
-    def selection(self, selector: Selector, settings: dict[str, Any] | None = None) -> Selection:
-        solved = self.conditioning
-        selection = linear_selection(
-            selector,
-            solved.lasso,
-            solved,
-            self.noise,
-            coef=solved.coef,
-            subgradient=solved.subgradient,
-            lam=self.lam,
-            lam_rule=self.rule,
-            settings=settings,
-            notes=self.notes,
-        )
-        return with_search(selection, self.search)
+def tuned_lasso(
+    data: LinearData, lam: Any, rule: str, weights: Floats, progress: bool, positive: bool = False
+) -> tuple[LassoConditioning, Solution, Noise]:
+    tuning = LassoTuning(data.design, weights, data.seed, progress, positive)
+    problem, noise = tuning.problem, tuning.noise(data.sigma)
+    lam, curve = (float(lam), None) if rule == "given" else tuning.choose(rule, noise.sigma)
+    plain_coef = solve_lasso(problem.X, problem.y, lam, positive)
+    conditioning, found = finish_fit(data.design, weights, problem, plain_coef, lam, lam, curve)
+    return conditioning, found._replace(lam_rule=rule), noise
 
 
 def finish_fit(
@@ -63,9 +57,13 @@ def finish_fit(
     plain_coef: Floats,
     lam: float,
     shown_lam: float,
+    curve: Curve | None = None,
     root_scale: float = 0.0,
-) -> LassoConditioning:
-    """Messages quote `shown_lam`."""
+) -> tuple[LassoConditioning, Solution]:
+    """The plain solution in the user's terms, with `shown_lam`.
+
+    `root_scale` is as for `useful_range`.
+    """
     n, p = design.X.shape
     penalized = weights > 0
     coef, subgradient = np.zeros(p), np.zeros(p)
@@ -81,10 +79,15 @@ def finish_fit(
             f"{design.shape[0]} rows can support: the model is saturated and fits any response "
             "exactly. Raise lam. " + useful_range(problem, root_scale)
         )
-    refuse_ties(event, score_size(subgradient, problem.positive))
+    refuse_ties(event, nearness := score_size(subgradient, problem.positive))
     shrinkage = event.covariance_root @ event.shift @ subgradient[event.active]
     coef[~penalized] = (event.estimate - shrinkage)[~event.penalized]
-    return LassoConditioning(event, coef, subgradient)
+    notes = lam_notes(problem, plain_coef, shown_lam, root_scale)
+    notes += positive_notes(event, subgradient) if problem.positive else []
+    settings = {"positive": True} if problem.positive else {}
+    search = Search(partial(lasso_path, event, curve, root_scale), curve, nearness)
+    found = Solution(coef, subgradient, shown_lam, "given", settings, notes, search)
+    return LassoConditioning(event, coef, subgradient), found
 
 
 def refuse_ties(event: LinearModel, subgradient: Floats) -> None:

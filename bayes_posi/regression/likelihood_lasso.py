@@ -1,117 +1,92 @@
 """The lasso for a family other than the linear model."""
 
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import sparse
 
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
-from bayes_posi.core.exhibits import Search
+from bayes_posi.conditionings.penalized_likelihood import LikelihoodConditioning
 from bayes_posi.core.provenance import Selector
-from bayes_posi.core.selection import Selection, with_search
-from bayes_posi.design.collinear import COLLINEAR
+from bayes_posi.core.selection import Selection
+from bayes_posi.design.collinear import dependent_columns
 from bayes_posi.design.repeats import robust_advice
-from bayes_posi.diagnostics.advice import NOTHING, positive_notes
+from bayes_posi.diagnostics.advice import empty_notes, positive_notes
 from bayes_posi.families.regression import Regression
-from bayes_posi.models.likelihood_model import LikelihoodModel
+from bayes_posi.models.likelihood_model import unpenalized_start
 from bayes_posi.models.linear_model import LinearModel
+from bayes_posi.regression.data import LikelihoodData
 from bayes_posi.regression.lasso_fit import refuse_ties
-from bayes_posi.regression.likelihood_selection import likelihood_selection
-from bayes_posi.regression.paths import likelihood_path
-from bayes_posi.solvers.penalties import L1, Penalty
-from bayes_posi.solvers.plain_lasso import penalty_weights_of, reduce_to_plain
-from bayes_posi.solvers.proximal_newton import Fit, PenalizedLikelihood
+from bayes_posi.regression.likelihood_selection import LikelihoodRefit
+from bayes_posi.regression.paths import likelihood_search
+from bayes_posi.regression.refit import Solution
+from bayes_posi.solvers.active_set import score_size
+from bayes_posi.solvers.penalties import L1
 from bayes_posi.tuning.likelihood_tuning import tuned_penalty
 
 
 def likelihood_lasso(
     selector: Selector,
-    regression: Regression,
+    data: LikelihoodData,
     lam: Any,
     rule: str,
-    penalty_weights: Any,
-    estimator: str,
-    rng: np.random.Generator,
+    weights: Floats,
     progress: bool,
-    positive: bool = False,
+    positive: bool,
 ) -> Selection:
-    weights = penalty_weights_of(penalty_weights, regression.design.names, regression.design.spares)
-    penalty = L1(np.append(np.zeros(regression.lead), weights), positive)
+    regression, design, lead = data.regression, data.design, data.regression.lead
+    penalty = L1(np.append(np.zeros(lead), weights), positive)
     problem, start = unpenalized_start(regression, weights, penalty)
     either_way = L1(penalty.weights).entry_lams(start.gradient).max(initial=0.0)
     curve = None
     if rule != "given" and start.lam == 0 < either_way:
         lam = either_way / 2  # any would do: the constraint keeps every feature out
     elif rule != "given":
-        lam, curve = tuned_penalty(problem, start, rule, regression.design.clusters, rng, progress)
-    if rule == "theory":
-        lam *= regression.excess_noise
-    fit = problem.solve(float(lam), start)
+        lam, curve = tuned_penalty(problem, start, rule, data.seed, design.clusters, progress)
+    fit = problem.solve(float(lam) * (data.excess_noise if rule == "theory" else 1.0), start)
 
-    coef, pull = fit.coef[regression.lead :], -fit.gradient[regression.lead :]
+    coef = fit.coef[lead:] / regression.scales
     active = np.flatnonzero((coef != 0) | (weights == 0))
-    slack = pull / (fit.lam * np.where(weights > 0, weights, np.inf))
+    slack = -fit.gradient[lead:] / (fit.lam * np.where(weights > 0, weights, np.inf))
     slack = np.clip(slack, -np.inf if positive else -1, 1)
     subgradient = np.where(coef == 0, slack, np.sign(coef) * (weights > 0))
-    fitted = fit.coef[regression.places(active)]
-    model = LikelihoodModel(regression.design, active, weights, regression, fitted)
-    _require_room(model, fit.lam, start.lam)
-    _require_one_solution(model, np.maximum(subgradient, 0) if positive else subgradient)
-    notes = positive_notes(model, subgradient) if positive else []
-    if weights.any() and not model.penalized.any():
-        state = "No penalized feature was selected." if len(active) else NOTHING
-        notes.append(f"{state} {_first_entry(start.lam)}".strip())
-    selection = likelihood_selection(
-        selector, model, fit, subgradient, rule, estimator, notes, positive=positive
+    columns = LinearModel(design, active, weights)
+    _require_room(regression, len(active), fit.lam, start.lam)
+    _require_one_solution(columns, score_size(subgradient, positive))
+    notes = positive_notes(columns, subgradient) if positive else []
+    notes += empty_notes(columns, _first_entry(start.lam))
+    to_user = sparse.diags_array(1 / regression.scales)
+    search = likelihood_search(design, problem, start, fit, curve, to_user)
+    settings = {"positive": True} if positive else {}
+    refit = LikelihoodRefit.of(data, active, weights, fit)
+    conditioning = LikelihoodConditioning(
+        data.observed, fit, active, weights, refit.corner, refit.triangle, positive
     )
-    coef_of = partial(_penalized_coef, regression, weights)
-    path = partial(likelihood_path, regression.design, problem, start, fit.lam, curve, coef_of)
-    nearness = penalty.entry_lams(fit.gradient)[regression.lead :] / fit.lam
-    return with_search(selection, Search(path, curve, nearness))
-
-
-def _penalized_coef(regression: Regression, weights: Floats, fit: Fit) -> Floats:
-    return (weights > 0) * fit.coef[regression.lead :] / regression.scales
-
-
-def unpenalized_start(
-    regression: Regression, weights: Floats, penalty: Penalty
-) -> tuple[PenalizedLikelihood, Fit]:
-    """The problem, and its fit before any penalized feature enters."""
-    likelihood, kept = regression.likelihood, np.flatnonzero(weights == 0)
-    if len(kept):
-        reduce_to_plain(regression.design, weights)  # it refuses too many, or collinear ones
-    guess = np.append([likelihood.null_intercept] * regression.lead, np.zeros(len(kept)))
-    model = LikelihoodModel(regression.design, kept, weights, regression, guess)
-    coef = np.zeros(regression.columns.shape[1])
-    coef[regression.places(kept)] = model.maximum("Penalize or drop them, or merge levels.").coef
-    problem = PenalizedLikelihood(regression.columns, likelihood, penalty)
-    return problem, problem.start(coef)
+    found = Solution(coef, subgradient, fit.lam, rule, settings, notes, search)
+    return refit.selection(selector, conditioning, found)
 
 
 def _first_entry(largest: float) -> str:
     return f"The first feature enters at lam = {largest:.4g}." * (largest > 0)
 
 
-def _require_room(model: LikelihoodModel, lam: float, largest: float) -> None:
-    events, size = model.regression.events, len(model.active)
-    if size >= min(events, model.design.dimension):
+def _require_room(regression: Regression, size: int, lam: float, largest: float) -> None:
+    design, events = regression.design, regression.events
+    if size >= min(events, design.dimension):
         mend = "Raise lam, or gather more data."
-        if model.design.mean_weight < 1 and not model.design.robust:
-            mend = f"A weight counts rows here, and these may not. {robust_advice(model.design)}"
+        if design.mean_weight < 1 and not design.robust:
+            mend = f"A weight counts rows here, and these may not. {robust_advice(design)}"
         raise InputError(
             f"At lam={lam:g} the lasso selects {size} feature(s), more than {events:g} "
-            f"{model.regression.likelihood.words.events} in {len(model.columns)} rows can support. "
+            f"{regression.likelihood.words.events} in {len(design.y)} rows can support. "
             f"{mend} {_first_entry(largest)}"
         )
 
 
-def _require_one_solution(model: LikelihoodModel, subgradient: Floats) -> None:
+def _require_one_solution(columns: LinearModel, scores: Floats) -> None:
     """The solver shares a coefficient out among collinear columns, so some may be selected."""
-    triangle = linalg.qr(model.design.X[:, model.active], mode="economic")[1]
-    distinct = np.abs(np.diag(triangle)) > COLLINEAR * linalg.norm(triangle, axis=0)
-    tied = subgradient.copy()
-    tied[model.active] = 1.0
-    refuse_ties(LinearModel(model.design, model.active[distinct], model.weights), tied)
+    scores[columns.active] = 1.0
+    distinct = columns.active[~dependent_columns(columns.triangle)]
+    refuse_ties(replace(columns, active=distinct), scores)

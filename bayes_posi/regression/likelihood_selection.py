@@ -1,30 +1,29 @@
-"""From a solved lasso on a likelihood to a `Selection`."""
+"""A selected model that has a likelihood, refitted for inference."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from functools import partial
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.checks import listing
-from bayes_posi._support.literature import Cited, Work, cite
-from bayes_posi.conditionings.penalized_likelihood import LikelihoodConditioning
+from bayes_posi._support.literature import Work, cite
 from bayes_posi.core.problem import Conditioning, Problem
 from bayes_posi.core.provenance import Provenance, Selector
-from bayes_posi.core.selection import Selection
 from bayes_posi.core.statistic import Statistic
 from bayes_posi.core.target import Target
 from bayes_posi.diagnostics.advice import model_notes
 from bayes_posi.diagnostics.likelihood_checks import model_fit_notes, unmet_assumptions
 from bayes_posi.diagnostics.rare_features import few_events_notes, sandwich_notes
-from bayes_posi.families.regression import Regression
 from bayes_posi.models.likelihood_model import LikelihoodModel
-from bayes_posi.models.sandwich import likelihood_sandwich, with_sandwich
-from bayes_posi.regression.score_noise import ScoreNoise
+from bayes_posi.models.sandwich import Sandwich, likelihood_sandwich
+from bayes_posi.regression.data import LikelihoodData
+from bayes_posi.regression.refit import Refit
 from bayes_posi.solvers.maximum_likelihood import Maximum, NoMaximum, maximize
 from bayes_posi.solvers.proximal_newton import Fit
+from bayes_posi.tuning.noise_level import Noise
 
 _TAYLOR_2018 = Work(
     "Taylor and Tibshirani, 2018",
@@ -54,87 +53,110 @@ _ONE_STEP = (
 )
 
 
-def likelihood_selection(
-    selector: Selector,
-    model: LikelihoodModel,
-    fit: Fit,
-    subgradient: Floats,
-    rule: str,
-    estimator: str,
-    notes: Sequence[str],
-    positive: bool = False,
-    conditioning: Callable[[Floats, Floats], Conditioning] | None = None,
-    settings: dict[str, Any] | None = None,
-) -> Selection:
-    """Another penalty than the lasso's brings its `conditioning`, from a corner and a triangle."""
-    added = model.design.added
-    if isinstance(added, ScoreNoise):
-        model = replace(model, design=added.observed.design, regression=added.observed)
-    regression, size = model.regression, len(model.active)
-    likelihood, lead = regression.likelihood, regression.lead
-    point = model.maximum(_IF_SEPARATED) if estimator == "refit" else _one_step(model, fit)
-    separated = _separated(model) if estimator == "one_step" else np.zeros(0, dtype=int)
-    # With the intercept first, the rest of the Cholesky factor has it profiled out.
-    root = np.linalg.cholesky(point.expansion.information(model.columns)).T
-    triangle = root[lead:, lead:] * model.scales
-    estimate, coef = model.in_users_units(point.coef), fit.coef[lead:] / regression.scales
-    corner, holdback = estimate - coef[model.active], None
-    if isinstance(added, ScoreNoise):
-        holdback = added.on_estimate(model.columns, root, model.scales)
-        corner += holdback.noise
-    meaning = (
-        f"the population coefficients of the {likelihood.words.model} on the selected features"
-    )
-    if conditioning is None:
-        conditioning = partial(
-            LikelihoodConditioning, regression, fit, model.active, model.weights, positive=positive
+@dataclass(frozen=True, eq=False)
+class LikelihoodRefit(Refit):
+    """Its statistic is the estimate at `point`.
+
+    Attributes:
+        separated: The places of selected features that have no finite maximum.
+    """
+
+    model: LikelihoodModel
+    estimator: str
+    point: Maximum
+    separated: Ints
+
+    @classmethod
+    def of(cls, data: LikelihoodData, active: Ints, weights: Floats, fit: Fit) -> Self:
+        """`fit` is the selector's, on the regression's columns."""
+        fitted = fit.coef[data.observed.places(active)]
+        model = LikelihoodModel(data.design, active, weights, data.observed, fitted)
+        if data.estimator == "refit":
+            point, separated = model.maximum(_IF_SEPARATED), np.zeros(0, dtype=int)
+        else:
+            point, separated = _one_step(model, fit), _separated(model)
+        noise = Noise(1.0, "the likelihood")
+        return cls(model, noise, data.added, data.estimator, point, separated)
+
+    @cached_property
+    def _root(self) -> Floats:
+        return np.linalg.cholesky(self.point.expansion.information(self.model.columns)).T
+
+    @property
+    def triangle(self) -> Floats:
+        """T, where T'T is the information of the estimate in the user's units."""
+        # With the intercept first, the rest of the Cholesky factor has it profiled out.
+        lead = self.model.regression.lead
+        return self._root[lead:, lead:] * self.model.scales
+
+    @property
+    def corner(self) -> Floats:
+        """How far the selector's coefficients lie behind the estimate, in the data that it saw."""
+        return self.model.in_users_units(self.point.coef - self.model.fitted) + self.statistic_noise
+
+    def problem(self, conditioning: Conditioning) -> Problem:
+        model, identity = self.model, np.eye(len(self.model.active))
+        estimate, name = (
+            model.in_users_units(self.point.coef),
+            model.regression.likelihood.words.model,
         )
-    problem = Problem(
-        Statistic(estimate, factor=np.linalg.inv(triangle), nearly=True),
-        conditioning(corner, triangle),
-        Target(model.names, np.eye(size), np.eye(size), model.penalized, meaning),
-        model.candidates,
-        holdback,
-    )
-    doubts = unmet_assumptions(model, point)
-    if len(separated):
-        names = listing(model.names[k] for k in separated)
-        doubts["the data are separated"] = _SEPARATED.format(names, likelihood.words.separation)
-    settings = {"family": regression.family, "estimator": estimator, **(settings or {})}
-    settings |= {name: getattr(likelihood, name) for name in likelihood.options}
-    settings |= {"positive": True} if positive else {}
-    if added:
-        settings, notes = settings | added.settings, [*notes, added.note]
-    provenance = Provenance(
-        selector,
-        model,
-        approximations=tuple(doubts),
-        facts=settings | {"ratio": likelihood.words.ratio, "increments": model.increments},
-    )
-    provenance = _described(provenance, regression, ESTIMATORS[estimator])
-    if model.design.robust:
-        sandwich = likelihood_sandwich(model, point.eta, root, separated)
-        problem, provenance = with_sandwich(problem, provenance, model.design.clusters, sandwich)
-    notes = [*model.design.notes, *filter(None, [regression.meaning]), *notes, *doubts.values()]
-    notes += [_ONE_STEP] * (estimator == "one_step")
-    notes += model_fit_notes(model, problem) + model_notes(model)
-    notes += sandwich_notes(model, problem) + few_events_notes(model, problem)
-    return Selection(
-        *(coef, subgradient, fit.lam, rule, 1.0, "the likelihood", tuple(notes)),
-        *(problem, provenance, settings),
-    )
+        meaning = f"the population coefficients of the {name} on the selected features"
+        statistic = Statistic(estimate, factor=np.linalg.inv(self.triangle), nearly=True)
+        target = Target(model.names, identity, identity, model.penalized, meaning)
+        return Problem(statistic, conditioning, target, model.candidates)
 
+    def settings(self, own: Mapping[str, Any]) -> dict[str, Any]:
+        regression, likelihood = self.model.regression, self.model.regression.likelihood
+        options = {name: getattr(likelihood, name) for name in likelihood.options}
+        return {"family": regression.family, "estimator": self.estimator, **options, **own}
 
-def _described(provenance: Provenance, regression: Regression, estimator: Cited) -> Provenance:
-    """With the model and its estimator put before any words on robust errors."""
-    likelihood, errors = regression.likelihood, provenance.noise_credit or Cited("")
-    title = [likelihood.words.model, regression.tally, provenance.noise_title]
-    text = [f"There were {regression.tally}.", regression.meaning, estimator.text, errors.text]
-    return replace(
-        provenance,
-        noise_title=", ".join(filter(None, title)),
-        noise_credit=Cited(" ".join(filter(None, text)), estimator.references + errors.references),
-    )
+    def provenance(self, selector: Selector, settings: dict[str, Any]) -> Provenance:
+        regression, estimator = self.model.regression, ESTIMATORS[self.estimator]
+        words, tally = regression.likelihood.words, regression.tally
+        text = " ".join(filter(None, [f"There were {tally}.", regression.meaning, estimator.text]))
+        facts = settings | {"ratio": words.ratio, "increments": self.model.increments}
+        title, credit = f"{words.model}, {tally}", estimator._replace(text=text)
+        return Provenance(selector, self.model, title, credit, tuple(self._doubts), facts)
+
+    def sandwich(self) -> Sandwich:
+        return likelihood_sandwich(self.model, self.point.eta, self._root, self.separated)
+
+    @cached_property
+    def _doubts(self) -> dict[str, str]:
+        doubts = unmet_assumptions(self.model, self.point)
+        if len(self.separated):
+            names = listing(self.model.names[k] for k in self.separated)
+            how = self.model.regression.likelihood.words.separation
+            doubts["the data are separated"] = _SEPARATED.format(names, how)
+        return doubts
+
+    def notes(self, problem: Problem) -> list[str]:
+        model, notes = self.model, [*self._doubts.values()]
+        notes += [_ONE_STEP] * (self.estimator == "one_step")
+        notes += model_fit_notes(model, problem) + model_notes(model)
+        return notes + sandwich_notes(model, problem) + few_events_notes(model, problem)
+
+    @cached_property
+    def influence(self) -> Floats:
+        """To first order."""
+        inverse = np.linalg.inv(self._root)
+        return -self.model.in_users_units(self.model.columns @ inverse @ inverse.T).T
+
+    @property
+    def statistic_noise(self) -> Floats:
+        return self.influence @ self.added.values
+
+    @property
+    def noisy_response(self) -> Floats | None:
+        """Where the loss is linear in y, noise on the gradient is noise on y."""
+        y, weights = self.model.regression.likelihood.y, self.model.regression.likelihood.weights
+        return None if y.ndim > 1 else y - self.added.values / weights
+
+    @property
+    def inflation(self) -> float:
+        """Each coefficient uses up an event, as a degree of freedom. A sandwich knows that."""
+        model = self.model
+        return 1.0 if model.design.robust else 1 / (1 - len(model.active) / model.regression.events)
 
 
 def _one_step(model: LikelihoodModel, fit: Fit) -> Maximum:

@@ -1,29 +1,33 @@
 """What the selectors of a linear model share: from selected columns to a `Selection`."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
+from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.conditionings.any_event import AnyEvent
 from bayes_posi.core.event import Event
+from bayes_posi.core.exhibits import Search
 from bayes_posi.core.polyhedra import Procedure, SameOutcome, SameSelection
 from bayes_posi.core.problem import Conditioning, Problem
 from bayes_posi.core.provenance import Provenance, Selector
 from bayes_posi.core.selection import Selection
 from bayes_posi.core.statistic import Statistic
-from bayes_posi.design.collinear import COLLINEAR
+from bayes_posi.design.collinear import dependent_columns
 from bayes_posi.design.design import Design
-from bayes_posi.diagnostics.advice import NOTHING, model_notes
+from bayes_posi.diagnostics.advice import model_notes
 from bayes_posi.diagnostics.model_checks import residual_notes
 from bayes_posi.diagnostics.rare_features import few_rows_notes, sandwich_notes
+from bayes_posi.events.procedures import Forward, Screening
 from bayes_posi.models.linear_model import LinearModel
-from bayes_posi.models.sandwich import linear_sandwich, with_sandwich
-from bayes_posi.regression.response_noise import ResponseNoise
+from bayes_posi.models.sandwich import Sandwich, linear_sandwich
+from bayes_posi.regression.data import LinearData
+from bayes_posi.regression.paths import steps_path
+from bayes_posi.regression.refit import Refit, Solution
 from bayes_posi.tuning.noise_level import Noise
 
 TWO_VALUES = "the response has two values and cannot have normal errors"
@@ -50,8 +54,7 @@ def checked_model(design: Design, columns: Any, weights: Floats | None = None) -
             f"{len(columns)} features were selected, more than {len(design.y)} rows can support. "
             "Select fewer."
         )
-    dependent = np.abs(np.diag(model.triangle)) <= COLLINEAR * linalg.norm(model.triangle, axis=0)
-    if dependent.any():
+    if (dependent := dependent_columns(model.triangle)).any():
         raise InputError(
             f"The selected feature {design.names[model.active[dependent.argmax()]]!r} is constant, "
             "or collinear with those before it, so it has no coefficient of its own. Drop it."
@@ -61,57 +64,75 @@ def checked_model(design: Design, columns: Any, weights: Floats | None = None) -
 
 def linear_selection(
     selector: Selector,
+    data: LinearData,
     model: LinearModel,
     conditioning: Conditioning,
-    noise: Noise,
-    *,
-    coef: Floats | None = None,
-    subgradient: Floats | None = None,
-    lam: float | None = None,
-    lam_rule: str = "given",
-    settings: dict[str, Any] | None = None,
-    notes: Sequence[str] | None = None,
-    advice: str = "",
+    found: Solution,
+    noise: Noise | None = None,
 ) -> Selection:
-    """The other arguments are the attributes of `Selection`.
+    """The selection of `model`. `noise` is for a selector with its own estimate of sigma."""
+    observed = model if model.design is data.observed else replace(model, design=data.observed)
+    refit = _LeastSquares(observed, data.level or noise or data.noise, data.added)
+    return refit.selection(selector, conditioning, found)
 
-    Args:
-        coef: By default, least squares.
-        notes: By default just one, if nothing was selected, which ends with `advice`.
-    """
-    design, settings = model.design, settings or {}
-    if coef is None:
-        coef = np.zeros(len(model.weights))
-        coef[model.active] = model.estimate
-    if notes is None:
-        notes = [f"{NOTHING} {advice}".strip()] * (not len(model.active))
-    if isinstance(added := design.added, ResponseNoise):
-        design, model, noise = added.observed, replace(model, design=added.observed), added.level
-        settings, notes = settings | added.settings, [*notes, added.note]
-    statistic = Statistic(
-        design.y,
-        noise.sigma,
-        freedom=noise.freedom,
-        intercept=design.intercept,
-        level=design.response_mean,
-    )
-    facts = {name: value for name, value in settings.items() if np.isscalar(value)}
-    provenance = Provenance(
-        selector, model, approximations=(TWO_VALUES,) * design.two_valued, facts=facts
-    )
-    problem = Problem(statistic, conditioning, model.target, model.candidates)
-    if isinstance(added, ResponseNoise):
-        problem = added.on(problem)
-    if design.robust:
-        problem, provenance = with_sandwich(
-            problem, provenance, model.design.clusters, linear_sandwich(model)
+
+def checked_size(name: str, value: Any, design: Design) -> int:
+    most = min(design.dimension - 1, int(design.X.any(axis=0).sum()))
+    if checks.count(name, value, 1) > most:
+        raise InputError(f"{name} can be at most {most} on these data; got {value}.")
+    return int(value)
+
+
+def selection_in_order(
+    selector: Selector, data: LinearData, procedure: Forward | Screening, option: str
+) -> Selection:
+    """For a selector that takes as many features as its `option` says, one after another."""
+    design, order = data.design, procedure.selected(data.design.y)
+    if len(order) < procedure.count:
+        raise InputError(f"X has only {len(order)} independent columns. Lower {option}.")
+    settings = {option: procedure.count, "order": [design.names[j] for j in order]}
+    model, search = checked_model(design, order), Search(partial(steps_path, design, order))
+    conditioning = ProcedureConditioning(procedure, model.response)
+    found = Solution(model.least_squares, settings=settings, search=search)
+    return linear_selection(selector, data, model, conditioning, found)
+
+
+class _LeastSquares(Refit):
+    """Its statistic is the response."""
+
+    model: LinearModel
+
+    def problem(self, conditioning: Conditioning) -> Problem:
+        design, (sigma, _, freedom) = self.model.design, self.noise
+        statistic = Statistic(
+            design.y, sigma, freedom=freedom, intercept=design.intercept, level=design.response_mean
         )
-        notes = [*notes, _SIGMA_UNUSED] if noise.source == "given" else notes
-    notes = [*notes, *sandwich_notes(model, problem), *few_rows_notes(model)]
-    return Selection(
-        *(coef, subgradient, lam, lam_rule, noise.sigma, noise.source),
-        (*design.notes, *notes, *model_notes(model), *residual_notes(model)),
-        problem,
-        provenance,
-        settings,
-    )
+        return Problem(statistic, conditioning, self.model.target, self.model.candidates)
+
+    def provenance(self, selector: Selector, settings: dict[str, Any]) -> Provenance:
+        facts = {name: value for name, value in settings.items() if np.isscalar(value)}
+        doubts = (TWO_VALUES,) * self.model.design.two_valued
+        return Provenance(selector, self.model, approximations=doubts, facts=facts)
+
+    def sandwich(self) -> Sandwich:
+        return linear_sandwich(self.model)
+
+    def notes(self, problem: Problem) -> list[str]:
+        model = self.model
+        notes = [_SIGMA_UNUSED] * (model.design.robust and self.noise.source == "given")
+        notes += sandwich_notes(model, problem) + few_rows_notes(model)
+        return notes + model_notes(model) + residual_notes(model)
+
+    @property
+    def influence(self) -> Floats:
+        return self.model.target.functions
+
+    @property
+    def statistic_noise(self) -> Floats:
+        return self.added.values
+
+    @property
+    def noisy_response(self) -> Floats | None:
+        if self.model.design.summarized:  # its rows are made up
+            return None
+        return self.model.design.restored(self.model.response + self.added.values)

@@ -1,11 +1,13 @@
 """The paths of the selectors, which are worked out only for a plot."""
 
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from bayes_posi._support.arrays import Floats, Ints
-from bayes_posi.core.exhibits import Curve, Path
+from bayes_posi.core.exhibits import Curve, Path, Search
 from bayes_posi.design.design import Design
 from bayes_posi.models.lasso_conditions import LassoConditions
 from bayes_posi.solvers.homotopy import PenaltyPath
@@ -69,24 +71,40 @@ def lasso_path(fit: LassoConditions, curve: Curve | None, root_scale: float) -> 
     return path._replace(places=np.array(list(rooted.values())), chosen=rooted[fit.lam])
 
 
-def likelihood_path(
+def likelihood_search(
     design: Design,
     problem: PenalizedLikelihood,
     start: Fit,
+    fit: Fit,
+    curve: Curve | None,
+    to_user: Any,
+    unit: float = 1.0,
+) -> Search:
+    """The search that led from `start` to `fit`, for a solver that saw y over `unit`.
+
+    The matrix `to_user` takes its coefficients, but for any intercept, to the user's features.
+    """
+    path = partial(_likelihood_path, design, problem, start, fit.lam, curve, to_user, unit)
+    entry_lams = problem.penalty.entry_lams(fit.gradient)[int(design.intercept) :]
+    return Search(path, curve, entry_lams / fit.lam)
+
+
+def _likelihood_path(
+    design: Design,
+    problem: PenalizedLikelihood,
+    fit: Fit,
     lam: float,
     curve: Curve | None,
-    coef_of: Callable[[Fit], Floats],
+    to_user: Any,
+    unit: float,
 ) -> Path:
-    """`coef_of` gives a fit's coefficients in the user's units, and 0 for the unpenalized."""
-    fit = start
-
     def solve(penalty: float) -> Floats:
         nonlocal fit
-        if penalty < fit.lam:
-            fit = problem.advance(penalty, fit, ROUGH * (penalty != lam))
-        return coef_of(fit)
+        if penalty < unit * fit.lam:
+            fit = problem.advance(penalty / unit, fit, ROUGH * (penalty != unit * lam))
+        return unit * (to_user @ (fit.coef * ~problem.penalty.free)[int(design.intercept) :])
 
-    return traced(design, solve, start.lam, lam, curve)
+    return traced(design, solve, unit * fit.lam, unit * lam, curve)
 
 
 def steps_path(design: Design, order: Ints) -> Path:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,12 @@ from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection, narrowed
 from bayes_posi.design.design import make_design
 from bayes_posi.events.black_box import BlackBox
-from bayes_posi.regression.response_noise import held_back
-from bayes_posi.selectors.lasso import LASSO, tuned_lasso
-from bayes_posi.solvers.plain_lasso import penalty_weights_of, reduce_to_plain
-from bayes_posi.tuning.noise_level import noise_of
+from bayes_posi.regression.data import LinearData
+from bayes_posi.regression.lasso_fit import finish_fit
+from bayes_posi.regression.linear_selection import linear_selection
+from bayes_posi.selectors.lasso import LASSO
+from bayes_posi.solvers.active_set import solve_lasso
+from bayes_posi.solvers.plain_lasso import PlainLasso, penalty_weights_of, reduce_to_plain
 from bayes_posi.tuning.penalty import choose_on_grid, split_rows
 
 
@@ -49,15 +52,13 @@ def cv_lasso(
         rule: "cv1se" or "cvmin".
         folds: How many folds.
     """
-    rule, seed = checks.choice("rule", rule, ("cv1se", "cvmin")), checks.count("seed", seed, 0)
+    rule = checks.choice("rule", rule, ("cv1se", "cvmin"))
     design = make_design(
         X, y, intercept, standardize, sample_weight, missing, errors, cluster, collinear=collinear
     )
-    design, sigma = held_back(design, holdback, sigma, seed)
-    problem = reduce_to_plain(
-        design, penalty_weights_of(penalty_weights, design.names, design.spares)
-    )
-    noise, (n, p) = noise_of(design, sigma, seed), design.X.shape
+    data = LinearData.of(design, sigma, seed).held_back(holdback)
+    weights = penalty_weights_of(penalty_weights, design.names, design.spares)
+    problem, noise, (n, p) = reduce_to_plain(data.design, weights), data.noise, design.X.shape
     if lams is None:
         size = np.linalg.norm(design.X) / np.sqrt(n * p)
         grid = noise.sigma * size * np.sqrt(2 * np.log(2 * p) / n) * np.geomspace(2, 0.25, 12)
@@ -65,17 +66,20 @@ def cv_lasso(
         grid = np.unique(checks.finite_array("lams", lams))[::-1]
     if not len(grid) or grid[-1] <= 0:
         raise InputError(f"lams must be positive numbers, and at least one; got {lams!r}.")
-    splits = split_rows(
-        n, checks.count("folds", folds, 2), np.random.default_rng(seed), problem.clusters
-    )
-
-    def chosen(response: Floats) -> float:
-        residual = response - problem.nuisance @ (problem.nuisance.T @ response)
-        return getattr(choose_on_grid(replace(problem, y=residual), splits, grid), rule)
-
-    same_lam = BlackBox(chosen, design.y + design.response_mean, resolution=0.1)
-    fit = tuned_lasso(design, same_lam.outcome, noise.sigma, penalty_weights, seed, False)
-    settings = {"lams": grid.tolist(), "rule": rule, "folds": len(splits)}
+    rng = np.random.default_rng(data.seed)
+    splits = split_rows(n, checks.count("folds", folds, 2), rng, problem.clusters)
+    chosen = partial(_chosen_lam, problem, splits, grid, rule)
+    same_lam = BlackBox(chosen, data.design.y + design.response_mean, resolution=0.1)
+    lam: Any = same_lam.outcome
     curve = choose_on_grid(problem, splits, grid).curve()
-    fit = fit._replace(rule=f"{rule}, in the event", noise=noise, curve=curve)
-    return narrowed(fit.selection(LASSO, settings), same_lam, LASSO._replace(name="cv_lasso"))
+    plain_coef = solve_lasso(problem.X, problem.y, lam)
+    solved, found = finish_fit(data.design, weights, problem, plain_coef, lam, lam, curve)
+    settings = {"lams": grid.tolist(), "rule": rule, "folds": len(splits)}
+    found = found._replace(lam_rule=f"{rule}, in the event", settings=settings)
+    selection = linear_selection(LASSO, data, solved.lasso, solved, found)
+    return narrowed(selection, same_lam, LASSO._replace(name="cv_lasso"))
+
+
+def _chosen_lam(problem: PlainLasso, splits: Any, grid: Floats, rule: str, y: Floats) -> float:
+    residual = y - problem.nuisance @ (problem.nuisance.T @ y)
+    return getattr(choose_on_grid(replace(problem, y=residual), splits, grid), rule)

@@ -11,17 +11,18 @@ from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import cite
 from bayes_posi.core.exhibits import Path, Search
 from bayes_posi.core.provenance import Selector
-from bayes_posi.core.selection import Selection, with_search
+from bayes_posi.core.selection import Selection
 from bayes_posi.design.design import Design, make_design
+from bayes_posi.diagnostics.advice import empty_notes
 from bayes_posi.events.procedures import ElasticNet
+from bayes_posi.regression.data import LinearData
 from bayes_posi.regression.linear_selection import (
     ProcedureConditioning,
     checked_model,
     linear_selection,
 )
 from bayes_posi.regression.paths import traced
-from bayes_posi.regression.response_noise import held_back
-from bayes_posi.tuning.noise_level import noise_of
+from bayes_posi.regression.refit import Solution
 
 _NET = Selector(
     "elastic_net", "The elastic net", cite("the elastic net", literature.ZOU_HASTIE_2005)
@@ -55,24 +56,18 @@ def elastic_net(
     design = make_design(
         X, y, intercept, standardize, sample_weight, missing, errors, cluster, collinear=collinear
     )
-    design, sigma = held_back(design, holdback, sigma, seed)
-    procedure = _procedure(design, lam, l1_ratio)
+    data = LinearData.of(design, sigma, seed).held_back(holdback)
+    design, procedure = data.design, _procedure(data.design, lam, l1_ratio)
     coef = procedure.solve(design.y) / design.scales
     model = checked_model(design, np.flatnonzero(coef))
     largest = np.abs(design.y @ design.X).max() / (len(design.y) * l1_ratio)
-    selection = linear_selection(
-        _NET,
-        model,
-        ProcedureConditioning(procedure, model.response),
-        noise_of(design, sigma, seed),
-        coef=coef,
-        lam=lam,
-        settings={"l1_ratio": l1_ratio},
-        advice=f"The first feature enters below lam = {largest:.4g}.",
-    )
+    notes = empty_notes(model, f"The first feature enters below lam = {largest:.4g}.")
     scores = np.abs((design.y - design.X @ (coef * design.scales)) @ design.X)
     path = partial(_path, design, l1_ratio, largest, lam)
-    return with_search(selection, Search(path, nearness=scores / procedure.penalty))
+    search = Search(path, nearness=scores / procedure.penalty)
+    found = Solution(coef, lam=lam, settings={"l1_ratio": l1_ratio}, notes=notes, search=search)
+    conditioning = ProcedureConditioning(procedure, model.response)
+    return linear_selection(_NET, data, model, conditioning, found)
 
 
 def _procedure(design: Design, lam: float, l1_ratio: float) -> ElasticNet:

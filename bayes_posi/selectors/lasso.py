@@ -1,32 +1,14 @@
 """Selection by the lasso."""
 
-import copy
-from dataclasses import replace
-from functools import cache
 from typing import Any
 
-import numpy as np
-
 from bayes_posi._support import checks, literature
-from bayes_posi._support.arrays import Floats
-from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import cite
-from bayes_posi.core.exhibits import Curve
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection
-from bayes_posi.design.design import Design, make_design
-from bayes_posi.diagnostics.advice import lam_notes, positive_notes
-from bayes_posi.families.by_name import FAMILIES, LINEAR
-from bayes_posi.families.regression import make_regression
-from bayes_posi.regression.lasso_fit import LassoFit, finish_fit
-from bayes_posi.regression.likelihood_holdback import held_back_regression
-from bayes_posi.regression.likelihood_lasso import likelihood_lasso
-from bayes_posi.regression.likelihood_selection import ESTIMATORS
-from bayes_posi.regression.response_noise import held_back
-from bayes_posi.solvers.active_set import solve_lasso
-from bayes_posi.solvers.plain_lasso import penalty_weights_of, reduce_to_plain
-from bayes_posi.tuning.noise_level import noise_level
-from bayes_posi.tuning.penalty import cross_validate, theory_lam
+from bayes_posi.regression.data import Model
+from bayes_posi.regression.routes import route_of
+from bayes_posi.solvers.plain_lasso import penalty_weights_of
 
 LASSO = Selector("lasso", "The lasso", cite("the lasso", literature.TIBSHIRANI_1996))
 POSITIVE_LASSO = Selector(
@@ -112,83 +94,13 @@ def lasso(
         >>> bp.lasso(X, y, lam=20.0, penalty_weights={"age": 0}).selected
         ['age', 'bmi', 's5']
     """
-    rows: dict[str, Any] = {
-        "standardize": standardize,
-        "sample_weight": sample_weight,
-        "missing": missing,
-    }
-    rows |= {"errors": errors, "cluster": cluster, "collinear": collinear}
-    estimator = checks.choice("estimator", estimator, ESTIMATORS)
-    positive = checks.flag("positive", positive)
-    selector = POSITIVE_LASSO if positive else LASSO
-    if positive:
+    model = Model(family, sigma, offset, ties, estimator)
+    route, (lam, rule) = route_of(model), checks.lam_or_rule(lam, RULES)
+    rows: dict[str, Any] = {"intercept": intercept, "standardize": standardize, "missing": missing}
+    rows |= {"sample_weight": sample_weight, "errors": errors, "cluster": cluster}
+    if positive := checks.flag("positive", positive):
         rows["nonnegative"] = lambda names: penalty_weights_of(penalty_weights, names) > 0
-    if checks.choice("family", family, [LINEAR, *FAMILIES]) == LINEAR:
-        refuse_given("the linear model", offset=offset, ties=ties)
-        design, sigma = held_back(make_design(X, y, intercept, **rows), holdback, sigma, seed)
-        fit = tuned_lasso(design, lam, sigma, penalty_weights, seed, progress, positive)
-        return fit.selection(selector, {"positive": True} if positive else None)
-    refuse_given(FAMILIES[family].words.model, sigma=sigma)
-    lam, rule = checks.lam_or_rule(lam, RULES)
-    rng = np.random.default_rng(checks.count("seed", seed, 0))
-    regression = make_regression(X, y, family, offset, {"ties": ties}, intercept, **rows)
-    weights = penalty_weights_of(penalty_weights, regression.design.names, regression.design.spares)
-    regression = held_back_regression(regression, holdback, seed, weights)
-    return likelihood_lasso(
-        selector, regression, lam, rule, penalty_weights, estimator, rng, progress, positive
-    )
-
-
-def refuse_given(model: str, **options: Any) -> None:
-    for name in (name for name, value in options.items() if value is not None):
-        raise InputError(f"{name} does not apply to {model}. Leave it out, or change family.")
-
-
-class LassoTuning:
-    """The lasso's noise level and its rules for lam, which share one cross-validation."""
-
-    def __init__(
-        self,
-        design: Design,
-        weights: Floats,
-        sigma: float | None,
-        seed: int,
-        progress: bool,
-        positive: bool = False,
-    ) -> None:
-        fold_rng, self._rng = np.random.default_rng(checks.count("seed", seed, 0)).spawn(2)
-        self._free = free = reduce_to_plain(design, weights)
-        self._tuned = cache(lambda plain: cross_validate(plain, copy.deepcopy(fold_rng), progress))
-        self.problem = replace(free, positive=True) if positive else free
-        # A negative effect is no noise, so sigma is estimated without the constraint.
-        self.noise = noise_level(free, len(weights), sigma, lambda: self._tuned(free))
-
-    def choose(self, rule: str) -> tuple[float, Curve | None]:
-        """The rule's lam, with the curve of any cross-validation."""
-        if rule == "theory":
-            return theory_lam(self.problem, self.noise.sigma, self._rng), None
-        if self.problem.largest_lam == 0 < self._free.largest_lam:
-            return self._free.largest_lam / 2, None  # any would do: the constraint keeps all out
-        tuned = self._tuned(self.problem)
-        return getattr(tuned, rule), tuned.curve()
-
-
-def tuned_lasso(
-    design: Design,
-    lam: Any,
-    sigma: float | None,
-    penalty_weights: Any,
-    seed: int,
-    progress: bool,
-    positive: bool = False,
-) -> LassoFit:
-    lam, rule = checks.lam_or_rule(lam, RULES)
-    weights = penalty_weights_of(penalty_weights, design.names, design.spares)
-    tuning = LassoTuning(design, weights, sigma, seed, progress, positive)
-    problem, noise = tuning.problem, tuning.noise
-    lam, curve = (float(lam), None) if rule == "given" else tuning.choose(rule)
-    plain_coef = solve_lasso(problem.X, problem.y, lam, positive)
-    conditioning = finish_fit(design, weights, problem, plain_coef, lam, lam)
-    notes = lam_notes(problem, plain_coef, lam)
-    notes += positive_notes(conditioning.lasso, conditioning.subgradient) if positive else []
-    return LassoFit(conditioning, lam, rule, noise, notes, curve)
+    data = route.read(X, y, seed, model, collinear=collinear, **rows)
+    weights = penalty_weights_of(penalty_weights, data.design.names, data.design.spares)
+    selector, data = POSITIVE_LASSO if positive else LASSO, data.held_back(holdback, weights)
+    return route.lasso(selector, data, lam, rule, weights, progress, positive)

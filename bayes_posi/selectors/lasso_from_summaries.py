@@ -9,8 +9,10 @@ from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection
 from bayes_posi.design.design import Design
 from bayes_posi.design.summaries import summary_design
-from bayes_posi.regression.response_noise import held_back
-from bayes_posi.selectors.lasso import LASSO, tuned_lasso
+from bayes_posi.regression.data import LinearData
+from bayes_posi.regression.lasso_fit import linear_lasso
+from bayes_posi.selectors.lasso import LASSO
+from bayes_posi.solvers.plain_lasso import penalty_weights_of
 from bayes_posi.tuning.noise_level import LEAST_SQUARES, Noise, given_noise
 
 
@@ -46,12 +48,11 @@ def lasso_from_summaries(
     """
     if isinstance(lam, str) and lam.startswith("cv"):
         raise InputError('Cross-validation needs the rows. Pass a number for lam, or "theory".')
-    lam = checks.lam_or_rule(lam, ["theory"])[0]
+    lam, rule = checks.lam_or_rule(lam, ["theory"])
     design = summary_design(XtX, Xty, n, yty, intercept, standardize)
     noise = _least_squares_noise(design, yty) if sigma is None else given_noise(sigma)
-    design, seen_sigma = held_back(design, holdback, noise.sigma, seed, noise)
-    fit = tuned_lasso(design, lam, seen_sigma, penalty_weights, seed, False)
-    return fit._replace(noise=noise).selection(LASSO)
+    data = LinearData.of(design, noise.sigma, seed, noise).held_back(holdback)
+    return linear_lasso(LASSO, data, lam, rule, penalty_weights_of(penalty_weights, design.names))
 
 
 def _least_squares_noise(design: Design, yty: float | None) -> Noise:

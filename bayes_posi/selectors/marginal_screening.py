@@ -7,9 +7,8 @@ from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection
 from bayes_posi.design.design import make_design
 from bayes_posi.events.procedures import Screening
-from bayes_posi.regression.fixed_size import checked_size, selection_in_order
-from bayes_posi.regression.response_noise import held_back
-from bayes_posi.tuning.noise_level import noise_of
+from bayes_posi.regression.data import LinearData
+from bayes_posi.regression.linear_selection import checked_size, selection_in_order
 
 _SELECTOR = Selector("marginal_screening", "Marginal screening", Cited("marginal screening"))
 
@@ -34,6 +33,6 @@ def marginal_screening(
     design = make_design(
         X, y, intercept, standardize, sample_weight, missing, errors, cluster, collinear=collinear
     )
-    design, sigma = held_back(design, holdback, sigma, seed)
+    data = LinearData.of(design, sigma, seed).held_back(holdback)
     procedure = Screening(design.X, checked_size("k", k, design))
-    return selection_in_order(_SELECTOR, procedure, design, noise_of(design, sigma, seed), "k")
+    return selection_in_order(_SELECTOR, data, procedure, "k")

@@ -13,10 +13,11 @@ from bayes_posi.core.event import Event, never_fails, require_event
 from bayes_posi.core.polyhedra import Polyhedron
 from bayes_posi.core.selection import OWN_EVENT, Selection, require_observed
 from bayes_posi.design.design import make_design
+from bayes_posi.diagnostics.advice import empty_notes
 from bayes_posi.events.black_box import BlackBox
+from bayes_posi.regression.data import LinearData
 from bayes_posi.regression.linear_selection import checked_model, linear_selection
-from bayes_posi.regression.response_noise import held_back
-from bayes_posi.tuning.noise_level import noise_of
+from bayes_posi.regression.refit import Solution
 
 _NEVER_FAILS = (
     "The event seems never to fail: it held on every simulated response that was tried. It then "
@@ -61,11 +62,11 @@ def select(
         InputError: If y is not in the event.
     """
     design = make_design(X, y, intercept, True, errors=errors, cluster=cluster)
-    design, sigma = held_back(design, holdback, sigma, seed)
-    response = design.y + design.response_mean
+    data = LinearData.of(design, sigma, seed).held_back(holdback)
+    design, response = data.design, data.design.y + design.response_mean
     if callable(event) and not isinstance(event, Event | type):
         event = BlackBox(event, response)
-    elif design.added:
+    elif holdback:
         raise InputError(
             "With a holdback the selection must be made on the noisy response, so event must be a "
             "function from a response to the selected features. Pass that, or leave holdback out."
@@ -80,8 +81,9 @@ def select(
     normals = model.target.functions
     signs = Polyhedron(-np.sign(normals @ design.y)[:, None] * normals)
     events = Events({"active_set": event, "signs": event & signs})
-    notes = [_NEVER_FAILS] if len(model.active) and never_fails(event, response) else None
-    return linear_selection(OWN_EVENT, model, events, noise_of(design, sigma, seed), notes=notes)
+    idle = len(model.active) and never_fails(event, response)
+    found = Solution(model.least_squares, notes=[_NEVER_FAILS] if idle else empty_notes(model, ""))
+    return linear_selection(OWN_EVENT, data, model, events, found)
 
 
 def _columns(features: Any, names: tuple[str, ...]) -> Any:

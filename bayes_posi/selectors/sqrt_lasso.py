@@ -13,10 +13,11 @@ from bayes_posi.conditionings.linear_lasso import ScaleFreeConditioning
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection
 from bayes_posi.design.design import make_design
-from bayes_posi.diagnostics.advice import lam_notes, useful_range
+from bayes_posi.diagnostics.advice import useful_range
 from bayes_posi.pivots.pseudolikelihood import residual_law
-from bayes_posi.regression.lasso_fit import LassoFit, finish_fit
-from bayes_posi.regression.response_noise import held_back
+from bayes_posi.regression.data import LinearData
+from bayes_posi.regression.lasso_fit import finish_fit
+from bayes_posi.regression.linear_selection import linear_selection
 from bayes_posi.solvers.active_set import solve_lasso
 from bayes_posi.solvers.plain_lasso import PlainLasso, penalty_weights_of, reduce_to_plain
 from bayes_posi.tuning.noise_level import Noise, given_noise
@@ -28,7 +29,6 @@ _SQRT = Selector(
     cite("the square-root lasso", literature.BELLONI_2011),
     scale_free=True,
 )
-# Given its signs and its residual, it is a lasso with a fixed penalty.
 
 
 def sqrt_lasso(
@@ -61,28 +61,29 @@ def sqrt_lasso(
     """
     lam, rule = checks.lam_or_rule(lam, ["theory"])
     kappa = checks.positive("kappa", kappa)
-    rng = np.random.default_rng(checks.count("seed", seed, 0))
     design = make_design(
         X, y, intercept, standardize, sample_weight, missing, errors, cluster, collinear=collinear
     )
-    design, sigma = held_back(design, holdback, sigma, seed)
+    data = LinearData.of(design, sigma, seed).held_back(holdback)
     weights = penalty_weights_of(penalty_weights, design.names, design.spares)
-    problem = reduce_to_plain(design, weights)
+    problem = reduce_to_plain(data.design, weights)
     scale = np.sqrt(design.mean_weight)
     if rule == "theory":
-        lam = scale * kappa * scale_free_lam(problem, rng)
+        lam = scale * kappa * scale_free_lam(problem, np.random.default_rng(data.seed))
     lam = float(lam)
 
     plain_coef, fixed_lam = _solve(problem, lam, scale)
-    solved = finish_fit(design, weights, problem, plain_coef, fixed_lam, lam, scale)
-    if sigma is None:
+    # Given its signs and its residual, it is a lasso with a fixed penalty.
+    solved, found = finish_fit(
+        data.design, weights, problem, plain_coef, fixed_lam, lam, None, scale
+    )
+    if data.sigma is None:
         law = residual_law(solved.lasso, solved.coef, True)
         noise = Noise(law.estimate(regularized=True), "regularized pseudolikelihood", law.freedom)
     else:
-        noise = given_noise(sigma)
-    notes = lam_notes(problem, plain_coef, lam, scale)
+        noise = given_noise(data.sigma)
     solved = ScaleFreeConditioning(solved.lasso, solved.coef, solved.subgradient)
-    return LassoFit(solved, lam, rule, noise, notes, root_scale=scale).selection(_SQRT)
+    return linear_selection(_SQRT, data, solved.lasso, solved, found._replace(lam_rule=rule), noise)
 
 
 def _solve(problem: PlainLasso, shown_lam: float, scale: float) -> tuple[Floats, float]:

@@ -10,12 +10,16 @@ from bayes_posi.conditionings.in_orthant import EventsInOrthant
 from bayes_posi.core.event import GIVEN
 from bayes_posi.core.polyhedra import Orthant
 from bayes_posi.core.provenance import Selector
-from bayes_posi.core.selection import Selection, with_search
+from bayes_posi.core.selection import Selection
 from bayes_posi.design.design import make_design
+from bayes_posi.diagnostics.advice import NOTHING
 from bayes_posi.events.solution_sets import LargeCoefficients
+from bayes_posi.regression.data import LinearData
+from bayes_posi.regression.lasso_fit import tuned_lasso
 from bayes_posi.regression.linear_selection import checked_model, linear_selection
-from bayes_posi.regression.response_noise import held_back
-from bayes_posi.selectors.lasso import tuned_lasso
+from bayes_posi.regression.refit import Solution
+from bayes_posi.selectors.lasso import RULES
+from bayes_posi.solvers.plain_lasso import penalty_weights_of
 
 _THRESHOLDED = Selector(
     "thresholded_lasso",
@@ -52,26 +56,20 @@ def thresholded_lasso(
     design = make_design(
         X, y, intercept, standardize, sample_weight, missing, errors, cluster, collinear=collinear
     )
-    design, sigma = held_back(design, holdback, sigma, seed)
-    full = tuned_lasso(design, lam, sigma, penalty_weights, seed, progress)
-    fit, coef = full.conditioning.lasso, full.conditioning.coef
-    bound = threshold * design.mean_weight
+    data = LinearData.of(design, sigma, seed).held_back(holdback)
+    weights = penalty_weights_of(penalty_weights, design.names, design.spares)
+    solved, full, noise = tuned_lasso(data, *checks.lam_or_rule(lam, RULES), weights, progress)
+    fit, coef, bound = solved.lasso, solved.coef, threshold * design.mean_weight
     events = {given: LargeCoefficients(fit, coef, bound, given == "signs") for given in GIVEN}
-    kept = events["signs"].members | (fit.weights == 0)
-    model = checked_model(design, np.flatnonzero(kept), fit.weights)
+    kept = events["signs"].members | (weights == 0)
+    model = checked_model(data.design, np.flatnonzero(kept), weights)
     # While the members keep their signs, their coefficients move with their estimates.
     signs = np.where(coef[kept] < 0, -1.0, 1.0)
     orthant = Orthant(signs, model.estimate - coef[kept] + signs * bound / design.scales[kept])
     largest = np.abs(coef * design.scales).max() / design.mean_weight
-    selection = linear_selection(
-        _THRESHOLDED,
-        model,
-        EventsInOrthant(events, orthant),
-        full.noise,
-        coef=coef * kept,
-        lam=full.lam,
-        lam_rule=full.rule,
-        settings={"threshold": threshold},
-        advice=f"The largest coefficient is {largest:.4g}, on the scale of the threshold.",
-    )
-    return with_search(selection, full.search._replace(nearness=None))
+    advice = f"The largest coefficient is {largest:.4g}, on the scale of the threshold."
+    notes, settings = [f"{NOTHING} {advice}"] * (not kept.any()), {"threshold": threshold}
+    search = full.search._replace(nearness=None)
+    found = Solution(coef * kept, None, full.lam, full.lam_rule, settings, notes, search)
+    conditioning = EventsInOrthant(events, orthant)
+    return linear_selection(_THRESHOLDED, data, model, conditioning, found, noise)

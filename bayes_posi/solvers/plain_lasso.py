@@ -11,7 +11,7 @@ from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.design.clusters import Clusters
-from bayes_posi.design.collinear import COLLINEAR
+from bayes_posi.design.collinear import COLLINEAR, dependent_columns
 from bayes_posi.design.design import Design
 from bayes_posi.design.frames import by_name
 from bayes_posi.design.spare_columns import Spare
@@ -84,8 +84,7 @@ def reduce_to_plain(design: Design, weights: Floats) -> PlainLasso:
             f"{len(design.y)} rows can support. Penalize some of them, or drop them."
         )
     basis, triangle = linalg.qr(design.X[:, kept], mode="economic")
-    dependent = np.abs(np.diag(triangle)) <= COLLINEAR * linalg.norm(triangle, axis=0)
-    if dependent.any():
+    if (dependent := dependent_columns(triangle)).any():
         name = design.names[np.flatnonzero(kept)[dependent.argmax()]]
         raise InputError(
             f"The unpenalized feature {name!r} is constant, or collinear with the unpenalized "

@@ -32,29 +32,28 @@ def tuned_penalty(
     problem: PenalizedLikelihood,
     start: Fit,
     rule: str,
-    clusters: Clusters | None,
-    rng: np.random.Generator,
-    progress: bool,
+    seed: int,
+    clusters: Clusters | None = None,
+    progress: bool = False,
 ) -> tuple[float, Curve | None]:
     """By "cv1se", "cvmin" or "theory", with any curve. `start` is the fit of the free columns."""
     if start.lam <= 0:
         raise InputError(
             "No penalized feature is correlated with y, so no rule can choose lam. Give a number."
         )
+    rng = np.random.default_rng(seed)
     if rule == "theory":
         return _theory_lam(problem, start, rng), None
     likelihood, (n, p), folds = problem.loss, problem.X.shape, []
-    parts = (
-        counted_parts(likelihood, rng)
-        if likelihood.counted
-        else row_parts(likelihood, rng, clusters)
-    )
+    if likelihood.counted:
+        parts, rows = counted_parts(likelihood, rng), round(likelihood.total_weight)
+    else:
+        parts, rows = row_parts(likelihood, rng, clusters), n
     for training in parts:  # a fold that holds out a rare flag's only event says nothing of lam
         with suppress(NoSolution):
             folds.append(LikelihoodFold(problem, start, training))
     if len(folds) < 2:
         raise _too_few_events(likelihood)
-    rows = round(likelihood.total_weight) if likelihood.counted else n
     grid = penalty_grid(start.lam, rows, int(np.sum(~problem.penalty.free)))
     found = follow_folds(folds, grid, min(n, p, likelihood.events), progress, _FLAT)
     if not found.errors.size:

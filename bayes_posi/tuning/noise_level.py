@@ -1,6 +1,8 @@
-"""Estimates of the noise standard deviation."""
+"""Estimates of the noise standard deviation, and the tuning of the lasso that they share."""
 
-from collections.abc import Callable
+from copy import deepcopy
+from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +11,12 @@ from scipy import linalg, special
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
+from bayes_posi.core.exhibits import Curve
 from bayes_posi.design.design import Design
 from bayes_posi.solvers.active_set import solve_lasso
 from bayes_posi.solvers.many_lassos import solve_many
 from bayes_posi.solvers.plain_lasso import PlainLasso, reduce_to_plain
-from bayes_posi.tuning.penalty import CrossValidated, cross_validate
+from bayes_posi.tuning.penalty import cross_validate, theory_lam
 
 LEAST_SQUARES = "full least squares"
 
@@ -30,40 +33,55 @@ class Noise(NamedTuple):
     freedom: int | None = None
 
 
-def noise_level(
-    problem: PlainLasso,
-    p: int,
-    sigma: float | None,
-    tuned: Callable[[], CrossValidated],
-    rule: str = "cvmin",
-) -> Noise:
-    """Least squares if n > 2p. Otherwise Reid's estimator (Reid et al., 2016), with a floor.
+class LassoTuning:
+    """The lasso's noise level and its rules for lam, which share one cross-validation."""
 
-    That is the residual of the cross-validated lasso. It is fair on average, but far too small on
-    the data sets where cross-validation goes far, and those hold most of the false positives.
-    """
-    if sigma is not None:
-        return given_noise(sigma)
-    if len(problem.y) > 2 * p:
-        return least_squares_noise(problem)
-    coef = solve_lasso(problem.X, problem.y, getattr(validated := tuned(), rule))
-    reid = residual_sigma(problem, problem.y - problem.X @ coef, int(np.count_nonzero(coef)))
-    scaled, freedom = relaxed_scaled_sigma(problem)
-    predicted = float(np.sqrt(validated.errors.mean(axis=0).min()))
-    # The error of prediction is itself over sigma. A scaled lasso above it has missed real effects.
-    if scaled > max(reid / _FLOOR, predicted):
-        again, freedom = relaxed_scaled_sigma(problem, (np.flatnonzero(coef), predicted))
-        scaled = min(again, predicted)
-    if reid >= _FLOOR * scaled:
-        return Noise(reid, "Reid's estimator", freedom)
-    return Noise(_FLOOR * scaled, "Reid's estimator, at its floor", freedom)
+    def __init__(
+        self,
+        design: Design,
+        weights: Floats,
+        seed: int,
+        progress: bool = False,
+        positive: bool = False,
+    ) -> None:
+        fold_rng, self._rng = np.random.default_rng(seed).spawn(2)
+        self._free, self._features = reduce_to_plain(design, weights), len(weights)
+        self.problem = replace(self._free, positive=True) if positive else self._free
+        self.validated = cache(lambda plain: cross_validate(plain, deepcopy(fold_rng), progress))
 
+    def choose(self, rule: str, sigma: float) -> tuple[float, Curve | None]:
+        """The rule's lam, with the curve of any cross-validation."""
+        if rule == "theory":
+            return theory_lam(self.problem, sigma, self._rng), None
+        if self.problem.largest_lam == 0 < self._free.largest_lam:
+            return self._free.largest_lam / 2, None  # any would do: the constraint keeps all out
+        validated = self.validated(self.problem)
+        return getattr(validated, rule), validated.curve()
 
-def noise_of(design: Design, sigma: float | None, seed: int) -> Noise:
-    """As an unweighted lasso on this design would have it."""
-    rng, p = np.random.default_rng(checks.count("seed", seed, 0)).spawn(1)[0], len(design.names)
-    problem = reduce_to_plain(design, np.ones(p))
-    return noise_level(problem, p, sigma, lambda: cross_validate(problem, rng, False))
+    def noise(self, sigma: float | None, rule: str = "cvmin") -> Noise:
+        """Least squares if n > 2p. Otherwise Reid's estimator (Reid et al., 2016), with a floor.
+
+        That is the residual of the cross-validated lasso. It is fair on average, but far too small
+        on the data sets where cross-validation goes far, and those hold most false positives.
+        A negative effect is no noise, so the constraint of `positive` is left out.
+        """
+        problem = self._free
+        if sigma is not None:
+            return given_noise(sigma)
+        if len(problem.y) > 2 * self._features:
+            return least_squares_noise(problem)
+        validated = self.validated(problem)
+        coef = solve_lasso(problem.X, problem.y, getattr(validated, rule))
+        reid = residual_sigma(problem, problem.y - problem.X @ coef, int(np.count_nonzero(coef)))
+        scaled, freedom = relaxed_scaled_sigma(problem)
+        predicted = float(np.sqrt(validated.errors.mean(axis=0).min()))
+        # The error of prediction exceeds sigma. A scaled lasso above it has missed real effects.
+        if scaled > max(reid / _FLOOR, predicted):
+            again, freedom = relaxed_scaled_sigma(problem, (np.flatnonzero(coef), predicted))
+            scaled = min(again, predicted)
+        if reid >= _FLOOR * scaled:
+            return Noise(reid, "Reid's estimator", freedom)
+        return Noise(_FLOOR * scaled, "Reid's estimator, at its floor", freedom)
 
 
 def given_noise(sigma: float) -> Noise:

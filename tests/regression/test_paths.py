@@ -120,3 +120,10 @@ def test_refusals():
         CASES["lasso"]().plot(ax="left")
     with pytest.raises(bp.InputError, match="no path"):
         bp.select(X, Y, bp.Polyhedron(-Y[None], 0.0), [0]).plot()
+
+
+def test_a_selection_with_its_cross_validation_in_the_event_can_be_pickled():
+    selection = bp.cv_lasso(X, Y, lams=[0.3, 0.1], folds=3)
+    copy = pickle.loads(pickle.dumps(selection))
+    assert copy.selected == selection.selected
+    assert copy.event().contains_each(Y[None])[0]
