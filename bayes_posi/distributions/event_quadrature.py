@@ -63,6 +63,7 @@ class EventQuadrature:
         return 0.0
 
     def arrays_only(self) -> "EventQuadrature":
+        """The quadrature without its event, for `log_chance` alone."""
         return replace(self, normals=None)  # type: ignore[arg-type]
 
     def draw(self, key: Array, means: Array, scales: Array) -> Array:

@@ -77,6 +77,7 @@ class OrthantMixture:
         return jnp.max(jnp.where(jnp.all(gaps > 0, axis=-1), self.log_weights, -jnp.inf), -1)
 
     def observed_log_weight(self, estimate: Floats) -> float:
+        """`log_weight` at the observed estimate, which needs no compiling where it is 0."""
         return 0.0
 
     def arrays_only(self) -> "OrthantMixture":
