@@ -28,7 +28,7 @@ _METHOD = Method(
     "Calibrated estimator augmentation",
     cite(
         "the calibrated variant of randomized estimator augmentation {}, in which plug-in "
-        "means drop weak features at random",
+        "means drop weak {item}s at random",
         literature.MIN_ZHOU_2024,
     ),
     "simulation",

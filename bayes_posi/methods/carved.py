@@ -9,8 +9,7 @@ from bayes_posi.core.holdback import Holdback
 from bayes_posi.core.problem import Problem
 from bayes_posi.core.selection import Selection, held_back_problem_of
 from bayes_posi.pivots.carved_pivot import CarvedPivot
-from bayes_posi.regions.contrasts import row_matrix
-from bayes_posi.results.assemble import Method, assemble
+from bayes_posi.results.assemble import Method, assemble, row_matrix
 from bayes_posi.results.result import Result
 from bayes_posi.results.samples import ConfidenceSample
 
@@ -56,7 +55,7 @@ def carved(selection: Selection, *, alpha: float = 0.05, contrast: Any = None) -
     """
     alpha = checks.error_rate(alpha)
     problem, holdback = cautious_problem(selection)
-    matrix = row_matrix(selection.selected, contrast)
+    matrix = row_matrix(selection, contrast)
     pivot = CarvedPivot.of(problem, holdback)
     return assemble(
         _METHOD,

@@ -10,7 +10,7 @@ from bayes_posi._support import checks
 from bayes_posi.core.selection import Selection, problem_of
 from bayes_posi.distributions.mean_sets import MEAN_SETS
 from bayes_posi.regions.deviations import INTERVAL_COLUMNS, interval_table
-from bayes_posi.results.assemble import Method, assemble
+from bayes_posi.results.assemble import Method, assemble, words_of
 from bayes_posi.results.result import Result
 from bayes_posi.results.samples import PlugInSample
 from bayes_posi.sampling.conditional import sample_estimates
@@ -21,7 +21,7 @@ from bayes_posi.sampling.verdict import judge
 
 SIGNS_TOO = (
     "For this model the intervals condition on the signs too. What covers given the signs also "
-    "covers given the active set."
+    "covers given the {selection}."
 )
 _SLOWER = (
     "These plug-in means leave the selected features' span, so each weighs the sign patterns "
@@ -39,7 +39,7 @@ class PlugInRun:
         if isinstance(options.mean_set, str):
             self._source = checks.choice("mean_set", options.mean_set, MEAN_SETS)
         signs_too = self.plan.given != options.given and not self.problem.conditioning.fixes_signs
-        self._notes = [SIGNS_TOO] * signs_too
+        self._notes = [words_of(selection).fill(SIGNS_TOO)] * signs_too
 
     def means(self) -> PlugInMeans:
         source, plan = self._options.mean_set, self.plan

@@ -11,7 +11,7 @@ from bayes_posi.results.result import Result
 _METHOD = Method(
     "naive",
     "The unadjusted fit",
-    Cited("the unpenalized fit, with no allowance for the selection"),
+    Cited("the {plain_fit}, with no allowance for the selection"),
     "none",
     "These intervals ignore the selection, and cover false positives too seldom.",
 )

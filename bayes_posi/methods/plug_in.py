@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 
 from bayes_posi._support import checks, literature
+from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import cite
-from bayes_posi.core.selection import Selection, provenance_of, require_selection
+from bayes_posi.core.selection import Selection, provenance_of, require_selection, statistic_of
 from bayes_posi.methods.from_plug_ins import PlugInRun
-from bayes_posi.models.linear_model import LinearModel
-from bayes_posi.results.assemble import Method
+from bayes_posi.models.selected_model import regression_of
+from bayes_posi.results.assemble import Method, words_of
 from bayes_posi.results.result import Result
 from bayes_posi.results.samples import PlugInSample
 from bayes_posi.sampling.plan import Options, Plan
@@ -45,13 +46,14 @@ def plug_in(
     The other arguments are those of `randomized`. The one mean gets `plugins` times `draws` draws.
 
     Args:
-        mean: The coefficients of the selected features or, in a linear model, a mean of y. The true
-            mean gives Min and Zhou's oracle. By default it is the centre of `mean_set`.
+        mean: The coefficients of the selected features or, in a linear model, a mean of y. After
+            `winners` or `from_estimates`, the true values of the rows, or of all the estimates. The
+            true mean gives Min and Zhou's oracle. By default it is the centre of `mean_set`.
     """
     means, alpha, active = None, checks.error_rate(alpha), require_selection(selection).active_set
     if mean is not None:
         if np.ndim(mean) and np.shape(mean) != active.shape:
-            mean = _from_mean_of_y(selection, mean)
+            mean = _from_whole_mean(selection, mean)
         means, mean_set = one_mean(selection, mean), None
     options = Options(alpha, given, sampler, mean_set, plugins, draws, warmup, seed, progress)
     run = PlugInRun(_METHOD, selection, options)
@@ -63,16 +65,17 @@ def plug_in(
     return run.result(sample, run.table(sample))
 
 
-def _from_mean_of_y(selection: Selection, mean: Any) -> Any:
-    """Summaries have no rows, and another family's mean is easily taken for its predictor."""
-    model = provenance_of(selection).model
-    if not isinstance(model, LinearModel) or model.design.summarized:
+def _from_whole_mean(selection: Selection, mean: Any) -> Floats:
+    """The mean of y, or of all the estimates, as the sampler takes it.
+
+    Summaries have no rows, and another family's statistic is just its selected coefficients.
+    """
+    statistic, words = statistic_of(selection), words_of(selection)
+    design = regression_of(selection).design if statistic.factor is None else None
+    if np.shape(mean) != statistic.value.shape or (design and design.summarized):
         raise InputError(
-            "A mean of y needs a linear model and its rows. For this selection, mean must be the "
-            f"coefficients of the {len(model.active)} selected features; got shape "
-            f"{np.shape(mean)}."
+            f"mean must be the {words.quantity}s of the {len(selection.selected)} selected "
+            f"{words.item}s, or {words.whole_mean}; got shape {np.shape(mean)}."
         )
-    if np.shape(mean) != model.design.y.shape:
-        return mean  # `one_mean` says what is wrong with it
     mean = checks.finite_array("mean", mean)
-    return model.target_at(mean) if model.design.robust else model.design.whitened(mean)
+    return design.whitened(mean) if design else provenance_of(selection).model.target_at(mean)

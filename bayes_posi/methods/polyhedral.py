@@ -14,8 +14,7 @@ from bayes_posi.core.selection import Selection, problem_of, require_condition, 
 from bayes_posi.design.collinear import COLLINEAR
 from bayes_posi.models.lasso_conditions import lasso_of
 from bayes_posi.pivots.truncated_z import truncated_z_table
-from bayes_posi.regions.contrasts import row_matrix
-from bayes_posi.results.assemble import Method, assemble
+from bayes_posi.results.assemble import Method, assemble, row_matrix
 from bayes_posi.results.result import Result
 from bayes_posi.solvers.homotopy import SolvedLasso, where_solution
 
@@ -72,7 +71,7 @@ def polyhedral(
     alpha = checks.error_rate(alpha)
     checks.choice("given", given, ("active_set", "signs", "inclusion"))
     require_condition(require_selection(selection), given)
-    matrix = row_matrix(selection.selected, contrast)
+    matrix = row_matrix(selection, contrast)
     if given == "inclusion":
         lasso = _on_all_features(selection)
         inverse = linalg.solve_triangular(lasso.X, np.eye(len(lasso.X)))

@@ -24,7 +24,7 @@ from bayes_posi.distributions.adjusted_likelihood import approximate, condition_
 from bayes_posi.distributions.residual_length import residual_of
 from bayes_posi.methods.from_plug_ins import SIGNS_TOO
 from bayes_posi.regions.deviations import INTERVAL_COLUMNS, interval_table
-from bayes_posi.results.assemble import Method, assemble
+from bayes_posi.results.assemble import Method, assemble, words_of
 from bayes_posi.results.diagnosis import diagnose
 from bayes_posi.results.result import Result
 from bayes_posi.results.samples import PosteriorSample
@@ -58,7 +58,7 @@ _DIVERGED = (
 )
 _ROUGH = (
     "P(selection) could not be computed well enough where this posterior lies. Select fewer "
-    'features, use given="signs", or use bayes_posi.calibrated.'
+    '{item}s, use given="signs", or use bayes_posi.calibrated.'
 )
 _SELECTED_HOLDS = (
     "sigma is learned from the residual of the selected model, which is taken to hold. True "
@@ -123,7 +123,8 @@ def posterior(
         "seed": seed,
     }
     facts: dict[str, Any] = {"alpha": alpha, "given": condition}
-    notes, unknown = [SIGNS_TOO] * (condition != given), sigma_prior is not None
+    words, unknown = words_of(selection), sigma_prior is not None
+    notes = [words.fill(SIGNS_TOO)] * (condition != given)
     if unknown and not residual_of(selection).is_full:
         notes.append(_SELECTED_HOLDS)
     if not selection.selected:
@@ -157,7 +158,7 @@ def posterior(
         interval_table(mean, deviations, alpha), selection.selected, INTERVAL_COLUMNS
     )
     problems = divergence_problems(stats["diverging"].mean(), _DIVERGED)
-    problems += (_ROUGH,) * (not fit.error <= approximation.limit)
+    problems += (words.fill(_ROUGH),) * (not fit.error <= approximation.limit)
     notes += [approximation.note.format(fit.error)] * bool(approximation.note)
     # What was held back lowers the log likelihood by itself, wherever the boundary lies.
     may_be_flat = provenance_of(selection).facts.get("holdback", 0.0) * _FAR**2 / 2 <= 2
@@ -204,7 +205,7 @@ def _distance_to_boundary(ray: Ray) -> float:
 
 
 def _prior(selection: Selection, prior: Any) -> Any:
-    size = len(selection.selected)
+    size, quantity = len(selection.selected), words_of(selection).quantity
     if prior is None:
         scales = provenance_of(selection).model.large_effects(selection.sigma)
         return Normal(np.zeros(size), _PRIOR_WIDTH * scales)
@@ -212,12 +213,12 @@ def _prior(selection: Selection, prior: Any) -> Any:
         if not callable(prior) or isinstance(prior, type):
             raise InputError(
                 "prior must be a NumPyro distribution, such as Normal(0, 1), or a model that "
-                f"returns the coefficients; got {prior!r}."
+                f"returns the {quantity}s; got {prior!r}."
             )
         return prior
     if prior.is_discrete or prior.shape() not in ((), (size,)):
         raise InputError(
-            f"prior must be a continuous law for one coefficient or for all {size} selected; got "
+            f"prior must be a continuous law for one {quantity} or for all {size} selected; got "
             f"{type(prior).__name__} with shape {prior.shape()}."
         )
     return prior if prior.shape() else prior.expand((size,))

@@ -12,6 +12,7 @@ from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection
 from bayes_posi.distributions.adjusted_likelihood import Likelihood, approximate, condition_of
+from bayes_posi.results.assemble import words_of
 
 _MOST_REFITS = 3
 _NEARBY = 256
@@ -24,7 +25,8 @@ def selective_mle(selection: Selection, *, given: str = "signs") -> pd.DataFrame
     that was barely selected, the estimate lies far on the other side of 0, with a large error.
     `given` is as for `posterior`.
     """
-    given, index = condition_of(selection, given), pd.Index(selection.selected, name="feature")
+    given, words = condition_of(selection, given), words_of(selection)
+    index = pd.Index(selection.selected, name=words.item)
     if not len(index):
         return pd.DataFrame(index=index, columns=["estimate", "standard_error"], dtype=float)
     rng = np.random.default_rng(0)  # a constant of the method
@@ -44,7 +46,7 @@ def selective_mle(selection: Selection, *, given: str = "signs") -> pd.DataFrame
             likelihood = approximation.around(*at)
     raise InputError(
         "P(selection) could not be computed well enough near the selective likelihood's maximum. "
-        'Select fewer features, use given="signs", or use bayes_posi.calibrated.'
+        f'Select fewer {words.item}s, use given="signs", or use bayes_posi.calibrated.'
     )
 
 
@@ -65,8 +67,8 @@ def _maximum(likelihood: Likelihood) -> tuple[Floats, Floats]:
     # The second is what a further Newton step would gain, in squared standard errors.
     if values.min() < 1e-10 or np.sum((fit.jac @ vectors) ** 2 / values) > 1e-2:
         raise InputError(
-            "The selective likelihood has no maximum within reach: a feature sits on the "
-            "very edge of selection. Change lam a little, or use bayes_posi.posterior."
+            "The selective likelihood has no maximum within reach: an estimate sits on the "
+            "very edge of selection. Change the selection a little, or use bayes_posi.posterior."
         )
     return likelihood.estimate + root @ fit.x, root @ vectors / np.sqrt(values)
 

@@ -14,7 +14,7 @@ from bayes_posi._support.literature import cite
 from bayes_posi.core.selection import Selection, problem_of, provenance_of
 from bayes_posi.pivots import posi
 from bayes_posi.pivots.textbook import symmetric_table
-from bayes_posi.results.assemble import Method, assemble
+from bayes_posi.results.assemble import Method, assemble, words_of
 from bayes_posi.results.promises import SIGMA_ESTIMATED
 from bayes_posi.results.result import Result
 from bayes_posi.tuning.noise_level import LEAST_SQUARES
@@ -22,14 +22,10 @@ from bayes_posi.tuning.noise_level import LEAST_SQUARES
 _ANY_SELECTION = "They are meant to hold all at once, however the selection was made."
 _CREDIT = cite("simultaneous inference over submodels", literature.BERK_2013)
 _KINDS = {
-    "posi": ("PoSI", _ANY_SELECTION),
-    "scheffe": ("Scheffe", _ANY_SELECTION),
-    "bonferroni_models": ("Bonferroni over every submodel", _ANY_SELECTION),
-    "bonferroni": (
-        "Bonferroni over the features",
-        "This allows for picking among p coefficients, but not for their changing with the model: "
-        "its coverage is guaranteed only for orthogonal features.",
-    ),
+    "posi": "PoSI",
+    "scheffe": "Scheffe",
+    "bonferroni_models": "Bonferroni over every submodel",
+    "bonferroni": "Bonferroni over the {item}s",
 }
 
 
@@ -71,10 +67,9 @@ def simultaneous(
     if max_size is not None:
         max_size = checks.count("max_size", max_size, 1)
     constant, tail, settings = simultaneous_bound(selection, alpha, kind, max_size, seed, progress)
-    title, caveat = _KINDS[kind := settings["kind"]]
-    method = Method(
-        "simultaneous", title, _CREDIT, "none" if kind == "bonferroni" else "exact", caveat
-    )
+    shortfall = words_of(selection).bonferroni * (settings["kind"] == "bonferroni")
+    promise = ("none", shortfall) if shortfall else ("exact", _ANY_SELECTION)
+    method = Method("simultaneous", _KINDS[settings["kind"]], _CREDIT, *promise)
     estimated = selection.sigma_source not in ("given", LEAST_SQUARES)
     return assemble(
         method,
@@ -140,9 +135,11 @@ def _bonferroni(log_count: float, freedom: float, alpha: float) -> tuple[float, 
     log_share = math.log(alpha / 2) - log_count
     if np.isinf(freedom):
         constant = -special.ndtri_exp(log_share)
-        return float(
-            constant
-        ), lambda t: 2 * np.exp(np.minimum(log_count + special.log_ndtr(-t), 0))
+
+        def tail(t: Floats) -> Floats:
+            return 2 * np.exp(np.minimum(log_count + special.log_ndtr(-t), 0))
+
+        return float(constant), tail
     if log_share < -600:
         raise InputError('There are too many submodels to count. Set max_size, or use "scheffe".')
     constant = -special.stdtrit(freedom, math.exp(log_share))

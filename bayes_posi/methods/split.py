@@ -10,9 +10,8 @@ from bayes_posi.core.selection import Selection
 from bayes_posi.methods.carved import cautious_problem
 from bayes_posi.pivots.held_out import HeldOut
 from bayes_posi.pivots.textbook import t_table
-from bayes_posi.regions.contrasts import row_matrix
 from bayes_posi.results import promises
-from bayes_posi.results.assemble import Method, assemble
+from bayes_posi.results.assemble import Method, assemble, row_matrix
 from bayes_posi.results.result import Result
 from bayes_posi.results.samples import ConfidenceSample
 
@@ -39,7 +38,7 @@ def split(selection: Selection, *, alpha: float = 0.05, contrast: Any = None) ->
     """
     alpha = checks.error_rate(alpha)
     problem, holdback = cautious_problem(selection)
-    matrix, held = row_matrix(selection.selected, contrast), HeldOut.of(problem, holdback)
+    matrix, held = row_matrix(selection, contrast), HeldOut.of(problem, holdback)
     errors = np.linalg.norm(matrix @ held.root, axis=1)
     return assemble(
         _METHOD,

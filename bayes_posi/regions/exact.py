@@ -115,7 +115,8 @@ class ExactRegion(Region):
         if not root.success.all():
             raise InputError(
                 "The data lie so near the edge of the selection that this region's boundary is out "
-                "of reach; contains and p_value still work. Change lam a little, or raise alpha."
+                "of reach; contains and p_value still work. Change the selection a little, or "
+                "raise alpha."
             )
         return directions, np.exp(root.x)
 

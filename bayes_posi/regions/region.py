@@ -161,8 +161,8 @@ def refuse_flat(columns: Floats, shape: str) -> None:
     units = columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
     if np.linalg.matrix_rank(units, rtol=1e-9) < columns.shape[1]:
         raise InputError(
-            f'The axes are linearly dependent, so shape="{shape}" would be flat. Drop the features '
-            'or rows of contrast that the others determine, or use shape="l2".'
+            f'The axes are linearly dependent, so shape="{shape}" would be flat. Drop those '
+            'that the others determine, or use shape="l2".'
         )
 
 

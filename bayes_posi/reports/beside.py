@@ -38,7 +38,8 @@ def other_methods(view: View, others: Sequence[View], why_none: str, numbering: 
         return opening
     table = numbering.table(
         pd.DataFrame(cells, journal.row_heads(view, rows)),
-        f"{view.level} intervals for the same {view.ratio or 'coefficient'}s, by each method.",
+        f"{view.level} intervals for the same {view.ratio or view.words.quantity}s, by each "
+        "method.",
         [
             f"Intervals in bold exclude {null_of(view)}.",
             "The naive intervals are the ordinary ones, which ignore the selection.",
@@ -58,8 +59,8 @@ def _account(view: View, other: View) -> str:
         if rows.any()
     ]
     verdict = f"Unlike the chosen method's, its interval {', and '.join(changes)}."
+    signs = f"It also allows for {view.words.found_signs}. " * (other.given == "signs")
     return (
         f"{other.method} uses {other.wording.method.text}. {_BASES.get(other.guarantee, '')} "
-        f"{'It also allows for the signs that were found. ' * (other.given == 'signs')}"
-        f"{verdict if changes else 'It leads to the same conclusions.'}"
+        f"{signs}{verdict if changes else 'It leads to the same conclusions.'}"
     )

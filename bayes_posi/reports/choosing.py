@@ -46,7 +46,7 @@ def how_chosen(
     facts, curve = view.settings, choice.curve if choice else None
     if view.is_full_model or view.wording.selector is None:
         return _controls(view)
-    sentences = [f"The features were selected by {view.wording.selector.text}."]
+    sentences = [f"The {view.words.item}s were selected by {view.wording.selector.text}."]
     if facts["lam"]:
         sentences += [
             "It charges a penalty, λ, for the size of the coefficients, which drives those of weak "
@@ -58,7 +58,7 @@ def how_chosen(
         sentences.append("It has no penalty: the analyst set the number of features beforehand.")
     if facts.get("groups"):
         sentences.append("The features of a group enter or stay out together.")
-    if "threshold" in facts:
+    if facts["lam"] and "threshold" in facts:
         sentences.append(f"Coefficients under {facts['threshold']:.4g} in size were then dropped.")
     parts = [paragraph(*sentences), paragraph(*_second_thoughts(view))]
     if path:
@@ -76,8 +76,9 @@ def _second_thoughts(view: View) -> list[str]:
     return [
         f"Noise was added first, to hold back {100 * view.settings['holdback']:.4g}% of the "
         "information for the intervals. This section and the next show only the noisy data that "
-        "the selection saw. The rest of the page uses the real response: if you select again "
-        "because of anything there, nothing is held back any more, and the intervals are void."
+        f"the selection saw. The rest of the page uses the {view.words.real_data}: if you select "
+        "again because of anything there, nothing is held back any more, and the intervals are "
+        "void."
     ]
 
 
@@ -111,13 +112,13 @@ def _controls(view: View) -> str:
 def not_selected(view: View, choice: Choice | None, numbering: Numbering) -> str:
     if view.is_full_model:
         return ""
-    count = view.settings["p"] - view.settings["selected"]
-    if not count:
-        return paragraph("Every feature was selected.")
+    words = view.words
+    count = view.settings[words.count_fact] - view.settings["selected"]
+    if not count or (choice and not choice.left_out):
+        return paragraph(words.all_selected)
     opening = paragraph(
-        f"The selection left out {counted(count, 'feature')}. A feature that is left out has no "
-        "interval, and has not been shown to be unimportant: its effect may be too small for these "
-        "data, or a selected feature that is correlated with it may be standing in for it."
+        f"The selection left out {counted(count, words.item)}. A {words.item} that is left out has "
+        f"no interval, and has not been shown to be unimportant: {words.unimportant}"
     )
     if choice is None:
         return opening
@@ -128,15 +129,15 @@ def not_selected(view: View, choice: Choice | None, numbering: Numbering) -> str
         named = paragraph(f"Left out: {listed(choice.left_out, _MOST_NAMED)}.")
         return opening + (named if few else everything)
     shares = [f"{min(share, 0.99):.0%}" for share in choice.nearness[:_MOST_IN_TABLE]]
-    names = pd.Index(choice.left_out[: len(shares)], name="Feature")
+    names = pd.Index(choice.left_out[: len(shares)], name=words.item.capitalize())
     more = count > len(shares)
+    left_out = f"The {words.item}s that were left out."
     table = numbering.table(
         pd.DataFrame({"Nearness to selection": shares}, names),
-        f"The {len(shares)} that came nearest." if more else "The features that were left out.",
+        f"The {len(shares)} that came nearest." if more else left_out,
         [
-            "Nearness is a feature's association with what the penalized fit leaves unexplained, "
-            "as a share of what it took to enter. It is no test: near 100%, slightly different "
-            "data might have selected the feature."
+            f"Nearness is {words.nearness}, as a share of what it took to enter. It is no test: "
+            f"near 100%, slightly different data might have selected the {words.item}."
         ],
     )
     return opening + table + everything * more

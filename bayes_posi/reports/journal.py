@@ -28,7 +28,7 @@ def main_table(view: View, rows: Sequence[int]) -> pd.DataFrame:
 
 
 def row_heads(view: View, rows: Sequence[int]) -> pd.Index:
-    title = "Contrast" if view.has_contrasts else "Feature"
+    title = "Contrast" if view.has_contrasts else view.words.item.capitalize()
     return pd.Index(np.array(view.names_per_increment, dtype=object)[rows], name=title)
 
 

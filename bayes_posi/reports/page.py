@@ -44,7 +44,7 @@ class Contents(NamedTuple):
 
 
 def write_page(view: View, contents: Contents, path: Any, title: str | None) -> None:
-    heading = layout.text(str(title or "Inference on regression coefficients"))
+    heading = layout.text(str(title or view.words.title))
     body = "\n".join(
         f"<section><h2>{name}</h2>\n{part}</section>"
         for name, part in _sections(view, contents).items()
@@ -79,7 +79,7 @@ def _sections(view: View, contents: Contents) -> dict[str, str]:
         "In brief": _brief(view, contents, bool(notes)),
         "Results": _results(view, numbering) if any_rows else "",
         "Notes": markup.notes(notes),
-        "How the features were chosen": choosing.how_chosen(
+        f"How the {view.words.item}s were chosen": choosing.how_chosen(
             view, contents.choice, contents.path, contents.selected, numbering
         ),
         "What was not selected": choosing.not_selected(view, contents.choice, numbering),
@@ -105,16 +105,16 @@ def _brief(view: View, contents: Contents, any_notes: bool) -> str:
 
 
 def _results(view: View, numbering: Numbering) -> str:
-    shown, size = view.shown, len(view.table)
-    subject = "the selected features"
+    shown, size, items = view.shown, len(view.table), f"{view.words.item}s"
+    subject = f"the selected {items}"
     if view.has_contrasts:
-        subject = "contrasts of the selected features"
+        subject = f"contrasts of the selected {items}"
     elif view.is_full_model:
         subject = "the treatments" if "treatments" in view.settings else "all features"
     if len(shown) < size:
-        subject = f"the {len(shown)} of {size:,} features with the smallest P values"
-    caption = f"{(view.ratio or 'coefficient').capitalize()}s of {subject}"
-    caption += f" (n = {view.settings['n']:,})."
+        subject = f"the {len(shown)} of {size:,} {items} with the smallest P values"
+    caption = f"{(view.ratio or view.words.quantity).capitalize()}s of {subject}"
+    caption += f" (n = {n:,})." if (n := view.settings.get("n")) else "."
     table = numbering.table(journal.main_table(view, shown), caption, reading.footnotes(view))
     return table + _groups(view, numbering) + numbering.figure(_forest(view))
 
@@ -143,11 +143,12 @@ def _forest(view: View) -> Drawing:
     if view.ratio:
         caption = f"{view.ratio.capitalize()}s and their intervals, on a log scale."
     if standardized:
-        caption += " The features' units differ, so each row is divided by its standard error."
-    caption += " An interval that crosses the upright line is compatible with no association."
+        caption += f" {view.words.unlike_units}"
+    caption += " An interval that crosses the upright line is compatible with no "
+    caption += f"{view.words.finding}."
     if view.guarantee != "none" and not view.is_full_model:
         caption += " Those in grey are the ordinary ones, for comparison only."
-    longest = min(max(len(view.names_per_increment[row]) for row in view.shown), 44)
+    longest = min(journal.row_heads(view, view.shown).str.len().max(), 44)
     return Drawing(
         lambda ax: plot_view(view, view.shown, standardized, ax, by_increments=True),
         forest_size(len(errors), 2 - view.is_full_model),
@@ -158,7 +159,7 @@ def _forest(view: View) -> Drawing:
 
 def _checks(view: View, checks: Checks, numbering: Numbering) -> str:
     if not checks.panels:
-        return paragraph(*checks.findings)
+        return paragraph(view.words.assumption or " ".join(checks.findings))
     opening = paragraph(
         "The intervals lean on the model's assumptions. These checks look at the residuals, which "
         "are the gaps between the response and the fit of the selected features.",
@@ -187,11 +188,11 @@ def _details(view: View, contents: Contents, numbering: Numbering) -> str:
     closing = closing[len(view.shown) < len(view.table) :]  # here every row is shown
     closing += printing.floor_notes(view.table, view.settings)
     parts = {
-        "Every row and column, for one unit of each feature": "".join(
+        view.words.whole_table: "".join(
             [markup.lines(view.heading), table, markup.lines("\n".join(closing))]
         ),
         "Monte Carlo error and convergence": layout.scrolling(contents.diagnostics),
-        "A joint region for two coefficients": paragraph(contents.region)
+        f"A joint region for two {view.words.quantity}s": paragraph(contents.region)
         if isinstance(contents.region, str)
         else numbering.figure(contents.region),
     }

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi.reports import journal
-from bayes_posi.reports.view import ADJUSTMENTS, GUARANTEES, View
+from bayes_posi.reports.view import ADJUSTMENTS, View
 
 _MOST_NAMED = 12
 _SYMBOLS = {"lam": "the penalty", "sigma": "the noise level", "y": "the response"}
@@ -34,9 +34,12 @@ def null_of(view: View) -> int:
 
 def setting(view: View) -> list[str]:
     """What was done, and why ordinary intervals would not do."""
-    facts = view.settings
-    data = f"The data have {counted(facts['n'], 'observation')} of {counted(facts['p'], 'feature')}"
-    data += ", that is, possible predictors of the response." if facts["p"] > 1 else "."
+    facts, words = view.settings, view.words
+    data = words.data.format(
+        observations=counted(facts.get("n", 0), "observation"),
+        items=counted(facts[words.count_fact], words.item),
+        predictors=", that is, possible predictors of the response" * (facts[words.count_fact] > 1),
+    )
     if treatments := facts.get("treatments"):
         return [data, f"The question is about {listed(treatments)}; the rest are controls."]
     if view.is_full_model:
@@ -47,11 +50,12 @@ def setting(view: View) -> list[str]:
             "None was selected, so there are no intervals. That does not show that none matters: "
             "the data may be too few to tell.",
         ]
-    kept = f", counting {facts['unpenalized']} kept by design" * bool(facts["unpenalized"])
+    kept = f", counting {count} kept by design" if (count := facts.get("unpenalized")) else ""
+    taken = words.taken.format(selected=facts["selected"], kept=kept, tally=view.wording.tally)
     return [
         data,
-        f"The selection took {facts['selected']:,} of them{kept}.",
-        "A feature is more likely to be selected when chance has flattered it, so ordinary "
+        f"The selection took {taken}.",
+        f"A {words.item} is more likely to be selected when chance has flattered it, so ordinary "
         "intervals and P values from the same data overstate the evidence.",
         "The ones here allow for that." * (view.guarantee != "none"),
     ]
@@ -72,17 +76,17 @@ def findings(view: View) -> list[str]:
     names, ends = table.index[order], view.ends[:, order]
     apart = excludes_zero(ends)
     clear = apart & ~(table["p_value"].to_numpy()[order] > view.alpha)
-    found = []
+    found, finding = [], view.words.finding
     if clear.any():
         sides = {"above": clear & (ends[0] > 0), "below": clear & (ends[1] < 0)}
         where = [f"{side} {null} for {listed(names[on])}" for side, on in sides.items() if on.any()]
         verdict = "Apparent" if view.guarantee == "none" else "Evidence of an"
-        found.append(f"{verdict} association: the whole interval lies {', and '.join(where)}.")
+        found.append(f"{verdict} {finding}: the whole interval lies {', and '.join(where)}.")
         if not view.has_contrasts:
             found[-1] += " " + _example(view, order[clear.argmax()])
     if not apart.all():
         found.append(
-            f"Not settled: the interval includes {null}, which stands for no association, for "
+            f"Not settled: the interval includes {null}, which stands for no {finding}, for "
             f"{listed(names[~apart])}. That is a lack of evidence, and not evidence of no effect."
         )
     if (torn := apart & ~clear).any():
@@ -115,9 +119,12 @@ def _example(view: View, row: int) -> str:
     if view.ratio:
         effect = f"{cells.iloc[0]} times the {view.ratio.removesuffix(' ratio')}"
     interval = journal.interval_name(view)
-    return (
-        f"For example, {change} more of {view.table.index[row]} goes with {effect} ({interval} "
-        f"{cells[interval]}), when the model's other features stay the same."
+    return view.words.example.format(
+        change=change,
+        name=view.table.index[row],
+        estimate=cells.iloc[0],
+        effect=effect,
+        interval=f"{interval} {cells[interval]}",
     )
 
 
@@ -132,8 +139,8 @@ def limits(view: View) -> list[str]:
     return [
         f"{chance} in {view.level} of studies like this one.",
         "The true value is the one that unlimited data would give.",
-        f"{GUARANTEES[view.guarantee]}{qualified}.",
-        "An association need not be a cause." * ("treatments" not in view.settings),
+        f"{view.promise}{qualified}.",
+        view.words.causation * ("treatments" not in view.settings),
     ]
 
 
@@ -145,15 +152,13 @@ def footnotes(view: View) -> list[str]:
         notes[-1] += "confidence interval."
     if not view.has_contrasts:
         unit = "the change given in brackets, or else " * bool((view.increments != 1).any())
-        notes.append(
-            f"Each {view.ratio or 'estimate'} is for {unit}one unit more of the feature; for a "
-            "category's level, it is against the baseline."
-        )
+        notes.append(view.words.units.format(figure=view.ratio or "estimate", step=unit))
     notes.append(f"The intervals refer to {view.target}.")
     if not view.is_full_model and np.allclose(table["estimate"], view.naive[0], atol=0):
         notes.append(
-            f"The {view.ratio or 'estimate'} itself ignores the selection, so it may be too far "
-            f"from {null_of(view)}, and need not lie in the middle of its interval."
+            f"The {view.ratio or 'estimate'} itself ignores the selection, so it may be "
+            f"{view.words.bias.format(null=null_of(view))}, and need not lie in the middle of "
+            "its interval."
         )
     if "median_unbiased" in table:
         notes.append("The corrected value allows for it, and is as often too high as too low.")

@@ -46,7 +46,7 @@ def plot_view(
         naive = np.vstack([view.naive[0], view.naive_ends])[:, rows] / unit
         if not np.allclose(naive, ends, rtol=1e-12, atol=0):
             intervals["naive (ignores the selection)"] = naive
-    return forest_plot(names, intervals, standardized, ax, view.ratio)
+    return forest_plot(names, intervals, standardized, ax, view.ratio, view.words.quantity)
 
 
 def forest_plot(
@@ -55,6 +55,7 @@ def forest_plot(
     standardized: bool,
     ax: Axes | None,
     ratio: str = "",
+    quantity: str = "coefficient",
 ) -> Axes:
     """One band a feature. `intervals` has estimates, lower ends and upper ends by label.
 
@@ -65,7 +66,7 @@ def forest_plot(
     if ax is None:
         _, ax = plt.subplots(figsize=forest_size(len(names), count), layout="constrained")
     ratio = "" if standardized else ratio
-    ax.set_xlabel(ratio.capitalize() or "Coefficient" + " / standard error" * standardized)
+    ax.set_xlabel(ratio.capitalize() or quantity.capitalize() + " / standard error" * standardized)
     lettering = Lettering([*names, *intervals])
     _bands(ax, names, lettering)
     if not names:

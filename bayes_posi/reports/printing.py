@@ -9,12 +9,13 @@ from bayes_posi._support.checks import listing
 from bayes_posi.reports import markup
 from bayes_posi.reports.plain_words import null_of
 from bayes_posi.reports.prose import group_sentence
-from bayes_posi.reports.view import ADJUSTMENTS, GUARANTEES, View
+from bayes_posi.reports.view import ADJUSTMENTS, View
 
 _AT_FLOOR = (
     "The p-value of {} is a bound: no draw was as extreme as the data, so the true one may be far "
     "below {:.2g}."
 )
+_ON_AVERAGE = "on average over selections"  # a limit that changes what "exact" means
 _ERRORS = ["mcse_lower", "mcse_upper"]
 _LARGE_ERROR = 0.05  # as a share of the interval's length
 _ERRORS_LINE = "mcse is an end's Monte Carlo standard error, which a longer run would lower."
@@ -117,7 +118,8 @@ def closing_lines(view: View) -> list[str]:
 
 
 def guarantee_line(view: View) -> str:
-    return f"Guarantee: {view.guarantee}. {GUARANTEES[view.guarantee]}."
+    average = f", {_ON_AVERAGE}" * any(_ON_AVERAGE in limit for limit in view.wording.limits)
+    return f"Guarantee: {view.guarantee}. {view.promise}{average}."
 
 
 def as_text(view: View) -> str:

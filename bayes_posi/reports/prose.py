@@ -5,7 +5,7 @@ from typing import Any
 from bayes_posi._support import literature
 from bayes_posi._support.literature import Cited, Work, cite
 from bayes_posi.reports.plain_words import listed
-from bayes_posi.reports.view import ADJUSTMENTS, GUARANTEES, View
+from bayes_posi.reports.view import ADJUSTMENTS, View
 
 _YEKUTIELI_2012 = Work(
     "Yekutieli, 2012",
@@ -40,7 +40,7 @@ _SIGMAS = {
 }
 _CONDITIONS = {
     "active_set": Cited(", conditional on the selected set"),
-    "signs": Cited(", conditional on the selected set and its signs"),
+    "signs": Cited(", conditional on the selected set and {signs}"),
     "inclusion": cite(", conditional on each feature's own selection", literature.LIU_2018),
     "high_value": Cited(", conditional on each feature's selection and on the high-value set"),
 }
@@ -48,7 +48,7 @@ _DETAILS = {
     "threshold": "a threshold of {:.4g}",
     "l1_ratio": "an l1 ratio of {:g}",
     "kind": 'the "{}" constant',
-    "max_size": "models of up to {} features",
+    "max_size": "",  # in the view's own words
     "prior": "the {} prior",
     "splits": "{} split(s)",
     "plugins": "{:,} plug-in means",
@@ -60,21 +60,27 @@ _DETAILS = {
 
 def methods_paragraph(view: View) -> tuple[str, list[str]]:
     """The paragraph, and its references."""
-    sentences = [_selection(view), _holdback(view.settings)]
+    sentences = [_SELECTIONS[view.wording.noun](view), _holdback(view.settings)]
     if len(view.table):
         sentences += [view.wording.noise or _sigma(view.settings), _freedom(view.settings)]
         sentences += [_inference(view), group_sentence(view)]
         limits = "".join(f"; {limit}" for limit in view.wording.limits)
         unsettled = " The sampler had not converged." * bool(view.problems)
         sources = (_YEKUTIELI_2012.reference,) * (view.guarantee == "bayesian")
-        sentences.append(Cited(f"{GUARANTEES[view.guarantee]}{limits}.{unsettled}", sources))
-    sentences.append(Cited(_details(view.settings)))
+        sentences.append(Cited(f"{view.promise}{limits}.{unsettled}", sources))
+    sentences.append(Cited(_details(view)))
     references = {reference for sentence in sentences for reference in sentence.references}
     paragraph = " ".join(sentence.text for sentence in sentences if sentence.text)
     return paragraph, sorted(references, key=str.casefold)
 
 
-def _selection(view: View) -> Cited:
+def _among_estimates(view: View) -> Cited:
+    model, selector = view.wording.model, view.wording.selector or Cited("")
+    text = f"We assumed {model.text}, and selected {view.wording.tally} by {selector.text}."
+    return Cited(text, model.references + selector.references)
+
+
+def _among_features(view: View) -> Cited:
     facts, model, selector = view.settings, view.wording.model, view.wording.selector
     rows = f"{facts['n']:,} {'weighted ' * facts['weighted']}observations"
     text = f"We fitted {model.text} to {rows} of {facts['p']:,} features."
@@ -96,6 +102,9 @@ def _selection(view: View) -> Cited:
         how += ", with unequal penalty weights" * facts["penalty_weights"]
         text += f" We selected {facts['selected']} of them{kept} by {how}."
     return Cited(text, model.references + selector.references)
+
+
+_SELECTIONS = {"feature": _among_features, "estimate": _among_estimates}
 
 
 def _holdback(facts: dict[str, Any]) -> Cited:
@@ -129,13 +138,15 @@ def _inference(view: View) -> Cited:
     method, condition = view.wording.method, _CONDITIONS.get(view.given, Cited(""))
     return Cited(
         f"We obtained {together}{100 * (1 - view.alpha):g}% {kind} intervals and two-sided "
-        f"p-values from {method.text}{condition.text}. They refer to {view.target}.",
+        f"p-values from {method.text}{view.words.fill(condition.text)}. "
+        f"They refer to {view.target}.",
         method.references + condition.references,
     )
 
 
-def _details(facts: dict[str, Any]) -> str:
-    details = [text.format(facts[key]) for key, text in _DETAILS.items() if key in facts]
+def _details(view: View) -> str:
+    facts, texts = view.settings, _DETAILS | {"max_size": view.words.largest_model}
+    details = [text.format(facts[key]) for key, text in texts.items() if text and key in facts]
     if "plugins" in facts:
         details = [text.replace("draws", "draws for each") for text in details]
     text = f"We used bayes_posi {facts['version']}{', with ' * bool(details)}{listed(details)}."

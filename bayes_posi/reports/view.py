@@ -10,9 +10,10 @@ from scipy.special import stdtrit
 from bayes_posi import __version__
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.literature import Cited
+from bayes_posi.reports.vocabulary import BY_NOUN, Vocabulary
 
-GUARANTEES = {
-    "exact": "The coverage is exact for independent normal errors",
+_GUARANTEES = {
+    "exact": "The coverage is exact for {exact_for}",
     "approximate": "The coverage is approximate: it rests on a theorem whose conditions are only "
     "nearly met",
     "asymptotic": "The coverage is justified asymptotically, that is, for large samples",
@@ -34,6 +35,7 @@ class Wording(NamedTuple):
         selector: For the full model, its first fit; None if there was none.
         noise: A sentence on the errors, if they do not rest on one sigma.
         limits: Clauses that qualify the guarantee.
+        noun, tally: Those of the selection's `Candidates`.
     """
 
     model: Cited
@@ -41,6 +43,8 @@ class Wording(NamedTuple):
     noise: Cited | None
     method: Cited
     limits: tuple[str, ...]
+    noun: str = "feature"
+    tally: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +80,15 @@ class View:
         return self.problems + self.remarks
 
     @property
+    def words(self) -> Vocabulary:
+        return BY_NOUN[self.wording.noun]
+
+    @property
+    def promise(self) -> str:
+        """The guarantee, as a sentence without its full stop."""
+        return self.words.fill(_GUARANTEES[self.guarantee])
+
+    @property
     def is_full_model(self) -> bool:
         return self.settings["selector"] is None
 
@@ -94,7 +107,7 @@ class View:
     @property
     def shown(self) -> list[int]:
         """The rows to print and draw."""
-        if not self.is_full_model or len(self.table) <= 2 * _SHOWN_ROWS:
+        if not (self.is_full_model or self.words.abridged) or len(self.table) <= 2 * _SHOWN_ROWS:
             return list(range(len(self.table)))
         return self.by_strength[:_SHOWN_ROWS]
 

@@ -18,26 +18,27 @@ from bayes_posi.pivots.spans import Span
 from bayes_posi.regions.contrasts import contrast_matrix
 from bayes_posi.reports.printing import floor_notes
 from bayes_posi.reports.view import Wording
+from bayes_posi.reports.vocabulary import BY_NOUN, Vocabulary
 from bayes_posi.results import promises
 from bayes_posi.results.record import ExactEvent, Origin, Record, truncated_chi
 from bayes_posi.results.result import Result
 from bayes_posi.results.samples import Sample
 
-CONDITIONS = {
-    "active_set": " given the active set",
-    "signs": " given the active set and its signs",
+_CONDITIONS = {
+    "active_set": " given the {selection}",
+    "signs": " given the {selection} and {signs}",
     "inclusion": " given each feature's inclusion",
     "high_value": " given each feature's inclusion and the high-value set",
 }
 _OF_THE_SELECTION = ("lam", "lam_rule", "sigma", "sigma_source", "selector")
 _UNBOUNDED = (
-    "An end for {} is infinite: the data lie so near the edge of the selection that no value on "
-    "that side is rejected. A slightly different lam would avoid that edge."
+    "An end for {names} is infinite: the data lie so near the edge of the selection that no value "
+    "on that side is rejected. {avoid_edge}"
 )
 
 
 class Method(NamedTuple):
-    """What a method says of itself.
+    """What a method says of itself. `assemble` fills a `Vocabulary` into its title and credit.
 
     Attributes:
         name: That of its public function.
@@ -64,7 +65,7 @@ class Subject(NamedTuple):
         headline: A line on the data and the fit, to print above the table.
         facts: The first entries of the result's `settings`.
         notes: The first of its notes.
-        model, selector, noise: As in `Wording`.
+        model, selector, noise, noun, tally: As in `Wording`.
         intervals: What the heading calls them.
     """
 
@@ -76,6 +77,8 @@ class Subject(NamedTuple):
     selector: Cited | None
     noise: Cited | None
     intervals: str = "intervals"
+    noun: str = "feature"
+    tally: str = ""
 
 
 def make_result(
@@ -89,8 +92,11 @@ def make_result(
     **parts: Any,
 ) -> Result:
     """The result of any method. `naive` and the other `parts` are those of `Record`."""
-    table = table.set_axis(pd.Index(table.index, name="feature", dtype=str))
-    intervals = f"{100 * (1 - alpha):g}% {subject.intervals}{CONDITIONS.get(given, '')}"
+    words = BY_NOUN[subject.noun]
+    table = table.set_axis(pd.Index(table.index, name=words.item, dtype=str))
+    condition = words.fill(_CONDITIONS.get(given, ""))
+    intervals = f"{100 * (1 - alpha):g}% {subject.intervals}{condition}"
+    credits = subject.model, subject.selector, subject.noise, method.credit
     record = Record(
         method=method.name,
         alpha=alpha,
@@ -101,9 +107,7 @@ def make_result(
         remarks=(*subject.notes, *floor_notes(table, subject.facts)),
         heading=f"{method.title}: {intervals}.\n{subject.headline}",
         footer=method.caveat,
-        wording=Wording(
-            subject.model, subject.selector, subject.noise, method.credit, method.limits
-        ),
+        wording=Wording(*credits, method.limits, subject.noun, subject.tally),
         table=table if len(table) else table.astype(float),
         naive=np.array(naive),
         **parts,
@@ -145,15 +149,15 @@ def assemble(
     model, all_approximations = provenance.model, promises.approximations(selection)
     if approximations is None:
         approximations = all_approximations if method.guarantee == "exact" else ()
-    names, matrix = problem.target.names, None
+    names, matrix, words = problem.target.names, None, words_of(selection)
     if contrast is not None:
-        matrix, names = contrast_matrix(names, None, contrast)
+        matrix, names = contrast_matrix(names, None, contrast, words)
         target = f"contrasts of {target or problem.target.meaning}"
         naive = naive or (matrix @ problem.estimate, np.linalg.norm(matrix @ problem.root, axis=1))
     table = table.set_axis(names)
     unbounded = table.index[np.isinf(table[["lower", "upper"]].to_numpy(float)).any(axis=1)]
     notes = [*promises.as_notes(approximations), *notes]
-    notes += [_UNBOUNDED.format(checks.listing(unbounded))] * bool(len(unbounded))
+    notes += [words.fill(_UNBOUNDED, names=checks.listing(unbounded))] * bool(len(unbounded))
     settings = {
         **{name: getattr(selection, name) for name in _OF_THE_SELECTION},
         "sigma_freedom": problem.statistic.freedom,
@@ -181,6 +185,8 @@ def assemble(
         settings |= _group_facts(groups, names, tested, freedom)
     effort = [f"{work}, {'NOT ' * bool(problems)}converged."] * bool(work)
     method = method._replace(
+        title=words.fill(method.title),
+        credit=method.credit._replace(text=words.fill(method.credit.text)),
         guarantee=promises.promised(method.guarantee, approximations, problem.statistic.nearly),
         caveat="\n".join([method.caveat, *effort]),
         limits=(*method.limits, *dict.fromkeys([*approximations, *provenance.approximations])),
@@ -193,6 +199,8 @@ def assemble(
         model.credit,
         provenance.selector.credit,
         provenance.noise_credit,
+        noun=model.noun,
+        tally=model.tally,
     )
     return make_result(
         method,
@@ -207,6 +215,17 @@ def assemble(
         freedom=freedom,
         origin=Origin(selection),
     )
+
+
+def row_matrix(selection: Selection, contrast: Any) -> Floats:
+    """The matrix that makes a result's rows from the selected coefficients."""
+    if contrast is None:
+        return np.eye(len(selection.selected))
+    return contrast_matrix(selection.selected, None, contrast, words_of(selection))[0]
+
+
+def words_of(selection: Selection) -> Vocabulary:
+    return BY_NOUN[provenance_of(selection).model.noun]
 
 
 def _group_facts(

@@ -11,6 +11,7 @@ import pandas as pd
 from bayes_posi._support.errors import InputError
 from bayes_posi.reports import markup, printing
 from bayes_posi.reports.printing import ratio_cells
+from bayes_posi.reports.vocabulary import Vocabulary
 from bayes_posi.results.result import Result, record_of
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ class Comparison:
             for label, result in self.results.items()
         }
         table = pd.concat(tables, names=["method"]).swaplevel()
-        order = pd.factorize(table.index.get_level_values("feature"))[0]
+        order = pd.factorize(table.index.get_level_values(0))[0]
         table = table.iloc[np.argsort(order, kind="stable")]
         return table.assign(length=table["upper"] - table["lower"])
 
@@ -52,7 +53,11 @@ class Comparison:
             label: result.summary()[_ENDS].reindex(names).to_numpy().T / unit
             for label, result in self.results.items()
         }
-        return forest_plot(names, intervals, standardized, ax, self._ratio)
+        return forest_plot(names, intervals, standardized, ax, self._ratio, self._words.quantity)
+
+    @property
+    def _words(self) -> Vocabulary:
+        return record_of(next(iter(self.results.values()))).words
 
     @property
     def _ratio(self) -> str:
@@ -80,12 +85,13 @@ class Comparison:
         if self._ratio and len(table):
             table = table.assign(**ratio_cells(table)).drop(columns="length")
             table = table.rename(columns={"estimate": self._ratio})
-        return table[table.index.isin(self._shown(), level="feature")]
+        return table[table.index.isin(self._shown(), level=0)]
 
     def _closing_lines(self) -> list[str]:
         lines = [printing.ratio_line(self._ratio)] if self._ratio else []
         if len(self._printed_table()) < len(self.summary()):
-            lines.append("Of the full model, only the smallest p-values are shown; see summary().")
+            shown = "only the smallest p-values are shown; see summary()"
+            lines.append(f"{self._words.partly_shown}, {shown}.")
         if len({result.target for result in self.results.values()}) > 1:
             lines.append("The targets differ, so these intervals need not agree.")
         for label, result in self.results.items():

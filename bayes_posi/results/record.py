@@ -79,7 +79,7 @@ class Record(View):
 
     def region(self, features: Any, shape: Any, contrast: Any = None) -> Region:
         matrix, names = contrast_matrix(
-            list(self.table.index), self.features_in(features), contrast
+            list(self.table.index), self.features_in(features), contrast, self.words
         )
         if _is_exact(shape) and self.exact is not None:
             span, given, notes = self.exact
@@ -98,8 +98,7 @@ class Record(View):
         raise InputError(
             f'This {self.method} result cannot give shape={shape!r}. The shape "exact" comes '
             "from polyhedral(selection) with no other options, and any shape from calibrated. "
-            "For the full model, debiased gives every shape but that one. A saved result keeps "
-            "the event of a lasso only."
+            f"{self.words.other_shapes}"
         )
 
     @property
@@ -108,7 +107,7 @@ class Record(View):
         return {} if self.sample is None else self.sample.facts().get("site_axes", {})
 
     def rows(self, features: Any) -> list[int]:
-        return rows_of(list(self.table.index), self.features_in(features))
+        return rows_of(list(self.table.index), self.features_in(features), self.words)
 
     def group_test(self, features: Any) -> GroupTest:
         rows = self.rows(features)
@@ -124,8 +123,8 @@ class Record(View):
                 return GroupTest(**test)
         if self.exact is None:
             raise InputError(
-                f"This {self.method} result has no group test for these features. After a "
-                "selection, use polyhedral or calibrated; after a holdback, split; and for the "
+                f"This {self.method} result has no group test for these {self.words.item}s. After "
+                "a selection, use polyhedral or calibrated; after a holdback, split; and for the "
                 "full model, debiased. A saved result keeps the tests of its whole groups."
             )
         return truncated_chi(self.exact, self.freedom, rows)

@@ -10,7 +10,6 @@ from bayes_posi.core.event import GIVEN
 from bayes_posi.core.exhibits import Checks, Path
 from bayes_posi.core.selection import Selection, any_problem_of, provenance_of
 from bayes_posi.diagnostics.residual_panels import residual_checks
-from bayes_posi.models.selected_model import regression_of
 from bayes_posi.reports.layout import Drawing
 from bayes_posi.reports.page import Contents, write_page
 from bayes_posi.reports.view import View
@@ -19,9 +18,8 @@ from bayes_posi.results.record import Record
 
 _MOST_TRACED = 40  # selected features, for an exact region
 _NOT_STORED = (
-    "This page was made from a stored result, which holds no data. So it cannot show {}the "
-    "coefficients' path, the checks of the model, or other methods. For those, run the analysis "
-    "again and ask that result for its report."
+    "This page was made from a stored result, which holds no data. So it cannot show {older}"
+    "{needs_data}. For those, run the analysis again and ask that result for its report."
 )
 _OLD_FILE = "any cross-validation curve, the names of the features that were left out, "
 _COMPARE = "To set others beside it, run them and use bayes_posi.compare."
@@ -31,7 +29,7 @@ _LARGEST_FOR_PIVOTS, _LARGEST_FOR_DRAWS = 2_000_000, 20_000
 
 
 def write_report(record: Record, path: Any, title: str | None) -> None:
-    if "n" not in record.settings:
+    if record.words.count_fact not in record.settings:
         raise InputError(
             "This result was saved before files recorded the facts that a report needs. Run the "
             "analysis again; print, summary and plot still work on this one."
@@ -40,9 +38,10 @@ def write_report(record: Record, path: Any, title: str | None) -> None:
     diagnosis = diagnose(record.sample, record.table, record.problems)
     stored = selection is None and not record.is_full_model
     path_found, why_no_path = _path(record)
+    not_stored = record.words.fill(_NOT_STORED, older=_OLD_FILE * (choice is None))
     contents = Contents(
         alarm="" if diagnosis.passed else diagnosis.verdict,
-        absent=_NOT_STORED.format(_OLD_FILE * (choice is None)) if stored else why_no_path,
+        absent=not_stored if stored else why_no_path,
         choice=choice,
         path=path_found,
         selected=selection.selected if selection else [],
@@ -70,8 +69,8 @@ def _checks(record: Record) -> Checks:
         return Checks([], ["This method keeps no residuals, so there are no plots of them."])
     if selection is None or not selection.selected:
         return Checks([], [])
-    errors = any_problem_of(selection).standard_errors
-    return residual_checks(regression_of(selection), errors)
+    model: Any = provenance_of(selection).model  # one that has no residuals says so
+    return residual_checks(model, any_problem_of(selection).standard_errors)
 
 
 def _others(record: Record) -> list[View] | str:
@@ -104,7 +103,7 @@ def _quick_methods(selection: Selection) -> dict[str, dict[str, Any]]:
     """The options of each method that would be quick. One that is not valid here will refuse."""
     problem, facts = any_problem_of(selection).as_seen, provenance_of(selection).model.facts
     conditioning, size = problem.conditioning, len(problem.target.names)
-    work = conditioning.effort(problem, facts["n"] * facts["p"])
+    work = conditioning.effort(problem, facts.get("n", 1) * facts.get("p", problem.candidates))
     can_draw = size <= _MOST_FOR_DRAWS and work <= _LARGEST_FOR_DRAWS
     found: dict[str, dict[str, Any]] = {"calibrated": {}} if can_draw else {}
     if size <= _MOST_FOR_PIVOTS and work <= _LARGEST_FOR_PIVOTS:
@@ -120,8 +119,8 @@ def _region(record: Record) -> Drawing | str:
     """A joint region for the two smallest p-values, or why there is none."""
     shape = next((shape for shape in ("hpd", "exact") if record.can_make(shape)), None)
     if shape is None or len(record.table) < 2:
-        why = "takes two features" if shape else f"is not offered by this form of {record.method}"
-        return f"A joint region {why}."
+        why = f"is not offered by this form of {record.method}"
+        return f"A joint region {f'takes two {record.words.item}s' if shape else why}."
     notes: tuple[str, ...] = ()
     if shape == "exact" and record.exact is not None:
         span, given, notes = record.exact

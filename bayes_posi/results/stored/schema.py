@@ -10,6 +10,7 @@ from bayes_posi.core.exhibits import Choice, Curve
 from bayes_posi.laws.estimated_variance import Freedom, SandwichMoments
 from bayes_posi.pivots.selected_span import SelectedSpan
 from bayes_posi.reports.view import Wording
+from bayes_posi.reports.vocabulary import BY_NOUN
 from bayes_posi.results.record import ExactEvent, Origin, Record
 from bayes_posi.results.samples import SAMPLE_KINDS, Groups
 from bayes_posi.results.stored.upgrades import from_format_1, from_format_2
@@ -17,6 +18,7 @@ from bayes_posi.results.stored.upgrades import from_format_1, from_format_2
 _SCALARS = ("method", "alpha", "given", "target", "guarantee", "settings", "heading", "footer")
 _LISTS = ("problems", "remarks")
 _PHRASES = ("model", "selector", "noise", "method")
+_WORDS = ("noun", "tally")  # a file without them is of a regression
 _NAIVE_COLUMNS = ("least_squares", "least_squares_error")
 _SPAN = ("triangle", "coordinates", "penalties", "signs", "subgradient", "sign_loadings")
 _SPAN_IF_ANY = ("noise_root",)
@@ -27,7 +29,9 @@ _UPGRADES = {1: from_format_1, 2: from_format_2}  # each to the next version
 def to_stored(record: Record) -> tuple[Groups, dict[str, Any]]:
     """The arrays, and the rest in JSON's types."""
     facts = {name: getattr(record, name) for name in (*_SCALARS, *_LISTS)}
-    facts["wording"] = {name: getattr(record.wording, name) for name in (*_PHRASES, "limits")}
+    facts["wording"] = {
+        name: getattr(record.wording, name) for name in (*_PHRASES, "limits", *_WORDS)
+    }
     facts |= {"features": list(record.table.index), "columns": list(record.table)}
     facts["sample"] = record.sample and {"kind": record.sample.kind} | record.sample.facts()
     facts["freedom"] = (freedom := record.freedom) and {
@@ -52,8 +56,11 @@ def from_stored(groups: Groups, facts: dict[str, Any], version: int) -> Record:
     while version in _UPGRADES:
         facts, version = _UPGRADES[version](groups, facts), version + 1
     summary, sample, words = groups["summary"], facts["sample"], facts["wording"]
-    index = pd.Index(facts["features"], name="feature", dtype=str)
+    phrases: dict[str, Any]
     phrases = {k: words[k] and Cited(words[k][0], tuple(words[k][1])) for k in _PHRASES}
+    phrases |= {name: words[name] for name in _WORDS if name in words}
+    wording = Wording(**phrases, limits=tuple(words["limits"]))
+    index = pd.Index(facts["features"], name=BY_NOUN[wording.noun].item, dtype=str)
     exact = facts["exact"] and ExactEvent(
         SelectedSpan(**groups["selection"]), facts["exact"]["given"], tuple(facts["exact"]["notes"])
     )
@@ -62,7 +69,7 @@ def from_stored(groups: Groups, facts: dict[str, Any], version: int) -> Record:
     }
     return Record(
         **plain,
-        wording=Wording(**phrases, limits=tuple(words["limits"])),
+        wording=wording,
         table=pd.DataFrame({name: summary[name] for name in facts["columns"]}, index),
         naive=np.array([summary[name] for name in _NAIVE_COLUMNS]),
         sample=sample and SAMPLE_KINDS[sample["kind"]].restore(groups, sample),
