@@ -1,19 +1,16 @@
 """A study on the user's own X, at coefficients that their data make plausible."""
 
-from dataclasses import replace
 from os import PathLike
 from typing import Any
 
 from scipy.special import ndtri
 
 from bayes_posi._support import checks
-from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection, provenance_of
-from bayes_posi.design.frames import by_name
 from bayes_posi.models.selected_model import regression_of
 from bayes_posi.studies.findings import Study
 from bayes_posi.studies.methods import parse_methods
-from bayes_posi.studies.own_design import plausible_truths, scenario_like
+from bayes_posi.studies.own_design import scenarios_for
 from bayes_posi.studies.replication import Cell
 from bayes_posi.studies.study import AFTER_HOLDBACK, DEFAULT_METHODS, run_cells
 
@@ -80,38 +77,28 @@ def check_coverage(
 ) -> CoverageCheck:
     """Simulate new responses on the selection's own X, and say which methods keep their level.
 
-    The other arguments are those of `study`.
+    After `winners` or `from_estimates` it simulates new estimates, with the errors that were given,
+    and selects among them again. The other arguments are those of `study`.
 
     Args:
         selection: Its X, lam, sigma, holdback and penalty weights are used.
         coefficients: The true coefficients, in order or by name. By default three truths are tried:
             the selector's fit, whose effects lie near the threshold; the strong features alone,
             which leaves the rest to be false positives; and effects so weak that few data sets
-            select anything, where only those that do are counted.
+            select anything, where only those that do are counted. For estimates, give the true
+            value of each; the default truths are the estimates, and the weakest that selects.
         noise: "normal", "t" or "skewed". After robust errors, "normal" has the unequal variances
             and the clusters of the selection's own residuals.
         retune: Whether each data set chooses lam and estimates sigma anew, as this one did.
     """
     alpha, seed = checks.error_rate(alpha), checks.count("seed", seed, 0)
-    fit = scenario_like(selection, noise, checks.flag("retune", retune))
-    if methods is None and fit._held_back:
+    provenance, retune = provenance_of(selection), checks.flag("retune", retune)
+    scenarios = scenarios_for(provenance.model, selection, coefficients, noise, retune, alpha)
+    if methods is None and scenarios[0]._held_back:
         methods = AFTER_HOLDBACK
-    elif methods is None:
-        provenance, methods = provenance_of(selection), DEFAULT_METHODS
-        if provenance.selector.scale_free:
-            robust = regression_of(selection).design.robust
-            methods = _SCALE_FREE_AND_ROBUST if robust else ("calibrated", "truncated_t")
-    parsed = parse_methods(methods, regions)
-    if coefficients is None:
-        scenarios = plausible_truths(selection, fit, alpha)
-    else:
-        names = selection.feature_names
-        truth = checks.finite_array("coefficients", by_name("coefficients", coefficients, names, 0))
-        if truth.shape != selection.coef.shape:
-            raise InputError(
-                f"coefficients needs a value for each of the {len(names)} features, or names; "
-                f"got shape {truth.shape}."
-            )
-        scenarios = [replace(fit, signal=truth, name="the given coefficients")]
+    elif methods is None and provenance.selector.scale_free:
+        robust = regression_of(selection).design.robust
+        methods = _SCALE_FREE_AND_ROBUST if robust else ("calibrated", "truncated_t")
+    parsed = parse_methods(DEFAULT_METHODS if methods is None else methods, regions)
     cells = [Cell(scenario, parsed, alpha, seed) for scenario in scenarios]
     return CoverageCheck(cells, run_cells(cells, replications, store, workers, scheduler, progress))

@@ -14,10 +14,17 @@ from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.progress import progress_bar
 from bayes_posi.core.event import Event
+from bayes_posi.core.problem import Problem
 from bayes_posi.core.rays import Ray, padded
-from bayes_posi.core.selection import Selection, problem_of, require_selection
+from bayes_posi.core.selection import (
+    Selection,
+    problem_of,
+    provenance_of,
+    require_selection,
+    statistic_of,
+)
 from bayes_posi.laws.normal import Sides
-from bayes_posi.models.linear_model import linear_model_of
+from bayes_posi.results.assemble import words_of
 from bayes_posi.sampling.conditional import sample_estimates
 from bayes_posi.sampling.plan import Plan
 from bayes_posi.sampling.plug_ins import one_mean
@@ -63,6 +70,7 @@ def check_event(
     Args:
         event: Best of all, a function from (X, y) to a `Selection` with a known sigma: only then
             can the event be held against what is really selected. Or a `Selection`, or an `Event`.
+            For a selector of estimates, pass those as `y`; the function's X is then None.
         X: The features. For a function, the default is a simulated 12 x 5 problem with unit noise.
         y: The response. The simulations take it as their mean.
         given: "active_set" or "signs".
@@ -87,7 +95,7 @@ def check_event(
     else:
         selection = require_selection(event)
     if not selection.selected:
-        raise InputError("Nothing is selected on this problem. Pass an X and y on which it is.")
+        raise InputError("Nothing is selected on this problem. Pass data on which something is.")
 
     case = _Case(selection, given, selector, draws, rng)
     kept = case.rejection_sample()
@@ -114,6 +122,8 @@ def _small_problem() -> tuple[Floats, Floats]:
 
 @dataclass(eq=False)
 class _Case:
+    """The checks. All but the selector's are of the `Problem`, which is what the methods see."""
+
     selection: Selection
     given: str
     selector: Callable[[Floats], Selection] | None
@@ -121,13 +131,25 @@ class _Case:
     rng: np.random.Generator
 
     def __post_init__(self) -> None:
-        self.event, self.mean = (
-            self.selection.event(self.given),
-            linear_model_of(self.selection).response,
-        )
+        self.selection.event(self.given)  # for its refusals
+        self.problem = problem_of(self.selection)
+        if self.problem.statistic.nearly:
+            raise InputError(
+                "These checks need errors that are exactly normal, and robust ones are only nearly "
+                'so. Check the same event with errors="constant".'
+            )
+        self.event = self.problem.conditioning.event(self.given)
+        self.mean, self.sigma = self.problem.statistic.value, self.problem.statistic.sigma
 
     def noise(self, count: int) -> Floats:
-        return self.selection.sigma * self.rng.standard_normal((count, len(self.mean)))
+        return self.sigma * self.rng.standard_normal((count, len(self.mean)))
+
+    def new_data(self, scales: Any = 1.0) -> tuple[Floats, Floats]:
+        """The user's own data, and rows of those plus `scales` times their noise."""
+        data = statistic_of(self.selection)
+        normals = self.rng.standard_normal((self.draws, len(data.value)))
+        noise = data.sigma * normals if data.factor is None else normals @ data.factor.T
+        return data.value, data.value + scales * noise
 
     def rejection_sample(self) -> Floats:
         kept, tries = np.empty((0, len(self.mean))), 0
@@ -137,29 +159,27 @@ class _Case:
             tries += self.draws
             if len(kept) + 5 < _RAREST * tries:
                 raise InputError(
-                    f"Only {len(kept)} of {tries} simulated responses are in the event, too few "
-                    "for rejection sampling. Check it on a problem with fewer rows and features."
+                    f"Only {len(kept)} of {tries} simulated data sets are in the event, too few "
+                    "for rejection sampling. Check it on a smaller problem."
                 )
         return kept[: self.draws]
 
     def selector_agrees(self) -> Outcome:
         """Events must sort the responses into classes, each of which has one selection."""
         assert self.selector is not None
-        responses = self.mean + self.rng.random((self.draws, 1)) * self.noise(self.draws)
-        wrong = 0
-        for response, inside in zip(responses, self.event.contains_each(responses), strict=True):
+        observed, responses = self.new_data(self.rng.random((self.draws, 1)))
+        wrong, event = 0, self.selection.event(self.given)
+        for response, inside in zip(responses, event.contains_each(responses), strict=True):
             other = self.selector(response)
             same = other.selected == self.selection.selected
-            wrong += inside != (same and other.event(self.given).contains(self.mean))
-        return (
-            not wrong,
-            f"the event and the selector disagree on {wrong} of {self.draws} responses",
-        )
+            wrong += inside != (same and other.event(self.given).contains(observed))
+        tried = f"{self.draws} {words_of(self.selection).data_sets}"
+        return not wrong, f"the event and the selector disagree on {wrong} of {tried}"
 
     def boundaries_agree(self) -> Outcome:
         wrong, times = 0, self.rng.uniform(0, 4, 25)
         for direction in self.noise(_LINES):
-            direction *= self.selection.sigma / np.linalg.norm(direction)
+            direction *= self.sigma / np.linalg.norm(direction)
             intervals = Ray(iter(self.event.along(self.mean, direction))).explore(4).intervals
             claimed = [any(near < t < far for near, far in intervals) for t in times]
             inside = self.event.contains_each(self.mean + np.outer(times, direction))
@@ -169,12 +189,13 @@ class _Case:
 
     def sampler_agrees(self, kept: Floats) -> Outcome:
         """The sampler is the one that the methods use. A lasso's draws just the estimate."""
-        problem = problem_of(self.selection)
-        plan = Plan(0.05, self.given, "auto", 1, 2, None, 0, False, repeats=-(-self.draws // 2))
-        means, whole = (
-            one_mean(self.selection, self.mean),
-            not problem.conditioning.samples_in_orthants(),
-        )
+        problem, conditioning = self.problem, self.problem.conditioning
+        if (given := conditioning.sampled_given(self.given)) != self.given:
+            kept = kept[conditioning.event(given).contains_each(kept)]
+        plan = Plan(0.05, given, "auto", 1, 2, None, 0, False, repeats=-(-self.draws // 2))
+        # A mean of that length is read as the target's value, which then determines it.
+        mean = problem.estimate if len(self.mean) == len(problem.estimate) else self.mean
+        means, whole = one_mean(self.selection, mean), not conditioning.samples_in_orthants()
         run = sample_estimates(self.selection, means, plan, self.rng, whole)
         drawn = run.draws.estimates.reshape(len(problem.estimate), -1).T
         expected = problem.target.of(kept - problem.statistic.level)
@@ -194,24 +215,29 @@ class _Case:
 
     def pivot_is_uniform(self, kept: Floats) -> Outcome:
         rays, errors = [], []
-        for response, selection in self._selections(kept):
-            normal = problem_of(selection).target.functions[-1]
-            unit = normal / np.linalg.norm(normal)
-            for side in (-selection.sigma, selection.sigma):
-                stretches = selection.event(self.given).along(response, side * unit)
-                rays.append(Ray(iter(stretches)).explore(_REACH))
-            errors.append((response - self.mean) @ unit / selection.sigma)
+        for problem, response, true_value in self._samples(kept):
+            normal, sigma = problem.target.functions[-1], problem.statistic.sigma
+            unit, event = normal / np.linalg.norm(normal), problem.conditioning.event(self.given)
+            for side in (-sigma, sigma):
+                rays.append(Ray(iter(event.along(response, side * unit))).explore(_REACH))
+            estimate = normal @ (response - problem.statistic.level)
+            errors.append((estimate - true_value) / problem.standard_errors[-1])
         sides = Sides(*(ends.reshape(len(errors), 2, -1) for ends in padded(rays)))
         with np.errstate(invalid="ignore"):  # an event with no room about its own y
             pivots = np.nan_to_num(special.expit(sides.log_odds(np.array(errors))))
         p_value = stats.kstest(pivots, "uniform").pvalue
         return p_value > _FALSE_ALARM_RATE, f"p = {p_value:.2g} for a uniform law at the truth"
 
-    def _selections(self, kept: Floats) -> Iterator[tuple[Floats, Selection]]:
-        """With a selector, fresh responses that owe nothing to the event under test."""
+    def _samples(self, kept: Floats) -> Iterator[tuple[Problem, Floats, float]]:
+        """Problems, each with a value of its statistic and the true value of its last row.
+
+        With a selector they come from fresh data, which owe nothing to the event under test.
+        """
         if self.selector is None:
-            yield from ((response, self.selection) for response in kept)
+            yield from ((self.problem, response, self.problem.estimate[-1]) for response in kept)
             return
-        for response in self.mean + self.noise(self.draws):
-            if (selection := self.selector(response)).selected:
-                yield response, selection
+        truth, responses = self.new_data()
+        for selection in map(self.selector, responses):
+            if selection.selected:
+                problem, model = problem_of(selection), provenance_of(selection).model
+                yield problem, problem.statistic.value, model.target_at(truth)[-1]

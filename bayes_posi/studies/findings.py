@@ -77,7 +77,7 @@ class Study:
             pd.DataFrame(rows[name], columns=list(_KEYS | types)).astype(_KEYS | types)
             for name, types in _COLUMNS.items()
         )
-        ends = self.intervals
+        ends = self.intervals = self.intervals.rename(columns={"feature": self.scenarios[0]._item})
         ends["covered"] = (ends["lower"] <= ends["target"]) & (ends["target"] <= ends["upper"])
 
     def summary(self) -> pd.DataFrame:

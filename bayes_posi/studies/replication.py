@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_posi._support.arrays import Bools, Floats, Ints
+from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi._support.errors import ConvergenceWarning
 from bayes_posi._support.global_state import ignoring
 from bayes_posi._support.threads import one_blas_thread
-from bayes_posi.core.selection import Selection
+from bayes_posi.core.selection import Selection, any_problem_of, provenance_of
 from bayes_posi.models.selected_model import regression_of
 from bayes_posi.results.result import Result, record_of
 from bayes_posi.studies.methods import Method
@@ -64,12 +64,15 @@ class Cell:
                     break
                 try:
                     selection = self.scenario._select(X, y, seed)
+                except self.scenario._refusals as error:
+                    record |= failure(error)
+                    continue
                 except Exception as error:
                     record |= failure(error)
                     break
-                columns, true = _selected_columns(selection, coef)
+                columns, true = self.scenario._selected_columns(selection, coef)
                 record |= {"selected": columns.tolist(), "true": true.tolist()}
-                if regression_of(selection).penalized.any():
+                if any_problem_of(selection).target.contested.any():
                     break
             trial = _Trial(X, y, coef, selection, seed, _subsets(len(record["true"]), rng))
             for label, method in self.methods.items():
@@ -87,7 +90,7 @@ class Cell:
         offered = self.scenario._for_full_model() if method.takes_data else {}
         own = mean
         if method.source == "oracle":
-            own = self.scenario._responses.oracle_mean(trial.selection, mean)
+            own = self.scenario._oracle_mean(trial.selection, mean)
         at_level = cache(lambda tests: method.run(inputs, offered, own, alpha / tests, trial.seed))
         result = at_level(1)
         table = result.summary()
@@ -104,7 +107,7 @@ class Cell:
             record |= {"selected": columns, "true": true.tolist()}
         else:
             target, subsets = _target(result, trial.selection, mean), trial.subsets
-            true = _selected_columns(trial.selection, trial.coef)[1]
+            true = self.scenario._selected_columns(trial.selection, trial.coef)[1]
         groups = result.settings.get("groups", ())
         subsets = subsets | {"groups": [record_of(result).rows(name) for name in groups]}
         record |= {"target": target.tolist(), "converged": result.converged, "regions": []}
@@ -119,19 +122,6 @@ class Cell:
         except Exception as error:  # the intervals still count
             record["error"] = f"regions only: {failure(error)['error']}"
         return record
-
-
-def _selected_columns(selection: Selection, coef: Floats) -> tuple[Ints, Bools]:
-    """Their places in the scenario's X, and whether each has an effect.
-
-    A column that stands in for a collinear one, which was dropped, has that one's effect too.
-    """
-    design = regression_of(selection).design
-    every = np.arange(len(design.names) + len(design.spares))
-    columns = np.delete(every, [spare.position for spare in design.spares])[selection.active_set]
-    proxies = [name for spare in design.spares if coef[spare.position] for name in spare.made_of]
-    is_proxy = np.array([name in proxies for name in selection.selected], dtype=bool)
-    return columns, (coef[columns] != 0) | is_proxy
 
 
 def _subsets(size: int, rng: np.random.Generator) -> dict[str, list[list[int]]]:
@@ -151,11 +141,11 @@ def failure(error: BaseException) -> Record:
 
 def _target(result: Result, selection: Selection, mean: Floats) -> Floats:
     """What the result's intervals are meant to cover."""
-    model = regression_of(selection)
     if list(result.summary().index) != selection.selected:
-        raise ValueError("a study needs one interval for each selected feature")
+        raise ValueError("a study needs one interval for each row of the selection")
     if result.given not in ("inclusion", "high_value"):
-        return model.target_at(mean)
+        return provenance_of(selection).model.target_at(mean)
+    model = regression_of(selection)
     design, mean = model.design, model.design.whitened(mean)
     if result.given == "inclusion":
         return design.least_squares(slice(None), mean)[model.active]

@@ -4,12 +4,12 @@ import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import MISSING, Field, dataclass, field, fields
 from functools import lru_cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from bayes_posi._support import checks
-from bayes_posi._support.arrays import Floats, Ints
+from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi._support.catalog import SELECTORS, function_named
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection, require_selection
@@ -17,6 +17,7 @@ from bayes_posi.design.added_noise import checked_share
 from bayes_posi.design.frames import Data, by_name, checked_data
 from bayes_posi.design.groups import groups_of, spread_over
 from bayes_posi.families.by_name import FAMILIES, LINEAR
+from bayes_posi.models.selected_model import regression_of
 from bayes_posi.solvers.active_set import score_size
 from bayes_posi.solvers.plain_lasso import penalty_weights_of
 from bayes_posi.studies.fingerprint import fingerprint
@@ -105,6 +106,9 @@ class Scenario:
     must_select: bool = False
     name: str = ""
 
+    _item: ClassVar[str] = "feature"
+    _refusals: ClassVar[tuple[type[Exception], ...]] = ()  # that only mean "nothing is selected"
+
     def __post_init__(self) -> None:
         for name, value in (self._checked_data() | self._checked_selection()).items():
             object.__setattr__(self, name, value)
@@ -120,6 +124,22 @@ class Scenario:
     def _predictor(self, X: Floats, coef: Floats) -> Floats:
         """The true linear predictor, with any intercept."""
         return self._responses.predictor(X @ coef)
+
+    def _oracle_mean(self, selection: Selection, predictor: Floats) -> Floats:
+        return self._responses.oracle_mean(selection, predictor)
+
+    def _selected_columns(self, selection: Selection, coef: Floats) -> tuple[Ints, Bools]:
+        """The places in X of the selected features, and whether each has an effect.
+
+        A column that stands in for a collinear one, which was dropped, has that one's effect too.
+        """
+        design = regression_of(selection).design
+        spares = [spare.position for spare in design.spares]
+        every = np.arange(len(design.names) + len(spares))
+        columns = np.delete(every, spares)[selection.active_set]
+        proxies = [k for spare in design.spares if coef[spare.position] for k in spare.made_of]
+        is_proxy = np.array([name in proxies for name in selection.selected], dtype=bool)
+        return columns, (coef[columns] != 0) | is_proxy
 
     def _checked_data(self) -> dict[str, Any]:
         clean: dict[str, Any] = {"sigma": checks.positive("sigma", self.sigma)}
