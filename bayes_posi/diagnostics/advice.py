@@ -1,10 +1,12 @@
 """What to tell someone about the penalty, and about the model that it selected."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.checks import listing
-from bayes_posi.design.baselines import pooled_baseline_notes
+from bayes_posi.design.columns import Category
 from bayes_posi.models.selected_model import SelectedModel
 from bayes_posi.solvers.homotopy import penalty_pieces
 from bayes_posi.solvers.plain_lasso import PlainLasso
@@ -19,13 +21,29 @@ _WEIGHTS = (
 )
 _NEARLY_ALL = 0.8
 _FEW = 5  # of so few features, all may well matter
-_MOST_FOLLOWED = 50
+_MOST_FOLLOWED = _MOST_NAMED = 50
 
 
 def model_notes(model: SelectedModel) -> list[str]:
     unequal = not np.isin(model.weights, (0, 1)).all()
     compared = (c for c in model.design.categories if c.baseline not in c.levels)
     return [*pooled_baseline_notes(compared, model.active), *[_WEIGHTS] * unequal]
+
+
+def pooled_baseline_notes(categories: Iterable[Category], selected: Iterable[int]) -> list[str]:
+    """One for each category that has some of its columns, but not all, among those `selected`."""
+    chosen, notes = {int(j) for j in selected}, []
+    for name, baseline, positions, levels in categories:
+        out = [level for j, level in zip(positions, levels, strict=True) if j not in chosen]
+        if 0 < len(out) < len(levels):
+            notes.append(
+                f"The selected levels of {name!r} are compared with "
+                f"{listing([baseline, *out], _MOST_NAMED)} pooled, not with {baseline!r} alone. To "
+                f"compare each level with {baseline!r}, select them together with "
+                "group_lasso (--select group_lasso), or keep them all in the model with "
+                f"penalty_weights={{{name!r}: 0}} (--unpenalized)."
+            )
+    return notes
 
 
 def empty_notes(model: SelectedModel, advice: str) -> list[str]:

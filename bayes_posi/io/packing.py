@@ -21,13 +21,32 @@ import numpy as np
 from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
 from bayes_posi.design import containers
-from bayes_posi.io.kinds import kind_of
 from bayes_posi.io.reading import Reading
 
 MOST_BYTES = 12 * 10**9
 _IN_MEMORY = 2**27
 _CHUNK = 2**22
 _DEEPEST = 4
+_STARTS = {
+    "gzip": rb"\x1f\x8b",
+    "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P)",
+    "xz": rb"\xfd7zXZ\x00",
+    "zip": rb"PK(\x03\x04|\x05\x06)",
+    "tar": rb".{257}ustar(\x0000|  \x00)",
+    "xls": rb"\xd0\xcf\x11\xe0",
+    "Parquet": rb"PAR1[\x00-\x08\x15]",
+    "Feather": rb"ARROW1\x00|FEA1\x00",
+    "Stata": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01[\x00-\x08]",
+    "SPSS": rb"\$FL[23]",
+    "SPSS portable": rb".{40}ASCII SPSS PORT FILE",
+    "SAS": rb"\x00{12}\xc2\xea\x81\x60",
+    "SAS transport": rb"HEADER RECORD\*{7}LIB",
+    "R": rb"RD[XA][23]\n|X\n\x00\x00\x00[\x02\x03]|A\n[23]\n\d{6}\n\d{6}\n",
+    "PDF": rb"%PDF",
+    "HDF5": rb"\x89HDF",
+    "Zstandard": rb"\x28\xb5\x2f\xfd",
+    "7z": rb"7z\xbc\xaf",
+}
 _STREAMS: dict[str, Any] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
 _DOCUMENT = re.compile(
     r"(?i:(readme|licen[cs]).*\.(markdown|[rq]?md|rst|rtf|html?|pdf|docx?|odt|1st))"
@@ -51,6 +70,24 @@ def opened(path: Path, reading: Reading) -> Iterator[tuple[IO[bytes], str]]:
         yield found
 
 
+def _kind_of(file: IO[bytes]) -> str:
+    """The kind of a file, from its content and not its name. It leaves the file at its start."""
+    file.seek(0)
+    start = file.read(512)
+    kind = next((kind for kind, mark in _STARTS.items() if re.match(mark, start, re.S)), "text")
+    if kind == "zip" and zipfile.is_zipfile(file):
+        with zipfile.ZipFile(file) as archive:
+            names = set(archive.namelist())
+        if "[Content_Types].xml" in names:
+            kind = "xlsb" if "xl/workbook.bin" in names else "xlsx"
+        elif {"mimetype", "content.xml"} <= names:
+            kind = "ods"
+    elif kind == "zip" and re.search(rb"\[Content_Types\]|docProps/|xl/|_rels/", start):
+        kind = "xlsx"  # cut short, which its reader will say
+    file.seek(0)
+    return kind
+
+
 def _unpacked(path: Path, reading: Reading, stack: ExitStack) -> tuple[IO[bytes], str]:
     piped = str(path) == "-"
     if piped and (sys.stdin is None or sys.stdin.isatty()):
@@ -62,7 +99,7 @@ def _unpacked(path: Path, reading: Reading, stack: ExitStack) -> tuple[IO[bytes]
         file = copy
     refuse_large(reading.source, file.seek(0, io.SEEK_END))
     for depth in range(_DEEPEST):
-        kind = kind_of(file)
+        kind = _kind_of(file)
         if kind in _STREAMS:
             file = stack.enter_context(_STREAMS[kind](file))
         elif kind in ("zip", "tar"):
@@ -134,7 +171,7 @@ def _held(stream: IO[bytes], source: str, stack: ExitStack) -> IO[bytes]:
 def _measured(stream: IO[bytes], source: str) -> Iterator[bytes]:
     """Its chunks, until they pass a limit."""
     chunk = stream.read(_CHUNK)
-    kind, delimiter = kind_of(io.BytesIO(chunk)), _delimiter(chunk)
+    kind, delimiter = _kind_of(io.BytesIO(chunk)), _delimiter(chunk)
     size = entries = 0
     while chunk:
         size += len(chunk)

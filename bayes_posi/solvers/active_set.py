@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import linalg
+from scipy.linalg.blas import dtrsm
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import lasso_path
 
@@ -9,7 +10,6 @@ from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.global_state import ignoring
 from bayes_posi.design.collinear import COLLINEAR
-from bayes_posi.solvers.support import Support
 
 _ROUNDING = 1e-13
 _ALL_COLUMNS_UP_TO = 200
@@ -101,6 +101,40 @@ def _independent(X: Floats, columns: Ints, lengths: Floats) -> Ints:
         return columns
     triangle, order = linalg.qr(X[:, columns] / lengths[columns], mode="r", pivoting=True)
     return columns[order[: np.count_nonzero(np.abs(np.diag(triangle)) > COLLINEAR)]]
+
+
+class Support:
+    """Linearly independent `columns` of X, which equal `basis @ triangle`, and their signs."""
+
+    def __init__(self, X: Floats, columns: Ints, signs: Floats) -> None:
+        self.X, self.columns, self.signs = X, columns, signs
+        self.basis, self.triangle = linalg.qr(X[:, columns], mode="economic", check_finite=False)
+
+    def solve(self, values: Floats, transposed: bool = False) -> Floats:
+        """The triangle's inverse times a vector or a matrix, without SciPy's costly checks."""
+        if not values.size:
+            return values
+        solved = dtrsm(1.0, self.triangle, values.reshape(len(values), -1), trans_a=transposed)
+        return solved.reshape(values.shape)
+
+    def drop(self, position: int) -> None:
+        kept = np.arange(len(self.columns)) != position
+        self.columns, self.signs = self.columns[kept], self.signs[kept]
+        factors = linalg.qr_delete(
+            self.basis, self.triangle, position, 1, "col", check_finite=False
+        )
+        size = len(self.columns)
+        self.basis, self.triangle = factors[0][:, :size], factors[1][:size]
+
+    def append(self, column: int, sign: float) -> None:
+        x, size = self.X[:, column], len(self.columns)
+        if size:
+            self.basis, self.triangle = linalg.qr_insert(
+                self.basis, self.triangle, x, size, "col", check_finite=False
+            )
+        else:
+            self.basis, self.triangle = linalg.qr(x[:, None], mode="economic")
+        self.columns, self.signs = np.append(self.columns, column), np.append(self.signs, sign)
 
 
 class _Support(Support):

@@ -9,8 +9,7 @@ import numpy as np
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.rays import Stretches
-from bayes_posi.solvers.active_set import score_size
-from bayes_posi.solvers.support import Support
+from bayes_posi.solvers.active_set import Support, score_size
 
 AT_REST = 1e-11  # a rate this small, relative to the response's own, is rounding
 

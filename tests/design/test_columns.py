@@ -10,8 +10,8 @@ import pyarrow.parquet
 import pytest
 
 import bayes_posi as bp
-from bayes_posi.design.baselines import pooled_baseline_notes
 from bayes_posi.design.frames import checked_data
+from bayes_posi.diagnostics.advice import pooled_baseline_notes
 
 RNG = np.random.default_rng(0)
 y = RNG.standard_normal(60)
