@@ -121,8 +121,7 @@ def _copies(X: Floats, lengths: Floats) -> Iterable[Group]:
 
 def _dependent(units: Floats, columns: Ints) -> Iterable[Group]:
     triangle = np.asarray(np.linalg.qr(units, mode="r"))
-    spare = np.abs(np.diag(triangle)) <= COLLINEAR
-    if spare.any():
+    if (spare := dependent_columns(triangle)).any():
         shares = np.linalg.lstsq(triangle[:, ~spare], triangle[:, spare])[0]
         for j, column in zip(columns[spare], shares.T, strict=True):
             yield (*columns[~spare][np.abs(column) > 1e-6].tolist(), int(j))

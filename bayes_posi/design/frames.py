@@ -231,15 +231,17 @@ def _as_labels(value: Any, role: str) -> pd.DataFrame:
     return columns.without_blanks(frame) if frame.shape[1] == 1 else frame
 
 
+def has_names(value: Any) -> bool:
+    labelled = isinstance(value, pd.Series) and not is_unlabelled(value.index)
+    return labelled or isinstance(value, Mapping)
+
+
 def by_name(role: str, value: Any, names: Sequence[str], default: float | None = None) -> Any:
     """A mapping's or a labelled series' values in the order of `names`; anything else as it is.
 
     A category's name stands for all its coded columns.
     """
-    if not (
-        isinstance(value, Mapping)
-        or (isinstance(value, pd.Series) and not is_unlabelled(value.index))
-    ):
+    if not has_names(value):
         return value
     known = dict.fromkeys(names)
     given = {coded: item for name, item in value.items() for coded in _columns_of(name, known)}

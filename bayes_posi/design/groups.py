@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
 from bayes_posi.design.columns import Category
-from bayes_posi.design.containers import is_unlabelled
+from bayes_posi.design.frames import has_names
 from bayes_posi.design.spare_columns import Spare
 
 _Named = dict[str, list[str]]
@@ -50,16 +50,10 @@ def groups_of(
 
 def spread_over(groups: Mapping[str, list[int]], names: Sequence[str], values: Any) -> Any:
     """If the `values` go by name, one under a group's name goes to each of its features."""
-    if not _is_named(values):
+    if not has_names(values):
         return values
     features = {name: [names[j] for j in members] for name, members in groups.items()}
     return {k: value for key, value in values.items() for k in features.get(str(key), [key])}
-
-
-def _is_named(value: Any) -> bool:
-    return isinstance(value, Mapping) or (
-        isinstance(value, pd.Series) and not is_unlabelled(value.index)
-    )
 
 
 def _own_columns(
@@ -94,7 +88,7 @@ def _named(groups: Any, columns: _Named) -> _Named:
             raise InputError("groups: a group is empty. Name its features, or leave it out.")
         return found
 
-    if _is_named(groups):
+    if has_names(groups):
         groups = dict(groups.items())
         if any(map(_is_several, groups.values())) or not known.keys() & set(map(str, groups)):
             return {str(name): features(members) for name, members in groups.items()}

@@ -13,6 +13,11 @@ from bayes_posi.design.clusters import Clusters
 _LEVERAGE_ONE = 1e-8
 
 
+def summing(units: Ints) -> sparse.csr_array:
+    """The matrix that sums the rows of each unit."""
+    return sparse.csr_array((np.ones(len(units)), (units, np.arange(len(units)))))
+
+
 @dataclass(frozen=True, eq=False)
 class Leverage:
     """`basis` is orthonormal, with a row for each of the data's. It spans the fit."""
@@ -26,9 +31,7 @@ class Leverage:
 
     @cached_property
     def totals(self) -> sparse.csr_array:
-        """The matrix that sums the rows of each unit."""
-        n = len(self.units)
-        return sparse.csr_array((np.ones(n), (self.units, np.arange(n))))
+        return summing(self.units)
 
     @cached_property
     def _spectrum(self) -> tuple[Any, Floats, Ints]:

@@ -47,12 +47,22 @@ class LikelihoodModel(SelectedModel):
         return coef[..., self.regression.lead :] / self.scales
 
     @cached_property
+    def _attempt(self) -> tuple[Maximum | None, Ints]:
+        try:
+            return maximize(self.columns, self.regression.likelihood, self.fitted), self.active[:0]
+        except NoMaximum as failure:
+            places = failure.columns - self.regression.lead
+            return None, np.sort(places[places >= 0])
+
+    @property
     def refit(self) -> Maximum | None:
         """The fit with no penalty, unless the data are separated."""
-        try:
-            return maximize(self.columns, self.regression.likelihood, self.fitted)
-        except NoMaximum:
-            return None
+        return self._attempt[0]
+
+    @property
+    def separated(self) -> Ints:
+        """The places of the selected features that have no finite maximum-likelihood estimate."""
+        return self._attempt[1]
 
     def maximum(self, mend: str, loss: Loss | None = None) -> Maximum:
         """The fit with no penalty. `mend` is for the user, if there is none."""

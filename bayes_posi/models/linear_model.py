@@ -10,9 +10,9 @@ from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Cited
 from bayes_posi.core.candidates import Reportable
-from bayes_posi.core.selection import ALWAYS_VALID, Selection, problem_of, provenance_of
+from bayes_posi.core.selection import ALWAYS_VALID, Selection, problem_of
 from bayes_posi.core.target import Target
-from bayes_posi.models.selected_model import SelectedModel
+from bayes_posi.models.selected_model import SelectedModel, regression_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +92,9 @@ class LinearModel(SelectedModel):
             )
         return Reportable(columns, count, rank, size)
 
+    def with_one_variance(self, refusal: str) -> "LinearModel":
+        return super().with_one_variance(refusal) if self.design.robust else self
+
     def intercept_of(self, coef: Floats) -> float:
         if self.design.summarized and self.design.summarized.intercept:
             raise InputError("Centred sums hide the intercept. It is mean(y) - mean(X) @ coef.")
@@ -107,10 +110,7 @@ class LinearModel(SelectedModel):
 
 def one_variance_model(selection: Selection, refusal: str) -> LinearModel:
     """For what holds only in a linear model with independent noise of one variance."""
-    model = provenance_of(selection).model
-    if not isinstance(model, LinearModel) or model.design.robust:
-        raise InputError(refusal)
-    return model
+    return regression_of(selection).with_one_variance(refusal)
 
 
 def linear_model_of(selection: Selection) -> LinearModel:

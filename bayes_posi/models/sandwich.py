@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import aslinearoperator
 
-from bayes_posi._support.arrays import Floats, Ints
+from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import BELL_MCCAFFREY_2002, Cited, Work, cite
 from bayes_posi.core.problem import Problem
@@ -85,13 +85,11 @@ def linear_sandwich(model: LinearModel) -> Sandwich:
     return sandwich(checked_leverage(design, basis), basis * residual[:, None], to_user, weights)
 
 
-def likelihood_sandwich(
-    model: LikelihoodModel, eta: Floats, root: Floats, separated: Ints
-) -> Sandwich:
+def likelihood_sandwich(model: LikelihoodModel, eta: Floats, root: Floats) -> Sandwich:
     """The sandwich at the linear predictor `eta`, where the information is `root.T @ root`.
 
-    The `separated` places are those of features that separate the data. Their rows all have one
-    outcome, so their residuals show no noise, and the model's own variance is added.
+    The rows of a feature that separates the data all have one outcome, so their residuals show no
+    noise. For it, the model's own variance is added.
     """
     design, likelihood = model.design, model.regression.likelihood
     level = np.ones((len(eta), int(not likelihood.has_intercept)))
@@ -102,10 +100,10 @@ def likelihood_sandwich(
     rows = here.hessian_times(whitened) / np.sqrt(here.curvature.clip(1e-300))[:, None]
     scores = likelihood.scores(eta, whitened)
     found = sandwich(Leverage(rows, design.clusters), scores, to_user, likelihood.weights)
-    if not len(separated):
+    if not len(model.separated):
         return found
     by_model = np.sqrt(likelihood.weights)[:, None] * rows @ to_user
-    added = by_model.T @ linalg.orth(by_model[:, separated])
+    added = by_model.T @ linalg.orth(by_model[:, model.separated])
     return found._replace(factor=np.hstack([found.factor, added]))
 
 

@@ -60,6 +60,10 @@ class SelectedModel(Candidates):
     def require_events(self, added: bool) -> None:
         raise InputError(f"Only a linear model's event is a set of responses. {ALWAYS_VALID}.")
 
+    def with_one_variance(self, refusal: str) -> Any:
+        """Itself, if it is a `LinearModel` with independent noise of one variance."""
+        raise InputError(refusal)
+
     def plot(self, search: Search, noisy: bool, ax: Any) -> "Axes":
         from bayes_posi.reports.path_plot import path_plot
 

@@ -70,9 +70,8 @@ class LinearData:
     @cached_property
     def noise(self) -> Noise:
         """The noise level that an unweighted lasso would find in `design`."""
-        return LassoTuning(self.design, np.ones(len(self.design.names)), self.seed).noise(
-            self.sigma
-        )
+        weights = np.ones(len(self.design.names))
+        return LassoTuning(self.design, weights, self.seed).noise(self.sigma)
 
     def held_back(self, holdback: Any, weights: Floats | None = None) -> Self:
         """With noise on the response, whatever the selector's penalty `weights`."""
@@ -83,12 +82,13 @@ class LinearData:
         # At "cvmin" the estimate is lowest on just the data sets that give many false positives,
         # and a sigma that is too low also understates their bias. "cv1se" errs on the high side.
         level = self.level or tuning.noise(self.sigma, "cv1se")
-        factor = (
-            _residual_factor(design, tuning) if design.robust else level.sigma * sparse.eye_array(n)
-        )
-        law, shares = FactorNoise(factor), np.full(n, design.intercept / n)
-        added = Randomization.drawn(share, self.seed, law, shares)
+        law = FactorNoise(level.sigma * sparse.eye_array(n))
+        if design.robust:
+            law = FactorNoise(_residual_factor(design, tuning))
+        added = Randomization.drawn(share, self.seed, law, np.full(n, design.intercept / n))
         seen, sigma = replace(design, y=design.y + added.values), level.sigma / np.sqrt(1 - share)
+        if not design.summarized:  # whose rows are made up
+            added = replace(added, response=design.restored(seen.y + design.response_mean))
         return replace(self, design=seen, sigma=sigma, added=added, level=level)
 
 
@@ -147,9 +147,10 @@ class LikelihoodData:
         if self.design.robust:
             law = FactorNoise(by_unit(self.design, here.gradient))
         free_level = self.design.intercept or not likelihood.has_intercept
-        added = Randomization.drawn(
-            share, self.seed, law, free_level * here.curvature / here.curvature.sum()
-        )
+        level = free_level * here.curvature / here.curvature.sum()
+        added = Randomization.drawn(share, self.seed, law, level)
+        if likelihood.y.ndim == 1:  # the loss is linear in y, so this is noise on y
+            added = replace(added, response=likelihood.y - added.values / likelihood.weights)
         noisy = likelihood.shifted(added.values)
         if not weights.all():
             # On the unpenalized columns an offset replaces the noise, and moves the fit alike to

@@ -21,7 +21,7 @@ from bayes_posi.models.likelihood_model import LikelihoodModel
 from bayes_posi.models.sandwich import Sandwich, likelihood_sandwich
 from bayes_posi.regression.data import LikelihoodData
 from bayes_posi.regression.refit import Refit
-from bayes_posi.solvers.maximum_likelihood import Maximum, NoMaximum, maximize
+from bayes_posi.solvers.maximum_likelihood import Maximum
 from bayes_posi.solvers.proximal_newton import Fit
 from bayes_posi.tuning.noise_level import Noise
 
@@ -55,28 +55,19 @@ _ONE_STEP = (
 
 @dataclass(frozen=True, eq=False)
 class LikelihoodRefit(Refit):
-    """Its statistic is the estimate at `point`.
-
-    Attributes:
-        separated: The places of selected features that have no finite maximum.
-    """
+    """Its statistic is the estimate at `point`."""
 
     model: LikelihoodModel
     estimator: str
     point: Maximum
-    separated: Ints
 
     @classmethod
     def of(cls, data: LikelihoodData, active: Ints, weights: Floats, fit: Fit) -> Self:
         """`fit` is the selector's, on the regression's columns."""
         fitted = fit.coef[data.observed.places(active)]
         model = LikelihoodModel(data.design, active, weights, data.observed, fitted)
-        if data.estimator == "refit":
-            point, separated = model.maximum(_IF_SEPARATED), np.zeros(0, dtype=int)
-        else:
-            point, separated = _one_step(model, fit), _separated(model)
-        noise = Noise(1.0, "the likelihood")
-        return cls(model, noise, data.added, data.estimator, point, separated)
+        point = model.maximum(_IF_SEPARATED) if data.estimator == "refit" else _one_step(model, fit)
+        return cls(model, Noise(1.0, "the likelihood"), data.added, data.estimator, point)
 
     @cached_property
     def _root(self) -> Floats:
@@ -119,13 +110,13 @@ class LikelihoodRefit(Refit):
         return Provenance(selector, self.model, title, credit, tuple(self._doubts), facts)
 
     def sandwich(self) -> Sandwich:
-        return likelihood_sandwich(self.model, self.point.eta, self._root, self.separated)
+        return likelihood_sandwich(self.model, self.point.eta, self._root)
 
     @cached_property
     def _doubts(self) -> dict[str, str]:
         doubts = unmet_assumptions(self.model, self.point)
-        if len(self.separated):
-            names = listing(self.model.names[k] for k in self.separated)
+        if len(self.model.separated):
+            names = listing(self.model.names[k] for k in self.model.separated)
             how = self.model.regression.likelihood.words.separation
             doubts["the data are separated"] = _SEPARATED.format(names, how)
         return doubts
@@ -147,12 +138,6 @@ class LikelihoodRefit(Refit):
         return self.influence @ self.added.values
 
     @property
-    def noisy_response(self) -> Floats | None:
-        """Where the loss is linear in y, noise on the gradient is noise on y."""
-        y, weights = self.model.regression.likelihood.y, self.model.regression.likelihood.weights
-        return None if y.ndim > 1 else y - self.added.values / weights
-
-    @property
     def inflation(self) -> float:
         """Each coefficient uses up an event, as a degree of freedom. A sandwich knows that."""
         model = self.model
@@ -164,13 +149,3 @@ def _one_step(model: LikelihoodModel, fit: Fit) -> Maximum:
     here = model.regression.likelihood.expand(fit.eta)  # the fit's own may have noise on it
     step = np.linalg.solve(here.information(model.columns), here.gradient @ model.columns)
     return Maximum(model.fitted - step, fit.eta, here)
-
-
-def _separated(model: LikelihoodModel) -> Ints:
-    """The places of the selected features that have no finite maximum-likelihood estimate."""
-    try:
-        maximize(model.columns, model.regression.likelihood, model.fitted)
-    except NoMaximum as failure:
-        places = failure.columns - model.regression.lead
-        return np.sort(places[places >= 0])
-    return np.zeros(0, dtype=int)

@@ -130,9 +130,3 @@ class _LeastSquares(Refit):
     @property
     def statistic_noise(self) -> Floats:
         return self.added.values
-
-    @property
-    def noisy_response(self) -> Floats | None:
-        if self.model.design.summarized:  # its rows are made up
-            return None
-        return self.model.design.restored(self.model.response + self.added.values)

@@ -62,11 +62,6 @@ class Refit(ABC):
         """The move of the statistic."""
 
     @property
-    @abstractmethod
-    def noisy_response(self) -> Floats | None:
-        """In the user's units, if the added noise can be put on y."""
-
-    @property
     def inflation(self) -> float:
         """As `Holdback.inflation`."""
         return 1.0
@@ -82,7 +77,7 @@ class Refit(ABC):
         settings, notes = self.settings(found.settings), [*design.notes, *found.notes]
         if added.share:
             noise, root = self.statistic_noise, added.root(self.influence)
-            holdback = Holdback(added.share, noise, root, self.noisy_response, self.inflation)
+            holdback = Holdback(added.share, noise, root, added.response, self.inflation)
             problem = replace(problem, holdback=holdback)
             settings, notes = settings | added.settings, [*notes, added.note]
         provenance = replace(self.provenance(selector, settings), search=found.search)
@@ -90,8 +85,6 @@ class Refit(ABC):
             sandwich = self.sandwich()
             problem, provenance = with_sandwich(problem, provenance, design.clusters, sandwich)
         fit = found.coef, found.subgradient, found.lam, found.lam_rule
-        noise_level, all_notes = (
-            (self.noise.sigma, self.noise.source),
-            (*notes, *self.notes(problem)),
-        )
-        return Selection(*fit, *noise_level, all_notes, problem, provenance, settings)
+        notes += self.notes(problem)
+        sigma, source, _ = self.noise
+        return Selection(*fit, sigma, source, tuple(notes), problem, provenance, settings)

@@ -10,7 +10,7 @@ from scipy import linalg, sparse
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
-from bayes_posi.design.collinear import COLLINEAR
+from bayes_posi.design.collinear import COLLINEAR, dependent_columns
 from bayes_posi.design.design import Design
 from bayes_posi.solvers.group_conditions import SmallGroupLasso
 from bayes_posi.solvers.group_penalty import GroupNorms
@@ -127,7 +127,7 @@ def _correlation_root(design: Design, name: str, members: Ints) -> Floats:
             f"The group {name!r} has {len(members)} features, more than {len(columns)} rows can "
             "support. Split it, merge its rare levels, or drop it."
         )
-    if (dependent := np.abs(np.diag(triangle)) <= COLLINEAR).any():
+    if (dependent := dependent_columns(triangle)).any():
         raise InputError(
             f"In the group {name!r}, {checks.listing(design.names[j] for j in members[dependent])} "
             "is collinear with the features before it, so it has no coefficient of its own. Drop "

@@ -5,11 +5,11 @@ product with the noise. Loadings and residuals depend on each other, so they are
 """
 
 import numpy as np
-from scipy import sparse
 from scipy.special import ndtri
 
 from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi.design.collinear import COLLINEAR
+from bayes_posi.design.leverage import summing
 from bayes_posi.solvers.active_set import polish, solve_lasso
 from bayes_posi.solvers.plain_lasso import PlainLasso
 
@@ -33,7 +33,7 @@ def rare_columns(X: Floats, units: Ints, lam: float) -> Bools:
     count, middle = int(units.max()) + 1, len(X) // 2
     unusual = np.partition(X, middle, axis=0)[middle] != X
     if count < len(X):
-        unusual = _summing(units) @ unusual.astype(float) > 0
+        unusual = summing(units) @ unusual.astype(float) > 0
     return unusual.sum(axis=0) <= min(2 * len(X) * lam**2, count / 2)
 
 
@@ -73,7 +73,7 @@ def loaded_lasso(problem: PlainLasso, lam: float, weights: Floats, rare: Bools) 
 def _loadings(problem: PlainLasso, residual: Floats, lengths: Floats, rare: Bools) -> Floats:
     scores, n = problem.X * residual[:, None], len(residual)
     if problem.clusters is not None:
-        scores = _summing(problem.clusters.codes) @ scores
+        scores = summing(problem.clusters.codes) @ scores
     robust = np.sqrt(np.einsum("ij,ij->j", scores, scores) / n)
     constant = lengths * np.linalg.norm(residual) / n
     return np.clip(robust, _LEAST_LOADING * constant, np.where(rare, constant, np.inf))
@@ -82,7 +82,3 @@ def _loadings(problem: PlainLasso, residual: Floats, lengths: Floats, rare: Bool
 def _solve(X: Floats, y: Floats, lam: float, start: Floats) -> Floats:
     entering = np.sum(np.abs((y - X @ start) @ X) > 2 * len(y) * lam)
     return polish(X, y, lam, start) if entering <= _FEW_TO_ADD else solve_lasso(X, y, lam)
-
-
-def _summing(units: Ints) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(len(units)), (units, np.arange(len(units)))))

@@ -228,3 +228,14 @@ def test_copied_columns_other_indexes_and_an_empty_selection(family):
         assert bp.polyhedral(nothing).summary().empty
     entry = float(nothing.notes[-1].split("= ")[-1].rstrip("."))
     assert len(bp.lasso(X, y, family=family, lam=0.999 * entry).selected) == 1
+
+
+@pytest.mark.parametrize("select", [bp.lasso, bp.group_lasso])
+def test_a_new_family_needs_only_its_entry_in_the_table(select, monkeypatch):
+    monkeypatch.setitem(FAMILIES, "copy", type("Copy", (FAMILIES["poisson"],), {}))
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((80, 4))
+    y, options = rng.poisson(np.exp(X[:, 0])), {"holdback": 0.2, "errors": "robust"}
+    new, known = (bp.split(select(X, y, family=name, **options)) for name in ("copy", "poisson"))
+    assert len(new.summary())
+    assert new.summary().equals(known.summary())
