@@ -15,6 +15,7 @@ from bayes_posi.design.collinear import COLLINEAR
 from bayes_posi.design.design_freedom import DesignFreedom
 from bayes_posi.design.leverage import Leverage
 from bayes_posi.laws.estimated_variance import Freedom, t_quantile
+from bayes_posi.models.sandwich import sandwich
 from bayes_posi.pivots.textbook import t_table
 from bayes_posi.results.assemble import Method, Subject, make_result
 from bayes_posi.results.bootstrap import BootstrapSample
@@ -77,11 +78,13 @@ def partialled_effects(data: TreatmentData, leftovers: Floats, basis: Floats | N
             _require_several(data, own)
         if (unit := leverage.indispensable(own)) is not None:
             raise _rests_on(data, unit)
-        # A cross-fitted residual is out of sample already. Clusters are few, so theirs are too.
-        if basis is not None or data.clusters:
+        scores = fit * residual[:, None]
+        factor, freedom = sandwich(leverage, scores, fit.T @ functions.T, data.weights)
+        # A cross-fitted residual is out of sample already. Only clusters need more, being few.
+        if basis is None and not data.clusters:
+            factor = functions * residual
+        else:
             residual = leverage.left_out(residual)
-        factor = summed_by_unit(data, functions * residual)
-        freedom = DesignFreedom.of(leverage, functions.T, data.weights)
     unexplained = (linalg.norm(leftovers, axis=0) / linalg.norm(data.centred, axis=0)) ** 2
     return Effects(functions @ y, factor, functions, residual, unexplained, freedom)
 
