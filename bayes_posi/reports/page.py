@@ -15,7 +15,7 @@ from bayes_posi.reports.beside import other_methods
 from bayes_posi.reports.layout import Drawing, Numbering, paragraph
 from bayes_posi.reports.plots import MOST_POINTS, forest_size, plot_view, residual_plot
 from bayes_posi.reports.prose import group_sentence, methods_paragraph
-from bayes_posi.reports.view import View
+from bayes_posi.reports.view import View, floor_notes
 
 _UNLIKE_UNITS = 8  # standard errors this far apart cannot share an axis
 _PANEL_SIZE = 3.7, 2.8
@@ -72,7 +72,7 @@ def _sections(view: View, contents: Contents) -> dict[str, str]:
     others = [] if isinstance(contents.others, str) else contents.others
     why_none = contents.others if isinstance(contents.others, str) else ""
     cited = {work for other in others for work in other.wording.method.references}
-    elsewhere = [*contents.checks.findings, *printing.floor_notes(view.table, view.settings)]
+    elsewhere = [*contents.checks.findings, *floor_notes(view.table, view.settings)]
     notes = [note for note in view.notes if note not in elsewhere]
     compared = any_rows and not view.is_full_model
     return {
@@ -186,7 +186,7 @@ def _details(view: View, contents: Contents, numbering: Numbering) -> str:
     table = layout.scrolling(markup.table(printing.cells(view)) + markup.table(view.group_table))
     closing = [line for line in printing.closing_lines(view) if line]
     closing = closing[len(view.shown) < len(view.table) :]  # here every row is shown
-    closing += printing.floor_notes(view.table, view.settings)
+    closing += floor_notes(view.table, view.settings)
     parts = {
         view.words.whole_table: "".join(
             [markup.lines(view.heading), table, markup.lines("\n".join(closing))]

@@ -1,7 +1,5 @@
 """A result for a terminal and for a notebook."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -11,22 +9,12 @@ from bayes_posi.reports.plain_words import null_of
 from bayes_posi.reports.prose import group_sentence
 from bayes_posi.reports.view import ADJUSTMENTS, View
 
-_AT_FLOOR = (
-    "The p-value of {} is a bound: no draw was as extreme as the data, so the true one may be far "
-    "below {:.2g}."
-)
 _ON_AVERAGE = "on average over selections"  # a limit that changes what "exact" means
 _ERRORS = ["mcse_lower", "mcse_upper"]
 _LARGE_ERROR = 0.05  # as a share of the interval's length
 _ERRORS_LINE = "mcse is an end's Monte Carlo standard error, which a longer run would lower."
 _ON_THE_SCALE = ("estimate", "lower", "upper", "median_unbiased")
 _FIXED_POINT = 1e-3, 1e5
-
-
-def floor_notes(table: pd.DataFrame, settings: dict[str, Any]) -> list[str]:
-    floor = settings.get("p_value_floor", -np.inf)
-    bounded = table.index[table["p_value"].to_numpy(float) <= floor]
-    return [_AT_FLOOR.format(listing(bounded), floor)] * bool(len(bounded))
 
 
 def _monte_carlo_lines(view: View) -> list[str]:

@@ -9,6 +9,7 @@ from scipy.special import stdtrit
 
 from bayes_posi import __version__
 from bayes_posi._support.arrays import Floats
+from bayes_posi._support.checks import listing
 from bayes_posi._support.literature import Cited
 from bayes_posi.reports.vocabulary import BY_NOUN, Vocabulary
 
@@ -26,6 +27,10 @@ _GUARANTEES = {
 ADJUSTMENTS = {"holm": "Holm's method", "bh": "the method of Benjamini and Hochberg"}
 
 _SHOWN_ROWS = 25
+_AT_FLOOR = (
+    "The p-value of {} is a bound: no draw was as extreme as the data, so the true one may be far "
+    "below {:.2g}."
+)
 
 
 class Wording(NamedTuple):
@@ -160,3 +165,10 @@ class View:
         }
         columns = ["features", "chi", "p_value"]
         return pd.DataFrame(rows.values(), pd.Index(rows, name="group", dtype=str), columns)
+
+
+def floor_notes(table: pd.DataFrame, settings: dict[str, Any]) -> list[str]:
+    """A note on the p-values that are only bounds, if there are any."""
+    floor = settings.get("p_value_floor", -np.inf)
+    bounded = table.index[table["p_value"].to_numpy(float) <= floor]
+    return [_AT_FLOOR.format(listing(bounded), floor)] * bool(len(bounded))

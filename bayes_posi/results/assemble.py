@@ -16,8 +16,7 @@ from bayes_posi.core.selection import Selection, any_problem_of, headline, prove
 from bayes_posi.laws.estimated_variance import Freedom
 from bayes_posi.pivots.spans import Span
 from bayes_posi.regions.contrasts import contrast_matrix
-from bayes_posi.reports.printing import floor_notes
-from bayes_posi.reports.view import Wording
+from bayes_posi.reports.view import Wording, floor_notes
 from bayes_posi.reports.vocabulary import BY_NOUN, Vocabulary
 from bayes_posi.results import promises
 from bayes_posi.results.record import ExactEvent, Origin, Record, truncated_chi
