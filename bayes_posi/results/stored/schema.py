@@ -10,7 +10,7 @@ from bayes_posi.core.exhibits import Choice, Curve
 from bayes_posi.laws.estimated_variance import Freedom, SandwichMoments
 from bayes_posi.pivots.selected_span import SelectedSpan
 from bayes_posi.reports.view import Wording
-from bayes_posi.reports.vocabulary import BY_NOUN
+from bayes_posi.reports.vocabulary import BY_NOUN, FEATURES
 from bayes_posi.results.record import ExactEvent, Origin, Record
 from bayes_posi.results.samples import SAMPLE_KINDS, Groups
 from bayes_posi.results.stored.upgrades import from_format_1, from_format_2
@@ -18,7 +18,7 @@ from bayes_posi.results.stored.upgrades import from_format_1, from_format_2
 _SCALARS = ("method", "alpha", "given", "target", "guarantee", "settings", "heading", "footer")
 _LISTS = ("problems", "remarks")
 _PHRASES = ("model", "selector", "noise", "method")
-_WORDS = ("noun", "tally")  # a file without them is of a regression
+_WORDS = ("noun", "tally")  # a regression's file has neither, as in earlier releases
 _NAIVE_COLUMNS = ("least_squares", "least_squares_error")
 _SPAN = ("triangle", "coordinates", "penalties", "signs", "subgradient", "sign_loadings")
 _SPAN_IF_ANY = ("noise_root",)
@@ -29,9 +29,8 @@ _UPGRADES = {1: from_format_1, 2: from_format_2}  # each to the next version
 def to_stored(record: Record) -> tuple[Groups, dict[str, Any]]:
     """The arrays, and the rest in JSON's types."""
     facts = {name: getattr(record, name) for name in (*_SCALARS, *_LISTS)}
-    facts["wording"] = {
-        name: getattr(record.wording, name) for name in (*_PHRASES, "limits", *_WORDS)
-    }
+    words = (*_PHRASES, "limits", *_WORDS * (record.words is not FEATURES))
+    facts["wording"] = {name: getattr(record.wording, name) for name in words}
     facts |= {"features": list(record.table.index), "columns": list(record.table)}
     facts["sample"] = record.sample and {"kind": record.sample.kind} | record.sample.facts()
     facts["freedom"] = (freedom := record.freedom) and {
