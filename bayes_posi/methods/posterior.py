@@ -11,7 +11,6 @@ from numpyro.distributions import Distribution, Normal
 from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Cited
-from bayes_posi.core.problem import Problem
 from bayes_posi.core.rays import Ray
 from bayes_posi.core.selection import (
     Selection,
@@ -160,9 +159,7 @@ def posterior(
     problems = divergence_problems(stats["diverging"].mean(), _DIVERGED)
     problems += (words.fill(_ROUGH),) * (not fit.error <= approximation.limit)
     notes += [approximation.note.format(fit.error)] * bool(approximation.note)
-    # What was held back lowers the log likelihood by itself, wherever the boundary lies.
-    may_be_flat = provenance_of(selection).facts.get("holdback", 0.0) * _FAR**2 / 2 <= 2
-    if may_be_flat and (edge := _at_the_edge(any_problem_of(modelled), condition)):
+    if edge := _at_the_edge(modelled, condition):
         notes.insert(0, _AT_THE_EDGE.format(checks.listing(edge)))
     if unknown:
         selection = with_sigma(selection, float(np.median(variables["sigma"])), "posterior median")
@@ -180,8 +177,12 @@ def posterior(
     )
 
 
-def _at_the_edge(problem: Problem, given: str) -> list[str]:
+def _at_the_edge(selection: Selection, given: str) -> list[str]:
     """The features whose estimates lie so near the event's boundary that the likelihood is flat."""
+    # What was held back lowers the log likelihood by itself, wherever the boundary lies.
+    if provenance_of(selection).facts.get("holdback", 0.0) * _FAR**2 / 2 > 2:
+        return []
+    problem = any_problem_of(selection)
     span, directions = problem.as_seen.span, problem.root
     rest, found = list(np.flatnonzero(problem.target.contested)), []
     while rest:

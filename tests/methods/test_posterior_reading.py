@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import bayes_posi as bp
-from bayes_posi.core.selection import any_problem_of
 from bayes_posi.methods import posterior
 from bayes_posi.reports.prose import methods_paragraph
 from bayes_posi.results.result import record_of
@@ -61,7 +60,7 @@ def threshold(room):
     ],
 )
 def test_only_a_feature_with_a_flat_likelihood_is_at_the_edge(make, given, names):
-    assert posterior._at_the_edge(any_problem_of(make()), given) == names
+    assert posterior._at_the_edge(make(), given) == names
 
 
 def test_the_guarantee_says_which_effects_it_is_for(barely, tmp_path):
