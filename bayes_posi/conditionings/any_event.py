@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayes_posi._support.arrays import Floats
-from bayes_posi.core.event import GIVEN, Event, parts_of, rests_on_search
+from bayes_posi.core.event import GIVEN, Event, rests_on_search
 from bayes_posi.core.problem import Conditioning, Problem, Standing
 from bayes_posi.core.rays import Ray
 from bayes_posi.core.sections import section
-from bayes_posi.events.solution_sets import SolutionEvent
+from bayes_posi.events.solution_sets import solution_set_of
 from bayes_posi.pivots.selection_weights import LineWeights, SelectionWeights
 from bayes_posi.pivots.spans import EventSpan, Span
 
@@ -34,6 +34,9 @@ class AnyEvent(Conditioning):
 
     def section(self, origin: Floats, matrix: Floats) -> Conditioning:
         return Section(self, origin, matrix)
+
+    def is_quick(self, given: str) -> bool:
+        return given == "signs" and not self.searched
 
     def span(self, problem: Problem) -> Span:
         return EventSpan(problem)
@@ -73,7 +76,7 @@ class AnyEvent(Conditioning):
 
     def has_rivals(self, given: str) -> bool:
         # A lasso's own thresholds depend on the signs alone.
-        return not any(isinstance(part, SolutionEvent) for part in parts_of(self.event(given)))
+        return solution_set_of(self.event(given)) is None
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """The interface of a conditioning event, and how events combine."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial, reduce
 from typing import Any
 
@@ -63,8 +63,20 @@ class Event(ABC):
     def _parts(self) -> tuple["Event", ...]:
         return (self,)
 
+    @property
+    def _rests_on_search(self) -> bool:
+        return _is_searched(self)
 
-class Intersection(Event):
+
+class _Combination(Event):
+    _events: Sequence[Event]
+
+    @property
+    def _rests_on_search(self) -> bool:
+        return any(event._rests_on_search for event in self._events)
+
+
+class Intersection(_Combination):
     def __init__(self, *events: Event) -> None:
         # Those that must be searched for are the costly ones, and go last.
         self._events = sorted((part for event in events for part in event._parts), key=_is_searched)
@@ -93,7 +105,7 @@ class Intersection(Event):
         return stretches
 
 
-class Union(Event):
+class Union(_Combination):
     def __init__(self, *events: Event) -> None:
         self._events = events
 
@@ -110,6 +122,8 @@ class Union(Event):
 class Searches:
     """Marks an event whose own `along` searches, as the default one does."""
 
+    _rests_on_search = True
+
 
 def parts_of(event: Event) -> tuple[Event, ...]:
     """Events that all hold just when this one does."""
@@ -118,9 +132,7 @@ def parts_of(event: Event) -> tuple[Event, ...]:
 
 def rests_on_search(event: Event) -> bool:
     """Whether any of its boundaries is found by a search, which can step over a short stretch."""
-    if isinstance(event, Intersection | Union):
-        return any(map(rests_on_search, event._events))
-    return _is_searched(event) or isinstance(event, Searches)
+    return event._rests_on_search
 
 
 def _is_searched(event: Event) -> bool:

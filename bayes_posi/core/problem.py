@@ -165,6 +165,10 @@ class Conditioning(ABC):
         """Where the event holds on lines through the estimate: see `Problem.span`."""
 
     @abstractmethod
+    def is_quick(self, given: str) -> bool:
+        """Whether hundreds of lines through the event can be followed in about a second."""
+
+    @abstractmethod
     def effort(self, problem: Problem, entries: int) -> float:
         """Roughly the work of following every row's line, for data with so many `entries`."""
 

@@ -11,10 +11,15 @@ from scipy import linalg
 
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
-from bayes_posi._support.errors import InputError
 from bayes_posi.core.event import GIVEN, Event
 from bayes_posi.core.polyhedra import Orthant
-from bayes_posi.core.selection import Selection, any_problem_of, require_condition, with_sigma
+from bayes_posi.core.selection import (
+    Selection,
+    any_problem_of,
+    problem_of,
+    require_condition,
+    with_sigma,
+)
 from bayes_posi.distributions.anchors import QuadratureMaker
 from bayes_posi.distributions.event_quadrature import EventQuadrature
 from bayes_posi.distributions.orthant_mixture import OrthantMixture, observed_orthant
@@ -137,11 +142,7 @@ class Approximations:
         )
 
     def by_quadrature(self, event: Event) -> Approximation:
-        if self.problem.holdback:
-            raise InputError(
-                "After a holdback, the selective likelihood needs the event of a lasso, and not "
-                f"that of {self.selection.selector}. Use bayes_posi.carved or bayes_posi.split."
-            )
+        problem_of(self.selection)  # it refuses a holdback, whose noise only an orthant can take
         free, sigma, progress = self.free_sigma or self.free_scale, self._sigma, self.progress
         maker = QuadratureMaker(self.problem, event, free, self.residual)
         return Approximation(

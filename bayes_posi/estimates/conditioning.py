@@ -73,6 +73,9 @@ class EstimateSection(Section):
     # What is held fixed is independent of the estimate, so every piece has its proper weight.
     sampled_given = AnyEvent.sampled_given
 
+    def is_quick(self, given: str) -> bool:
+        return not self.searched
+
     def standings(self, problem: Problem) -> list[Standing]:
         """Luck may have carried an estimate from beyond its nearest boundary, on either side."""
         reach, found = -ndtri(_UNLUCKY / (2 * problem.candidates)), []

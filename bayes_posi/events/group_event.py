@@ -18,7 +18,7 @@ _FARTHEST = 1e5
 
 
 @dataclass(frozen=True, eq=False)
-class SameGroups(Event, Searches):
+class SameGroups(Searches, Event):
     """The statistics y whose estimate, `functions @ y`, selects the groups that `observed` did.
 
     With `signs`, a group of one feature keeps its sign too. A larger group has a direction in

@@ -17,7 +17,7 @@ from bayes_posi.models.lasso_conditions import LassoConditions, lasso_of
 _ROUNDING = 1e-7
 
 
-class LassoPredicate(SolutionEvent, Searches):
+class LassoPredicate(Searches, SolutionEvent):
     """The responses whose lasso solution meets a condition (Min and Zhou's Corollary 5).
 
     The active set need not be the observed one: the sampler adds and drops features.

@@ -23,9 +23,7 @@ class EventSpan:
         return self.problem.estimate
 
     def is_quick(self, given: str) -> bool:
-        """Whether hundreds of rays can be followed in about a second."""
-        conditioning = self.problem.conditioning
-        return given == "signs" and not conditioning.searched
+        return self.problem.conditioning.is_quick(given)
 
     def holds_along(self, directions: Floats, given: str) -> list[Stretches]:
         statistic, event = self.problem.statistic, self.problem.conditioning.event(given)

@@ -77,27 +77,10 @@ def select(
             raise InputError("Say which features were selected: pass features after the event.")
         features = event.outcome
     require_observed(event, response)
-    model = checked_model(design, _columns(features, design.names))
+    model = checked_model(design, checks.places("features", features, design.names))
     normals = model.target.functions
     signs = Polyhedron(-np.sign(normals @ design.y)[:, None] * normals)
     events = Events({"active_set": event, "signs": event & signs})
     idle = len(model.active) and never_fails(event, response)
     found = Solution(model.least_squares, notes=[_NEVER_FAILS] if idle else empty_notes(model, ""))
     return linear_selection(OWN_EVENT, data, model, events, found)
-
-
-def _columns(features: Any, names: tuple[str, ...]) -> Any:
-    items = (
-        list(features) if np.iterable(features) and not isinstance(features, str) else [features]
-    )
-    kind = np.asarray(items).dtype.kind if items else "i"
-    if kind == "b" and len(items) == len(names):
-        return np.flatnonzero(items)
-    if kind not in "iu":
-        items = checks.positions("features", items, names)
-    if len(set(items)) < len(items) or not all(0 <= j < len(names) for j in items):
-        raise InputError(
-            f"features must be different names, or positions from 0 to {len(names) - 1}; "
-            f"got {checks.listing(map(int, items))}."
-        )
-    return np.array(items, dtype=int)
