@@ -20,8 +20,8 @@ from bayes_posi.laws.normal import Sides, log_mass
 _ADVICE_SECONDS = 5.0
 _NO_ROOM = (
     "The event leaves an estimate no room to move, so nothing can be inferred about it. If the "
-    "event is your own, leave out of it any number that varies smoothly with y, such as a "
-    "coefficient. Otherwise the data hold an exact tie: change the selection a little."
+    "event is your own, leave out of it any number that varies smoothly with the data, such "
+    "as a fitted value. Otherwise the data hold an exact tie: change the selection a little."
 )
 _FIRST_REACH = 12.0
 _NEGLIGIBLE = -25.0  # the log share of a side's mass that may stay unexplored

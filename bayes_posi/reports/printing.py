@@ -106,8 +106,12 @@ def closing_lines(view: View) -> list[str]:
 
 
 def guarantee_line(view: View) -> str:
-    average = f", {_ON_AVERAGE}" * any(_ON_AVERAGE in limit for limit in view.wording.limits)
-    return f"Guarantee: {view.guarantee}. {view.promise}{average}."
+    return f"Guarantee: {view.guarantee}. {view.promise}{on_average(view)}."
+
+
+def on_average(view: View) -> str:
+    """A clause to follow the guarantee, if it does not hold given the selection."""
+    return f", {_ON_AVERAGE}" * any(_ON_AVERAGE in limit for limit in view.wording.limits)
 
 
 def as_text(view: View) -> str:

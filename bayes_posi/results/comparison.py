@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayes_posi._support.errors import InputError
 from bayes_posi.reports import markup, printing
-from bayes_posi.reports.printing import ratio_cells
+from bayes_posi.reports.printing import on_average, ratio_cells
 from bayes_posi.reports.vocabulary import Vocabulary
 from bayes_posi.results.result import Result, record_of
 
@@ -99,7 +99,7 @@ class Comparison:
             together = "simultaneous " * result.settings.get("simultaneous", False)
             lines.append(
                 f"{label}: {100 * (1 - result.alpha):g}% {together}intervals for {result.target}. "
-                f"Guarantee: {result.guarantee}.{state}"
+                f"Guarantee: {result.guarantee}{on_average(record_of(result))}.{state}"
             )
             lines += [f"  Note: {note}" for note in result.notes]
         return lines

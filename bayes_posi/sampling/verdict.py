@@ -48,7 +48,7 @@ def chain_problems(run: Run, plan: Plan, names: Sequence[str]) -> list[str]:
     share = run.draws.divergences.mean() / run.draws.thinning
     mend = 'Raise warmup, or use sampler="mh".'
     if plan.sampler != "nuts":
-        mend = "Rounding led them astray; drop near-duplicate columns, or raise lam."
+        mend = "Rounding led them astray; leave out near duplicates, or select fewer."
     return [*problems, *divergence_problems(share, mend)]
 
 
@@ -81,7 +81,7 @@ def judge(run: Run, plan: Plan, table: pd.DataFrame, tail: float, worst_case: bo
         if run.weight_error > _LARGE_WEIGHT_ERROR:
             problems.append(
                 "The weights of the sign patterns have not converged (log weights off by about "
-                f'{run.weight_error:.2g}). Use given="signs", which needs no weights, or raise lam.'
+                f'{run.weight_error:.2g}). Use given="signs", or select fewer.'
             )
     return found
 

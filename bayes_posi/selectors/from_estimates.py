@@ -67,6 +67,9 @@ def from_estimates(
         >>> import bayes_posi as bp
         >>> significant = bp.from_estimates({"effect": 2.3}, lambda z: abs(z[0]) > 1.96, se=1)
         >>> bp.polyhedral(significant).summary()[["estimate", "lower", "upper"]].round(2)
+                   estimate  lower  upper
+        candidate
+        effect          2.3  -0.56   3.99
     """
     given = checked_estimates(estimates, se, cov)
     seen = seen_of(given, holdback, seed)

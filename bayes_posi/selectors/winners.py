@@ -44,6 +44,9 @@ def winners(
         >>> import bayes_posi as bp
         >>> best = bp.winners({"a": 0.0, "b": 1.0, "c": 2.0, "d": 3.0, "e": 4.0}, se=1)
         >>> bp.hybrid(best).summary()[["estimate", "median_unbiased", "lower", "upper"]].round(2)
+                   estimate  median_unbiased  lower  upper
+        candidate
+        e               4.0             3.69   0.87   5.98
     """
     given = checked_estimates(estimates, se, cov)
     seen, count = seen_of(given, holdback, seed), len(given.values)

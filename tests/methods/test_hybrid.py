@@ -16,6 +16,7 @@ def test_the_ends_are_quantiles_of_the_normal_cut_twice():
     level = 0.08 / 0.98
     np.testing.assert_allclose(tails, [level / 2, 0.5, 1 - level / 2], atol=1e-9)
     assert "on average over selections" in str(result)
+    assert "exact, on average over selections" in str(bp.compare(result, result))
 
 
 @pytest.mark.parametrize("rho", [0, 0.7])

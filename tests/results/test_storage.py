@@ -121,6 +121,16 @@ def test_a_file_of_format_2_still_opens_whole(tmp_path):
     assert "Bell, R. M." in (tmp_path / "page.html").read_text(encoding="utf-8")
 
 
+def test_a_stored_result_on_estimates_opens_whole(tmp_path):
+    result = bp.load(ROOT / "tests" / "data" / "format_3_estimates.nc")
+    live = bp.hybrid(bp.winners({"a": 0.0, "b": 2.5, "c": 3.0}, se=1, top=2))
+    np.testing.assert_allclose(result.summary(), live.summary(), 1e-7)
+    assert result.summary().index.equals(live.summary().index)
+    assert result.summary().index.name == "candidate"
+    result.report(tmp_path / "page.html")
+    assert "2 of 3 estimates" in (tmp_path / "page.html").read_text(encoding="utf-8")
+
+
 def test_what_is_saved_has_the_keys_of_its_format(saved):
     """If this fails, the format has changed: give it a new version, an upgrade and a fixture."""
 
