@@ -1,4 +1,4 @@
-"""The user's estimates, their covariance and their contrasts, checked."""
+"""The user's estimates, their covariance and their contrasts, checked and matched by name."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -11,10 +11,10 @@ from scipy import linalg, sparse
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
-from bayes_posi.design.containers import is_unlabelled
+from bayes_posi.design.containers import as_frame, is_unlabelled
 
 _ASYMMETRY = 1e-8  # in a correlation
-_SINGULAR = 1e-7  # a conditional standard deviation, as a share of the plain one
+_SINGULAR = 1e-5  # a conditional standard deviation, as a share of the plain one
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,53 +37,47 @@ class Given:
 
 
 def checked_estimates(estimates: Any, se: Any, cov: Any) -> Given:
-    if isinstance(estimates, Mapping):
-        estimates = pd.Series(estimates)
-    if np.ndim(estimates) > 1 or not np.size(estimates):
+    table = _table("estimates", estimates)
+    if table.shape[1] != 1 or table.empty:
         raise InputError(
-            f"estimates must be one column of numbers; got shape {np.shape(estimates)}. From a "
-            "table, pass the column of estimates, and that of standard errors as se."
+            f"estimates must be one column of numbers; got shape {table.shape}. From a table, pass "
+            "the column of estimates, and that of standard errors as se."
         )
-    labels = _labels(estimates)
-    names = labels or list(map(str, range(np.size(estimates))))
+    index, names = table.index, list(map(str, table.index.tolist()))
     if len(set(names)) < len(names):
         repeated = pd.Index(names)[pd.Index(names).duplicated()].unique()
         raise InputError(f"Several estimates are named {checks.listing(repeated)}. Rename them.")
-    values = _finite("estimates", estimates, names)
+    values = _finite("estimates", table, names)
     if (se is None) == (cov is None):
         raise InputError(
             "Give either se, the standard errors of independent estimates, or cov, their "
             f"covariance matrix{', and not both' * (se is not None)}."
         )
     if cov is not None:
-        return Given(values, names, *_errors_and_factor(cov, names, bool(labels)))
-    se = pd.Series(se) if isinstance(se, Mapping) else se
-    if np.ndim(se) > 1 or (np.ndim(se) and np.size(se) != len(names)):
+        return Given(values, names, *_errors_and_factor(cov, index, names))
+    table = _table("se", np.full(len(names), se) if _is_number(se) else se)
+    if table.shape != (len(names), 1):
         raise InputError(
             f"se must be one number, or one for each of the {len(names):,} estimates; got shape "
-            f"{np.shape(se)}. A covariance matrix is passed as cov."
+            f"{table.shape}. A covariance matrix is passed as cov."
         )
-    if np.ndim(se):
-        se = np.asarray(se)[_order("se", _labels(se), names, bool(labels))]
-    errors = _finite("se", se if np.ndim(se) else np.full(len(names), se), names)
+    errors = _finite("se", table.iloc[_order("se", se, table.index, index)], names)
     _refuse(errors <= 0, names, "se must be positive, and is not for {}. Leave those out.")
     return Given(values, names, errors, sparse.diags_array(errors, format="csr"))
 
 
 def checked_contrasts(contrasts: Any, names: list[str]) -> tuple[Floats, list[str]]:
     """The matrix, and a name for each row. Named columns may leave out estimates of weight 0."""
-    if isinstance(contrasts, Mapping):
-        contrasts = pd.Series(contrasts)
-    if isinstance(contrasts, pd.Series):
-        contrasts = contrasts.to_frame().T
-    matrix = _matrix("contrasts", contrasts)
-    rows = [f"contrast {row}" for row in range(len(matrix))]
-    if isinstance(contrasts, pd.DataFrame):
-        rows = _labels(contrasts) or rows
-        if not is_unlabelled(contrasts.columns):
-            places = checks.positions("contrasts", contrasts.columns, names, "an estimate")
-            matrix = matrix @ sparse.eye_array(len(names), format="csr")[places]
-    if matrix.ndim != 2 or not len(matrix) or matrix.shape[1] != len(names):
+    table = _table("contrasts", contrasts := _as_rows(contrasts))
+    if table.shape[1] == 1 and np.ndim(contrasts) == 1:
+        table = table.T.reset_index(drop=True)
+    matrix, columns = checks.finite_array("contrasts", table), table.columns
+    rows = [f"contrast {row}" if is_unlabelled(table.index) else str(row) for row in table.index]
+    shuffled = isinstance(contrasts, pd.DataFrame) and set(map(str, columns)) == set(names)
+    if shuffled or not is_unlabelled(columns):
+        places = checks.positions("contrasts", columns, names, "an estimate")
+        matrix = matrix @ sparse.eye_array(len(names), format="csr")[places]
+    if not len(matrix) or matrix.shape[1] != len(names):
         raise InputError(
             f"contrasts needs a column for each of the {len(names):,} estimates, or columns with "
             f"their names; got shape {matrix.shape}."
@@ -93,17 +87,37 @@ def checked_contrasts(contrasts: Any, names: list[str]) -> tuple[Floats, list[st
     return matrix, rows
 
 
-def _errors_and_factor(cov: Any, names: list[str], named: bool) -> tuple[Floats, Any]:
-    matrix = _matrix("cov", cov)
-    if matrix.shape != (len(names),) * 2:
+def _as_rows(contrasts: Any) -> Any:
+    """A frame, if the weights come by name: for one contrast, or in a list or a dict of them."""
+    if isinstance(contrasts, pd.Series):
+        return contrasts.to_frame().T
+    names, rows = None, contrasts
+    if isinstance(contrasts, Mapping):
+        if all(map(_is_number, contrasts.values())):
+            return pd.DataFrame([contrasts])
+        names, rows = list(contrasts), list(contrasts.values())
+    if not isinstance(rows, list | tuple):
+        return contrasts
+    if not any(isinstance(row, Mapping | pd.Series) for row in rows):
+        return rows if names is None else _table("contrasts", rows).set_axis(names)
+    weights = [pd.Series(row) for row in rows]
+    columns = list(dict.fromkeys(name for row in weights for name in row.index))
+    return pd.DataFrame(
+        [row.reindex(columns, fill_value=0).tolist() for row in weights], names, columns
+    )
+
+
+def _errors_and_factor(cov: Any, index: pd.Index, names: list[str]) -> tuple[Floats, Any]:
+    table = _table("cov", cov)
+    if table.shape != (len(names),) * 2:
         raise InputError(
             f"cov needs a row and a column for each of the {len(names):,} estimates; got shape "
-            f"{np.shape(cov)}. Standard errors are passed as se."
+            f"{table.shape}. Standard errors are passed as se."
         )
-    if isinstance(cov, pd.DataFrame):
-        down, across = _labels(cov), _labels(cov.T)
-        matrix = matrix[_order("cov", down or across, names, named)]
-        matrix = matrix[:, _order("cov", across or down, names, named)]
+    down = table.columns if is_unlabelled(table.index) else table.index
+    across = down if is_unlabelled(table.columns) else table.columns
+    table = table.iloc[_order("cov", cov, down, index), _order("cov", cov, across, index)]
+    matrix = checks.finite_array("cov", table)
     cause = "cov is not positive definite: the variance of {} is not positive. Leave those out."
     _refuse(np.diag(matrix) <= 0, names, cause)
     errors = np.sqrt(np.diag(matrix))
@@ -128,28 +142,34 @@ def _errors_and_factor(cov: Any, names: list[str], named: bool) -> tuple[Floats,
     return errors, errors[:, None] * root
 
 
-def _matrix(role: str, value: Any) -> Floats:
-    dense = value.toarray() if sparse.issparse(value) else value
-    return np.atleast_2d(checks.finite_array(role, dense))
+def _is_number(value: Any) -> bool:
+    return np.isscalar(value) or getattr(value, "ndim", None) == 0
 
 
-def _labels(value: Any) -> list[str] | None:
-    labelled = isinstance(value, pd.Series | pd.DataFrame) and not is_unlabelled(value.index)
-    return list(map(str, value.index.tolist())) if labelled else None
+def _table(role: str, value: Any) -> pd.DataFrame:
+    value = pd.Series(value) if isinstance(value, Mapping) else value
+    return as_frame([value] if _is_number(value) else value, role)
 
 
-def _order(role: str, labels: list[str] | None, names: list[str], named: bool) -> Any:
-    """Where each of the estimates stands among `labels`. Unnamed ones are matched by position."""
-    if labels is None or labels == names or not (named or set(labels) == set(names)):
+def _order(role: str, value: Any, labels: pd.Index, index: pd.Index) -> Any:
+    """Where each estimate of `index` stands among `labels`, which are those of `value`.
+
+    If either has no names they go by position, unless one is the other's row numbers, reordered.
+    """
+    made_up = is_unlabelled(labels) and not isinstance(value, pd.Series | pd.DataFrame)
+    if made_up or labels.equals(index):
         return slice(None)
-    return checks.positions(role, names, labels, f"among the names of {role}")
+    own, wanted = ([*map(str, part.tolist())] for part in (labels, index))
+    if (is_unlabelled(labels) or is_unlabelled(index)) and set(own) != set(wanted):
+        return slice(None)
+    return checks.positions(role, wanted, own, f"among the names of {role}")
 
 
-def _finite(role: str, value: Any, names: list[str]) -> Floats:
-    array = np.atleast_1d(np.ma.filled(value, np.nan) if np.ma.isMaskedArray(value) else value)
-    gaps = np.asarray(pd.isna(array) | pd.Series(array).isin([np.inf, -np.inf]))
+def _finite(role: str, table: pd.DataFrame, names: list[str]) -> Floats:
+    column = table.iloc[:, 0]
+    gaps = (column.isna() | column.isin([np.inf, -np.inf])).to_numpy()
     _refuse(gaps, names, role + " is missing or infinite for {}. Leave those estimates out.")
-    return checks.finite_array(role, array)
+    return checks.finite_array(role, column)
 
 
 def _refuse(faulty: Any, names: list[str], message: str) -> None:

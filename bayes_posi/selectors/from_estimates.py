@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Bools, Floats, Ints
@@ -16,6 +17,7 @@ from bayes_posi.core.event import Event, never_fails, require_event
 from bayes_posi.core.polyhedra import Polyhedron
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection
+from bayes_posi.design.containers import is_unlabelled
 from bayes_posi.estimates.candidates import Contrasts, Estimates
 from bayes_posi.estimates.conditioning import EstimateEvents
 from bayes_posi.estimates.given import checked_contrasts, checked_estimates
@@ -24,11 +26,19 @@ from bayes_posi.events.black_box import BlackBox
 
 _SELECTOR = Selector("from_estimates", "Your event", Cited("a rule of our own"))
 _MOST_SHIFTS = 20
+_BY_POSITION = (
+    "The function's numbers were read as positions from 0, which gives the estimates named {}. If "
+    "they were meant as names, return them as text."
+)
 _NEVER_FAILS = (
     "The event seems never to fail: it held on all the simulated estimates that were tried. It "
     "then corrects for no selection, and the intervals are about the naive ones. Check that the "
     "event, or the function's outcome, depends on the estimates."
 )
+
+
+class EventDoesNotHold(InputError):
+    """Simulations expect it: a user's event need not hold for other estimates."""
 
 
 def from_estimates(
@@ -51,11 +61,13 @@ def from_estimates(
         estimates: One number for each candidate. A Series or a dict names them.
         event: The values of the estimates that would have led to the same report. It may be a
             function of an array of them, which returns True, the entries to report (positions from
-            0, names or a mask), or with `contrasts` any outcome. It then stands for its `BlackBox`.
+            0, names or a mask), or with `contrasts` any outcome but False. It then stands for its
+            `BlackBox`.
         se: Their standard errors, or one for all, if they are independent.
         cov: Or their covariance matrix. Either is taken as known.
-        contrasts: What to report, as rows of weights on the estimates: a matrix, or a frame with
-            named rows. By default it is the entries that the function returns, or else all.
+        contrasts: What to report, as rows of weights on the estimates: a matrix, a frame with
+            named rows, or a dict of weights by name. By default it is the entries that the function
+            returns, or else all. With a holdback, they must be fixed before seeing the data.
         holdback: The share of the information that the selection does not see, for `carved` and
             `split`. `event` must then be a function, which is given noisy estimates.
         seed: Seeds a holdback's noise.
@@ -74,12 +86,14 @@ def from_estimates(
     given = checked_estimates(estimates, se, cov)
     seen = seen_of(given, holdback, seed)
     rows = None if contrasts is None else checked_contrasts(contrasts, given.names)
-    again = partial(
-        given.select_again, from_estimates, event=event, contrasts=contrasts, holdback=holdback
-    )
-    event, entries = _event_and_entries(event, seen)
+    rule, (event, entries), notes = event, _event_and_entries(event, seen), []
+    # Contrasts go with this outcome, unless a holdback shows that they were fixed beforehand.
+    rule = event if rows and not seen.added else rule
+    options = {"event": rule, "contrasts": contrasts, "holdback": holdback}
+    again = partial(given.select_again, from_estimates, **options)
     if rows is None:
         model = Estimates(given, _places(entries, given.names), again)
+        notes += _numbering_notes(entries, model)
     else:
         model = Contrasts(given, np.arange(len(rows[1])), again, *rows)
     relative = _relative(event, model, seen)
@@ -89,7 +103,9 @@ def from_estimates(
         signs = event & Polyhedron(-np.copysign(1.0, signed @ seen.values)[:, None] * signed)
     idle = len(model.active) > 0 and never_fails(event, seen.values, seen.errors.max())
     conditioning = EstimateEvents({"active_set": event, "signs": signs}, relative)
-    return estimate_selection(_SELECTOR, model, conditioning, seen, {}, [_NEVER_FAILS] * idle)
+    return estimate_selection(
+        _SELECTOR, model, conditioning, seen, {}, notes + [_NEVER_FAILS] * idle
+    )
 
 
 def _event_and_entries(event: Any, seen: Seen) -> tuple[Event, Any]:
@@ -104,7 +120,7 @@ def _event_and_entries(event: Any, seen: Seen) -> tuple[Event, Any]:
     outcome = event.outcome if isinstance(require_event(event), BlackBox) else True
     if outcome is False or outcome is np.False_ or not event.contains_each(seen.values[None])[0]:
         noisy = ", once the holdback's noise is added" * bool(seen.added)
-        raise InputError(
+        raise EventDoesNotHold(
             f"The event does not hold for these estimates{noisy}, so nothing can be conditioned on "
             "it. Check that it is written for the estimates in their own units and order."
         )
@@ -116,10 +132,27 @@ def _places(entries: Any, names: list[str]) -> Ints:
         return np.arange(len(names))
     if isinstance(entries, tuple) and len(entries) == 1:  # as from np.nonzero
         (entries,) = entries
+    if (
+        isinstance(entries, pd.Series)
+        and entries.dtype == bool
+        and not is_unlabelled(entries.index)
+    ):
+        entries = list(map(str, entries.index[entries]))
+    if isinstance(entries, np.ndarray):
+        entries = entries.ravel() if entries.shape[1:] in ((), (1,)) else entries
     try:
         return np.sort(checks.places("The function's outcome", entries, names, "an estimate"))
     except InputError as error:
         raise InputError(f"{error} To condition on another outcome, pass contrasts too.") from None
+
+
+def _numbering_notes(entries: Any, model: Estimates) -> list[str]:
+    """For estimates that are named by numbers, which a function's outcome could have meant."""
+    numbers = [str(j) for j in model.active]
+    by_place = np.asarray(entries).dtype.kind in "iu"
+    if by_place and numbers != model.target.names and set(numbers) <= set(model.all_names):
+        return [_BY_POSITION.format(checks.listing(model.target.names))]
+    return []
 
 
 def _relative(event: Event, model: Estimates, seen: Seen) -> Bools:

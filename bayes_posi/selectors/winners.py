@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
@@ -16,6 +17,7 @@ from bayes_posi.estimates.given import checked_estimates
 from bayes_posi.estimates.selection import estimate_selection, seen_of
 from bayes_posi.events.rankings import Beyond, Largest
 
+_LIKE_A_P_VALUE = 0.1
 _NO_HITS = "No estimate passes the threshold: the largest |z| is {:.3g}."
 
 
@@ -66,6 +68,11 @@ def winners(
         title, credit = "Ranking by size", f"taking the {f'{top:,} ' * (top > 1)}largest"
     elif top is None:
         rule = {"threshold": (threshold := checks.positive("threshold", threshold))}
+        if threshold <= _LIKE_A_P_VALUE:
+            raise InputError(
+                f"threshold is a bound on |z|, and {threshold:g} looks like a p-value. For a "
+                f"two-sided p-value below that, use threshold={-ndtri(threshold / 2):.4f}."
+            )
         bars = threshold * seen.errors
         nearness = np.abs(seen.values) / bars
         signs = np.sign(seen.values) * (np.abs(seen.values) > bars)

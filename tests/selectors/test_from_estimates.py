@@ -119,6 +119,8 @@ def test_names_align_everything_and_units_do_not_matter():
         (lambda x: np.nonzero(x > 1), ["b", "c"]),
         (lambda x: np.argsort(x)[-2:], ["b", "c"]),
         (lambda x: NAMES[x.argmin()], ["d"]),
+        (lambda x: np.argwhere(x > 1), ["b", "c"]),
+        (lambda x: pd.Series(x, NAMES).sort_values() > 2, ["b"]),
         (lambda x: x[1] > 2, NAMES),
         (lambda x: x > 9, []),
     ],
@@ -133,6 +135,7 @@ def test_the_rows_are_the_entries_that_the_function_returns(function, selected):
 def test_an_event_that_cannot_fail_gets_a_note():
     assert "never to fail" in bp.from_estimates(VALUES, lambda x: 1, se=1).notes[0]
     assert not bp.from_estimates(0.5, lambda x: x[0] > -1, se=1).notes
+    assert not bp.winners(2.3, se=1, threshold=2).conditioned_on(bp.Polyhedron([1], 2.5)).notes
 
 
 def _changed(**entries):
@@ -155,6 +158,8 @@ def _changed(**entries):
         ({"se": COV}, "passed as cov"),
         ({"se": [1, 0, 1, 1]}, "positive.*'b'"),
         ({"se": [1, 1, np.nan, 1]}, "missing or infinite for 'c'"),
+        ({"se": np.ma.array(ERRORS, mask=[0, 0, 0, 1])}, "missing or infinite for 'd'"),
+        ({"se": [1, [2, 3], 1, 1]}, "different lengths"),
         ({}, "either se"),
         ({"se": 1, "cov": COV}, "not both"),
         ({"se": 1, "event": lambda x: x[0] > 1}, "does not hold"),
@@ -178,3 +183,48 @@ def _changed(**entries):
 def test_bad_input_is_refused_with_its_cause(options, message):
     with pytest.raises(bp.InputError, match=message):
         bp.from_estimates(**{"estimates": pd.Series(VALUES, NAMES), "event": np.argmax} | options)
+
+
+@pytest.mark.parametrize("order", [[3, 0, 2, 1], slice(None, None, -1)])
+def test_reordered_row_numbers_are_names_too(order):
+    def ends(estimates, **spread):
+        weights = pd.DataFrame([[0, 1, -1, 0]])
+        selection = bp.from_estimates(estimates, np.argmax, contrasts=weights, **spread)
+        return _ends(bp.polyhedral(selection))
+
+    for spread in ({"se": pd.Series(ERRORS)}, {"cov": pd.DataFrame(COV)}):
+        expected = ends(VALUES, **spread)
+        np.testing.assert_allclose(ends(pd.Series(VALUES).iloc[order], **spread), expected, 1e-6)
+
+
+def test_names_count_in_any_container():
+    pl = pytest.importorskip("polars")
+    estimates, weights = pd.Series(VALUES, NAMES), {"b": 1, "a": -1}
+    frame = pl.DataFrame({name: [weight] for name, weight in weights.items()})
+    for contrasts in (frame, weights, [weights], [pd.Series(weights)], {"lead": weights}):
+        selection = bp.from_estimates(estimates, np.argmax, se=1, contrasts=contrasts)
+        assert selection.estimate == pytest.approx([2.2])
+    cov = pl.DataFrame(COV[::-1, ::-1], NAMES[::-1])
+    found = (bp.from_estimates(estimates, np.argmax, cov=one) for one in (cov, COV))
+    np.testing.assert_allclose(*(_ends(bp.polyhedral(one)) for one in found))
+
+
+def test_numbers_that_could_be_names_get_a_note():
+    assert "as positions" in bp.from_estimates({1: 0.0, 2: 3.0}, np.argmax, se=1).notes[0]
+    assert not bp.from_estimates([0.0, 3.0], np.argmax, se=1).notes
+
+
+def test_a_check_of_coverage_keeps_contrasts_with_the_outcome_that_chose_them():
+    options = {"methods": ["naive"], "coefficients": [0, 0, 0, 0], "workers": 1}
+    best = bp.from_estimates(VALUES, np.argmax, se=1, contrasts=[0, 1, 0, 0])
+    assert bp.check_coverage(best, alpha=0.4, replications=150, **options).holds == {"naive": False}
+    with pytest.raises(bp.InputError, match="conditioned_on"):
+        bp.check_coverage(best.conditioned_on(bp.Polyhedron([0, -1, 0, 0], -2)), **options)
+
+
+def test_an_event_that_can_fail_to_hold_is_checked():
+    def published(_, estimates):
+        return bp.from_estimates(estimates, lambda x: x[0] > 2, se=1, contrasts={"effect": 1})
+
+    assert bp.check_event(published, y={"effect": 2.3}, draws=60).passed
+    assert bp.check_event(bp.Polyhedron([-1], -2), y=[2.3], draws=60).passed

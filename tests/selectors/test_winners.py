@@ -86,6 +86,14 @@ def test_the_selective_mle_of_a_winner_maximizes_its_conditional_likelihood():
     assert found == pytest.approx(optimize.minimize_scalar(loss).x, abs=1e-3)
 
 
+def test_the_selective_mle_of_a_hit_can_leave_its_sign_free():
+    def loss(mean):
+        return np.log(stats.norm.sf([1.96 - mean, 1.96 + mean]).sum()) + (2.3 - mean) ** 2 / 2
+
+    found = bp.selective_mle(bp.winners([2.3, 0], se=1, threshold=1.96), given="active_set")
+    assert found["estimate"].item() == pytest.approx(optimize.minimize_scalar(loss).x, abs=0.15)
+
+
 @pytest.mark.parametrize("rule", [{"top": 40}, {"threshold": 3.7}])
 def test_independent_estimates_form_no_square_matrix(rule):
     z = np.random.default_rng(0).normal(size=200_000)
@@ -105,6 +113,7 @@ def test_independent_estimates_form_no_square_matrix(rule):
         ({"top": 0}, "at least 1"),
         ({"top": 1, "threshold": 2}, "not both"),
         ({"threshold": -1}, "positive"),
+        ({"threshold": 5e-8}, "use threshold=5.4513"),
         ({"estimates": [1, 3, 3, 0, 0]}, "'1', '2' are tied"),
         ({"estimates": np.arange(6000), "top": 5001}, "can hold 5,000"),
     ],
