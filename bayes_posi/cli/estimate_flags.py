@@ -26,7 +26,7 @@ def add_estimate_options(parser: ArgumentParser) -> None:
 
 def read_estimates(arguments: Namespace) -> dict[str, Any]:
     """The `estimates` and their `se` or `cov`."""
-    from bayes_posi.io.files import find_column, read
+    from bayes_posi.io.files import read
 
     if arguments.cov and arguments.se:
         raise InputError("Give --se or --cov, and not both.")
@@ -36,13 +36,12 @@ def read_estimates(arguments: Namespace) -> dict[str, Any]:
         say(f"Note: {note}")
     roles = ["estimate"] if arguments.cov else ["estimate", "se"]
     used = [_column(table, role, getattr(arguments, role)) for role in roles]
-    if arguments.name:
-        table = table.set_index(find_column(arguments.name, list(table), "--name"))
-    elif table.index.dtype.kind != "O":
-        texts = (name for name in table if table[name].dtype.kind == "O" and name not in used)
-        names = next((table[name] for name in texts if table[name].is_unique), None)
-        numbers = [f"row {k}" for k in range(1, len(table) + 1)]
-        table = table.set_axis(numbers if names is None else names)
+    cov = arguments.cov and _covariance(read(arguments.cov, encoding=arguments.encoding))
+    table = _named(table, arguments.name, used, None if cov is None else set(cov.columns))
+    columns = " and ".join(map(repr, used))
+    names = "the rows' numbers" if table.index.name is None else repr(table.index.name)
+    if not (arguments.name and all(getattr(arguments, role) for role in roles)):
+        say(f"Note: The numbers were read from {columns}, and the names from {names}.")
     complete = table[used].notna().all(axis=1).to_numpy()
     if gaps := int((~complete).sum()):
         lack = f"{gaps:,} of the rows lack a value, the first being {table.index[~complete][0]!r}"
@@ -50,20 +49,51 @@ def read_estimates(arguments: Namespace) -> dict[str, Any]:
             raise InputError(f"{lack}. Add --missing drop to leave them out.")
         say(f"Note: {lack}. They were left out.")
     found = {"estimates": table[used[0]][complete]}
-    if not arguments.cov:
+    if cov is None:
         return found | {"se": table[used[1]][complete]}
-    cov = read(arguments.cov, encoding=arguments.encoding)
-    if cov.shape[1] == len(cov) + 1:
-        cov = cov.set_index(cov.columns[0])
-    if set(table.index.map(str)) <= set(cov.columns):
-        return found | {"cov": cov}
-    if cov.shape != (len(table),) * 2 or not set(table.index.map(str)).isdisjoint(cov.columns):
+    kept = ~cov.columns.isin(table.index[~complete].map(str))
+    return found | {"cov": cov.loc[cov.columns[kept], kept]}
+
+
+def _covariance(table: Any) -> Any:
+    """With its header's names on both axes."""
+    if table.shape[1] == len(table) + 1:
+        table = table.set_index(table.columns[0])
+    if table.shape[1] != len(table):
         raise InputError(
-            f"--cov needs a header with the names of the {len(table):,} estimates, and a row for "
-            f"each; it has {len(cov):,} rows and {cov.shape[1]:,} columns."
+            "--cov needs a header with the estimates' names, and a row for each; it has "
+            f"{len(table):,} rows and {table.shape[1]:,} columns."
         )
-    say("Note: --cov does not name the estimates, so it is taken to be in their order.")
-    return found | {"cov": cov.to_numpy()[complete][:, complete]}
+    # Otherwise the rows are in the header's order, or the matrix will not be symmetric.
+    labels = table.index.map(str).str.strip()
+    return table.set_axis(labels if set(labels) == set(table.columns) else table.columns)
+
+
+def _named(table: Any, name: str | None, used: list[str], wanted: set[str] | None) -> Any:
+    """Indexed by the estimates' names. If some are `wanted`, it takes the column that has them."""
+    from bayes_posi._support.checks import listing
+    from bayes_posi.io.files import find_column
+
+    options = [table.index.to_series(name="the first column")] * (table.index.dtype.kind == "O")
+    if name:
+        options = [table[find_column(name, list(table), "--name")]]
+    elif wanted:
+        options += [column for label, column in table.items() if label not in used]
+        options += [table.index.to_series(name="the first column")]
+    else:
+        options += [column for _, column in table.items() if column.dtype.kind == "O"]
+    if wanted:
+        options = [column for column in options if set(map(str, column)) == wanted]
+        if not options:
+            raise InputError(
+                f"The header of --cov has the names {listing(sorted(wanted))}, and the estimates "
+                "do not. Give both files the same names."
+            )
+    if options and options[0].notna().all() and options[0].is_unique:
+        return table.set_axis(options[0])
+    if name:
+        raise InputError(f"--name: {name!r} has gaps or repeats. Mend them, or leave --name out.")
+    return table.set_axis([f"row {k}" for k in range(1, len(table) + 1)])
 
 
 def _column(table: Any, role: str, name: str | None) -> str:
@@ -80,6 +110,6 @@ def _column(table: Any, role: str, name: str | None) -> str:
     if names.count(name) > 1 or table[name].dtype.kind not in "iuf":
         raise InputError(
             f"--{role}: {name!r} must be one column of numbers. If a word in it marks a missing "
-            "value, name that with --na-values."
+            "value, name that with --na-values; remove any units or brackets."
         )
     return name

@@ -28,17 +28,22 @@ def _run(tmp_path, table, *flags):
 def test_it_prints_what_the_library_returns(tmp_path, capsys, flags, method, options):
     assert _run(tmp_path, ARMS, "--name", "arm", *flags) == 0
     expected = method(bp.winners(VALUES, se=ARMS["Std. Error"], **options))
-    assert "".join(capsys.readouterr()).strip() == str(expected)
+    out, err = capsys.readouterr()
+    assert str(expected).startswith(out.strip())
+    assert "read from 'Beta' and 'Std. Error', and the names from 'arm'" in err
     assert "08" in expected.summary().index
     assert "median_unbiased" in str(expected)
 
 
-@pytest.mark.parametrize("index", [True, False])
-def test_a_covariance_is_matched_by_name(tmp_path, capsys, index):
-    COV.iloc[[1, 0, 2], [1, 0, 2]].to_csv(tmp_path / "cov.csv", index=index)
-    table = ARMS.assign(arm=list("abc"))
+@pytest.mark.parametrize(("names", "index"), [(list("abc"), False), ([3, 1, 2], True)])
+def test_a_covariance_is_matched_by_name(tmp_path, capsys, index, names):
+    cov = pd.DataFrame(COV.to_numpy(), names, names)
+    cov.iloc[[1, 0, 2], [1, 0, 2]].to_csv(tmp_path / "cov.csv", index=index, index_label="arm")
+    assert _run(tmp_path, ARMS.assign(arm=list("ABC")), "--cov", tmp_path / "cov.csv") == 2
+    assert "the same names" in capsys.readouterr().err
+    table = ARMS.assign(arm=names)
     assert _run(tmp_path, table, "--cov", tmp_path / "cov.csv") == 0
-    expected = bp.polyhedral(bp.winners(table.set_index("arm")["Beta"], cov=COV))
+    expected = bp.polyhedral(bp.winners(table.set_index("arm")["Beta"], cov=cov))
     assert capsys.readouterr().out.strip() == str(expected)
 
 
