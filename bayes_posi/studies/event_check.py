@@ -1,6 +1,6 @@
 """Checks of an event on a small problem: against its selector, rejection sampling and a pivot."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -28,6 +28,7 @@ from bayes_posi.results.assemble import words_of
 from bayes_posi.sampling.conditional import sample_estimates
 from bayes_posi.sampling.plan import Plan
 from bayes_posi.sampling.plug_ins import one_mean
+from bayes_posi.selectors.from_estimates import from_estimates
 from bayes_posi.selectors.select import select
 
 _FALSE_ALARM_RATE = 1e-3  # for each of the two statistical checks
@@ -81,16 +82,21 @@ def check_event(
     """
     rng = np.random.default_rng(checks.count("seed", seed, 0))
     draws = checks.count("draws", draws, 50)
-    selector: Callable[[Floats], Selection] | None = None
+    selector: Callable[[Floats], Selection | None] | None = None
     if isinstance(event, Event):
-        if X is None or y is None:
-            raise InputError("A bare Event needs the X and y that it is about. Pass both.")
-        selection = select(X, y, event, [0], sigma=sigma)
+        if y is None:
+            raise InputError("A bare Event needs the X and y that it is about, or estimates as y.")
+        if X is None:
+            selection = from_estimates(y, event, se=sigma)
+        else:
+            selection = select(X, y, event, [0], sigma=sigma)
     elif callable(event):
         if X is None and y is None:
             X, y = _small_problem()
-
-        selector = partial(_selected, event, X)
+        y = pd.Series(y) if isinstance(y, Mapping) else y
+        selector = partial(
+            _selected, event, X, y.index if X is None and isinstance(y, pd.Series) else None
+        )
         selection = selector(checks.finite_array("y", y))
     else:
         selection = require_selection(event)
@@ -110,8 +116,10 @@ def check_event(
     return EventCheck(pd.DataFrame(rows, list(jobs), ["passed", "evidence"]))
 
 
-def _selected(function: Callable[[Any, Any], Selection], X: Any, y: Floats) -> Selection:
-    return require_selection(function(X, y))
+def _selected(
+    function: Callable[[Any, Any], Selection], X: Any, names: Any, y: Floats
+) -> Selection:
+    return require_selection(function(X, y if names is None else pd.Series(y, names)))
 
 
 def _small_problem() -> tuple[Floats, Floats]:
@@ -126,7 +134,7 @@ class _Case:
 
     selection: Selection
     given: str
-    selector: Callable[[Floats], Selection] | None
+    selector: Callable[[Floats], Selection | None] | None
     draws: int
     rng: np.random.Generator
 
@@ -171,8 +179,10 @@ class _Case:
         wrong, event = 0, self.selection.event(self.given)
         for response, inside in zip(responses, event.contains_each(responses), strict=True):
             other = self.selector(response)
-            same = other.selected == self.selection.selected
-            wrong += inside != (same and other.event(self.given).contains(observed))
+            if other is None or other.selected != self.selection.selected:
+                wrong += inside
+            else:
+                wrong += inside != other.event(self.given).contains(observed)
         tried = f"{self.draws} {words_of(self.selection).data_sets}"
         return not wrong, f"the event and the selector disagree on {wrong} of {tried}"
 
@@ -238,6 +248,6 @@ class _Case:
             return
         truth, responses = self.new_data()
         for selection in map(self.selector, responses):
-            if selection.selected:
+            if selection is not None and selection.selected:
                 problem, model = problem_of(selection), provenance_of(selection).model
                 yield problem, problem.statistic.value, model.target_at(truth)[-1]

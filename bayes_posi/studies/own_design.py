@@ -11,13 +11,14 @@ from bayes_posi._support import checks
 from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi._support.catalog import SELECTORS, function_named
 from bayes_posi._support.errors import InputError
-from bayes_posi.core.selection import Selection, any_problem_of, provenance_of
+from bayes_posi.core.selection import OWN_EVENT, Selection, any_problem_of, provenance_of
 from bayes_posi.design.frames import by_name
 from bayes_posi.estimates.candidates import Estimates
 from bayes_posi.estimates.given import Given
 from bayes_posi.families.by_name import LINEAR
 from bayes_posi.methods.calibrated import least_plausible
 from bayes_posi.models.selected_model import regression_of
+from bayes_posi.selectors.from_estimates import EventDoesNotHold
 from bayes_posi.studies.fingerprint import fingerprint
 from bayes_posi.studies.responses import RESPONSES
 from bayes_posi.studies.scenarios import Scenario
@@ -99,6 +100,11 @@ def _for_estimates(
             "Estimates are drawn from a normal law with the errors that were given, and nothing is "
             "tuned on them. Leave noise and retune out."
         )
+    if provenance_of(selection).selector == OWN_EVENT:
+        raise InputError(
+            "An event that was added with conditioned_on cannot be rebuilt for new estimates. Pose "
+            "the whole rule as one function in from_estimates, and check that."
+        )
     given, share = model.given, selection.settings.get("holdback", 0.0)
     fit = _EstimatesScenario(
         given=given, signal=given.values, selector=model.again, holdback=share, must_select=True
@@ -119,7 +125,7 @@ class _EstimatesScenario(Scenario):
     design: Any = None
 
     _item = "candidate"
-    _refusals = (InputError,)  # an event of the user's own need not hold for new estimates
+    _refusals = (EventDoesNotHold,)
 
     def __post_init__(self) -> None:
         """The selection has checked it all."""
