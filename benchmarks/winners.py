@@ -52,7 +52,7 @@ def _measure(name: str, cases: Cases, count: int, methods: Mapping[str, Callable
             found.append(pd.DataFrame(rows).assign(method=label, replication=k))
     by_method, rows = dict(list(pd.concat(found).groupby("method", sort=False))), []
     for label, own in by_method.items():
-        coverage, error = pooled_mean(own["covered"], own["replication"])
+        coverage, error, _ = pooled_mean(own["covered"], own["replication"])
         lengths = own["length"].quantile([0.5, 0.95, 1], interpolation="higher")
         rows.append({"method": label, "coverage": coverage, "se": error, **lengths})
         rows[-1]["estimate too high"] = own["high"].mean()

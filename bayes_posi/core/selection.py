@@ -25,8 +25,8 @@ OWN_EVENT = Selector("select", "Your event", Cited("a rule of our own"))
 
 _FEWEST_COMMON = 5.0  # degrees of freedom; NUTS is slow in heavier tails
 _ADDS_NOTHING = (
-    "The added event seems never to fail: it held on every simulated response that was tried, so "
-    "it changes no interval. Check that it depends on y."
+    "The added event seems never to fail: it held on all the simulated data that were tried, so "
+    "it changes no interval. Check that it depends on the data."
 )
 ALWAYS_VALID = "Use calibrated, randomized or polyhedral with their default sampler and target"
 
@@ -258,7 +258,7 @@ def require_observed(event: Event, y: Floats) -> None:
     if not event.contains_each(y[None])[0]:
         raise InputError(
             "The observed y is not in the event, so nothing can be conditioned on it. Check its "
-            "inequalities, and that it is written for y in the original units, not centred."
+            "inequalities, and that it is written for y, or the estimates, in the original units."
         )
 
 

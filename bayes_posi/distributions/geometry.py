@@ -72,7 +72,7 @@ def slow_directions(columns: Floats) -> tuple[Floats, Floats]:
 def require_float64() -> None:
     if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
         raise InputError(
-            "JAX is in 32-bit mode, which is too coarse for the lasso's constraints. Build and "
+            "JAX is in 32-bit mode, which is too coarse for the event's constraints. Build and "
             "run the model inside `with jax.enable_x64(True):`, or call numpyro.enable_x64()."
         )
 

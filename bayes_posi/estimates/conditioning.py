@@ -99,3 +99,6 @@ class IndependentSection(EstimateSection, OrthantSection):  # type: ignore[misc]
     sampled_given = Section.sampled_given
     # The noise on one estimate has no bearing on another, so nothing is gained by an orthant.
     carved_given, carving_weights = AnyEvent.carved_given, AnyEvent.carving_weights
+
+    def likelihood_given(self, given: str) -> str:
+        return "signs" if self.fixes_signs else given

@@ -17,6 +17,10 @@ from bayes_posi.results.assemble import Method, assemble
 from bayes_posi.results.result import Result
 
 _HALVINGS = 48
+_NEAR_TIE = (
+    "The interval for {} is short because the selection was all but a tie, and not because the "
+    "value is well known: it lies against the simultaneous bound. Report simultaneous's beside it."
+)
 _ANDREWS_2024 = Work(
     "Andrews et al., 2024",
     "Andrews, I., Kitagawa, T. and McCloskey, A. (2024). Inference on winners. Quarterly Journal "
@@ -72,9 +76,10 @@ def hybrid(selection: Selection, *, alpha: float = 0.05, beta: float | None = No
         pivot = pivot_p_value(freedom, _log_odds(sides, bound.constant, null * within))
         columns["p_value"] = np.where(within, beta + (1 - beta) * pivot, bound.tail(np.abs(null)))
     settings = {"beta": beta, "simultaneous_constant": bound.constant}
-    return assemble(
-        _METHOD, selection, pd.DataFrame(columns), settings, alpha=alpha, given="nothing"
-    )
+    table = pd.DataFrame(columns, problem.target.names)
+    short = table.index[table["upper"] - table["lower"] < t_quantile(None, alpha) * errors]
+    notes = [_NEAR_TIE.format(checks.listing(short))] * bool(len(short))
+    return assemble(_METHOD, selection, table, settings, alpha=alpha, given="nothing", notes=notes)
 
 
 def _log_odds(sides: Sides, constant: float, excess: Floats) -> Floats:

@@ -19,12 +19,12 @@ from bayes_posi.results.promises import SIGMA_ESTIMATED
 from bayes_posi.results.result import Result
 from bayes_posi.tuning.noise_level import LEAST_SQUARES
 
-_ANY_SELECTION = "They are meant to hold all at once, however the selection was made."
-_CREDIT = cite("simultaneous inference over submodels", literature.BERK_2013)
+_ANY_SELECTION = "They are meant to hold all at once, however {any_selection}."
+_CREDIT = cite("simultaneous inference over {all_reportable}", literature.BERK_2013)
 _KINDS = {
     "posi": "PoSI",
     "scheffe": "Scheffe",
-    "bonferroni_models": "Bonferroni over every submodel",
+    "bonferroni_models": "Bonferroni over {every_model}",
     "bonferroni": "Bonferroni over the {item}s",
 }
 

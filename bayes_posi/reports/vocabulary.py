@@ -28,6 +28,9 @@ class Vocabulary(NamedTuple):
     select_more: str
     avoid_edge: str
     bonferroni: str
+    all_reportable: str
+    every_model: str
+    any_selection: str
     partly_shown: str
     other_shapes: str
     data_sets: str
@@ -69,6 +72,9 @@ FEATURES = Vocabulary(
     avoid_edge="A slightly different lam would avoid that edge.",
     bonferroni="This allows for picking among p coefficients, but not for their changing with the "
     "model: its coverage is guaranteed only for orthogonal features.",
+    all_reportable="submodels",
+    every_model="every submodel",
+    any_selection="the features were selected",
     partly_shown="Of the full model",
     other_shapes="For the full model, debiased gives every shape but that one. A saved result "
     "keeps the event of a lasso only.",
@@ -108,6 +114,9 @@ ESTIMATES = Vocabulary(
     select_more="Select by a milder rule.",
     avoid_edge="bayes_posi.hybrid gives finite intervals.",
     bonferroni="",
+    all_reportable="all the candidates",
+    every_model="the candidates",
+    any_selection="single estimates were selected, or with Scheffe's constant, any contrasts",
     partly_shown="Of a long selection",
     other_shapes="A saved result does not keep its event.",
     data_sets="sets of estimates",

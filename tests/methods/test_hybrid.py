@@ -21,7 +21,7 @@ def test_the_ends_are_quantiles_of_the_normal_cut_twice():
 
 @pytest.mark.parametrize("rho", [0, 0.7])
 def test_close_races_are_covered_by_intervals_within_the_simultaneous_ones(rho):
-    cov, count = rho ** np.abs(np.subtract.outer(range(8), range(8))), 60
+    cov, count = rho ** np.abs(np.subtract.outer(range(8), range(8))), 150
     misses = np.zeros(2, dtype=int)
     for x in np.random.default_rng(0).multivariate_normal(np.zeros(8), cov, count):
         best = bp.winners(x, cov=cov)
@@ -64,3 +64,8 @@ def test_what_it_cannot_follow_is_refused():
         bp.hybrid(bp.winners([1, 2], se=1, holdback=0.2))
     with pytest.raises(bp.InputError, match="must be below"):
         bp.hybrid(bp.winners([1, 2], se=1), beta=0.05)
+
+
+def test_an_interval_that_a_near_tie_shrinks_gets_a_note():
+    assert "all but a tie" in bp.hybrid(bp.winners([1, 1.001], se=1)).notes[0]
+    assert not bp.hybrid(bp.winners([1, 2], se=1)).notes
