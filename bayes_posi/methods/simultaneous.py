@@ -67,8 +67,9 @@ def simultaneous(
     if max_size is not None:
         max_size = checks.count("max_size", max_size, 1)
     constant, tail, settings = simultaneous_bound(selection, alpha, kind, max_size, seed, progress)
-    shortfall = words_of(selection).bonferroni * (settings["kind"] == "bonferroni")
-    promise = ("none", shortfall) if shortfall else ("exact", _ANY_SELECTION)
+    words = words_of(selection)
+    shortfall = words.bonferroni * (settings["kind"] == "bonferroni")
+    promise = ("none", shortfall) if shortfall else ("exact", words.fill(_ANY_SELECTION))
     method = Method("simultaneous", _KINDS[settings["kind"]], _CREDIT, *promise)
     estimated = selection.sigma_source not in ("given", LEAST_SQUARES)
     return assemble(

@@ -1,6 +1,7 @@
 """Checks of an event on a small problem: against its selector, rejection sampling and a pivot."""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -28,7 +29,7 @@ from bayes_posi.results.assemble import words_of
 from bayes_posi.sampling.conditional import sample_estimates
 from bayes_posi.sampling.plan import Plan
 from bayes_posi.sampling.plug_ins import one_mean
-from bayes_posi.selectors.from_estimates import from_estimates
+from bayes_posi.selectors.from_estimates import EventDoesNotHold, from_estimates
 from bayes_posi.selectors.select import select
 
 _FALSE_ALARM_RATE = 1e-3  # for each of the two statistical checks
@@ -94,10 +95,9 @@ def check_event(
         if X is None and y is None:
             X, y = _small_problem()
         y = pd.Series(y) if isinstance(y, Mapping) else y
-        selector = partial(
-            _selected, event, X, y.index if X is None and isinstance(y, pd.Series) else None
-        )
-        selection = selector(checks.finite_array("y", y))
+        names = y.index if X is None and isinstance(y, pd.Series) else None
+        selector = partial(_selected_if_any, event, X, names)
+        selection = _selected(event, X, names, checks.finite_array("y", y))
     else:
         selection = require_selection(event)
     if not selection.selected:
@@ -120,6 +120,12 @@ def _selected(
     function: Callable[[Any, Any], Selection], X: Any, names: Any, y: Floats
 ) -> Selection:
     return require_selection(function(X, y if names is None else pd.Series(y, names)))
+
+
+def _selected_if_any(*arguments: Any) -> Selection | None:
+    with suppress(EventDoesNotHold):
+        return _selected(*arguments)
+    return None
 
 
 def _small_problem() -> tuple[Floats, Floats]:

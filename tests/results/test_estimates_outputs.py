@@ -167,7 +167,7 @@ REFUSED = {
 
 @pytest.mark.parametrize("method", REFUSED.values(), ids=REFUSED)
 def test_a_method_that_needs_a_regression_names_the_cause_and_the_mend(method):
-    with pytest.raises(bp.InputError, match=r"(a regression|linear model).*polyhedral") as caught:
+    with pytest.raises(bp.InputError, match=r"(fitted|linear) model.*polyhedral") as caught:
         method(SELECTORS["top"]())
     assert_speaks_of_estimates(caught.value)
 
