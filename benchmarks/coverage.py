@@ -36,6 +36,7 @@ def hard() -> None:
     changes = {
         "40 x 80": {"n": 40, "p": 80, "sparsity": 3, "signal": (-1.5, 1.5)},
         "50 x 500": {"n": 50, "p": 500},
+        "20 x 200": {"n": 20, "p": 200},
         "25 x 15": {"n": 25, "p": 15, "sparsity": 3},
         "20 x 5": {"n": 20, "p": 5, "sparsity": 2},
         "15 effects": {"design": "identity", "sparsity": 15},

@@ -21,6 +21,7 @@ from bayes_posi.tuning.penalty import cross_validate, theory_lam
 LEAST_SQUARES = "full least squares"
 
 _FLOOR = 0.9  # the share of the scaled lasso's estimate below which Reid's is not believed
+_FEWEST_FOR_FLOOR = 10  # degrees of freedom, for the floor to serve alone
 _STRONG_LEVEL = 0.05
 _MOST_ROUNDS = 5
 
@@ -72,7 +73,10 @@ class LassoTuning:
             return least_squares_noise(problem)
         validated = self.validated(problem)
         coef = solve_lasso(problem.X, problem.y, getattr(validated, rule))
-        reid = residual_sigma(problem, problem.y - problem.X @ coef, int(np.count_nonzero(coef)))
+        fitted, reid = int(np.count_nonzero(coef)), 0.0
+        # A fit that leaves no residual says nothing of sigma, and the floor serves.
+        if fitted < problem.dimension or problem.dimension < _FEWEST_FOR_FLOOR:
+            reid = residual_sigma(problem, problem.y - problem.X @ coef, fitted)
         scaled, freedom = relaxed_scaled_sigma(problem)
         predicted = float(np.sqrt(validated.errors.mean(axis=0).min()))
         # The error of prediction exceeds sigma. A scaled lasso above it has missed real effects.

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from problems import simulate
 from scipy import optimize
 from sklearn.linear_model import Lasso
 
@@ -70,3 +71,10 @@ def test_the_floor_depends_on_neither_units_nor_a_constant_column():
     sigma, freedom = _scaled(X, y)
     other = _scaled(np.c_[X * np.geomspace(1e-4, 1e4, 80), np.ones(40)], 1e3 * y)
     assert other == (pytest.approx(1e3 * sigma), freedom)
+
+
+@pytest.mark.parametrize("seed", [5, 6, 8, 13])
+def test_the_floor_serves_where_cross_validation_leaves_no_residual(seed):
+    selection = bp.lasso(*simulate(20, 200, seed=seed))
+    assert selection.sigma_source == "Reid's estimator, at its floor"
+    assert 0.5 < selection.sigma < 2
