@@ -41,7 +41,8 @@ class Leverage:
         order = np.argsort(self.units, kind="stable")
         blocks = np.split(self.basis[order], np.cumsum(np.bincount(self.units))[:-1])
         found = [np.linalg.svd(block, full_matrices=False) for block in blocks]
-        vectors = sparse.block_diag([part[0] for part in found], "csr")[np.argsort(order)]
+        first, *rest = (part[0] for part in found)  # one sparse array makes the whole one too
+        vectors = sparse.block_diag([sparse.coo_array(first), *rest], "csr")[np.argsort(order)]
         units = np.repeat(np.arange(len(found)), [len(part[1]) for part in found])
         return vectors, np.concatenate([part[1] for part in found]) ** 2, units
 

@@ -115,7 +115,7 @@ def test_every_method_takes_clusters_or_names_one_that_does(data, tmp_path):
             method(selection)
 
 
-def test_far_from_the_walls_few_clusters_give_at_least_the_t_interval():
+def test_far_from_the_boundary_few_clusters_give_at_least_the_t_interval():
     X, y = simulate(60, 2, signal=50)
     selection = bp.lasso(X, y, lam=0.1, cluster=np.arange(60) // 10)
     assert any("few clusters" in note for note in selection.notes)
