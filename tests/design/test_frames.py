@@ -237,6 +237,7 @@ def test_weighted_pivots_are_uniform_and_unweighted_ones_are_not():
         assert (stats.kstest(p_values, "uniform").pvalue > 1e-4) == uniform
 
 
+@pytest.mark.slow
 def test_a_weighted_selection_takes_and_gives_responses_in_the_users_terms():
     select = partial(fit, X, lam=0.5, sample_weight=WEIGHTS)
     selection = select(y + 10)

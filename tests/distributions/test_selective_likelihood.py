@@ -142,6 +142,7 @@ def test_many_sign_patterns_agree_with_each_computed_for_itself(design, monkeypa
     assert errors[1] < errors[2] / 10
 
 
+@pytest.mark.slow
 def test_after_a_holdback_it_is_the_carved_law():
     """The selection is run again on noisy copies of the estimate."""
     X, y = simulate(30, 6, seed=2, signal=0.6)

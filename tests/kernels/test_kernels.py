@@ -103,7 +103,7 @@ def cut_draws(problem, kernel, given, warmup):
 @pytest.mark.parametrize(
     ("name", "kernel", "warmup"),
     [
-        ("wide", bp.AugmentedNUTS, 30),
+        pytest.param("wide", bp.AugmentedNUTS, 30, marks=pytest.mark.slow),
         pytest.param("weighted", bp.AugmentedNUTS, 30, marks=pytest.mark.slow),
         pytest.param("wide", bp.AugmentedMH, 100, marks=pytest.mark.slow),
     ],

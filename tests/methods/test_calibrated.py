@@ -126,6 +126,7 @@ def test_the_winner_among_many_equal_effects_is_not_taken_at_its_word():
     assert ours > 0.01 > naive
 
 
+@pytest.mark.slow
 def test_check_coverage_tries_a_rare_selection_and_concludes_from_it():
     X, y = simulate(60, 20, signal=0)
     selection = bp.lasso(X, y + 2 * X[:, 0], lam=0.8, sigma=1)

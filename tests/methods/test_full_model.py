@@ -114,6 +114,7 @@ def test_robust_errors_with_weights_are_the_sandwich_of_weighted_least_squares()
     assert not np.allclose(plain["standard_error"], sandwich, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_robust_group_tests_are_uniform_where_plain_ones_are_not():
     rng, p_values = np.random.default_rng(0), []
     X = rng.standard_normal((300, 6))

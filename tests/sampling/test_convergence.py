@@ -93,6 +93,7 @@ def test_diagnose_passes_a_good_run_and_reports_each_figure(selection):
     assert bp.randomized(selection, given="signs").diagnose().crossings == 0
 
 
+@pytest.mark.slow
 def test_the_papers_sampler_sticks_and_fails_although_its_chains_agree():
     selection = bp.lasso(*simulate(30, 60, seed=1), lam=0.3, sigma=1)
     with pytest.warns(bp.ConvergenceWarning, match="stuck"):

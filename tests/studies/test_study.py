@@ -118,6 +118,7 @@ def test_a_killed_study_resumes_and_workers_do_not_matter(small, tmp_path, capsy
 
 
 @pytest.mark.filterwarnings("ignore")  # Dask's own notices about the worker that dies
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_figures(small, tmp_path):
     from distributed import LocalCluster
 
