@@ -97,10 +97,11 @@ def peer() -> None:
             data = DoubleMLData.from_arrays(X[:, 1:], y, X[:, 0])
             model = DoubleMLPLR(data, learner, learner, draw_sample_splitting=False)
             model.set_sample_splitting(folds).fit()
-            return np.r_[model.coef, model.confint().iloc[0], model.pval, model.se]
+            return np.r_[model.coef, model.se]
 
         def ours(learner: Any = learner, folds: Any = folds) -> np.ndarray:
-            return bp.double_ml(X, y, "x0", learner=learner, folds=folds).summary().to_numpy()[0]
+            summary = bp.double_ml(X, y, "x0", learner=learner, folds=folds).summary()
+            return summary.to_numpy()[0, [0, -1]]
 
         difference = np.abs(ours() - theirs()).max()
         mine, other = np.median([[cpu(ours), cpu(theirs)] for _ in range(5)], axis=0)
@@ -108,7 +109,7 @@ def peer() -> None:
             {"learner": type(learner).__name__, "splits": repeats, "difference": difference}
             | {"double_ml": mine, "DoubleML": other, "ratio": mine / other}
         )
-    show("The largest difference in the summary, and CPU seconds, at 500 x 201", rows)
+    show("The largest difference in the estimate or its error, and CPU seconds, at 500 x 201", rows)
 
 
 def cpu(job: Callable[[], object]) -> float:
