@@ -146,7 +146,7 @@ def test_the_kernels_run_on_two_devices(kernel):
         "warnings.filterwarnings('error', 'There are not enough devices'); "
         f"t.run_and_convert({kernel!r}, 'parallel', 'active_set')"
     )
-    paths = os.pathsep.join(map(str, (ROOT, ROOT / "tests")))
+    paths = os.pathsep.join(map(str, (ROOT, ROOT / "tests", ROOT / "tests" / "distributions")))
     subprocess.run([sys.executable, "-c", code], check=True, env=os.environ | {"PYTHONPATH": paths})
 
 
