@@ -177,6 +177,9 @@ def trial_responses(y: Floats, spread: float = 0.0) -> Iterator[Floats]:
 
     y is taken to have at least this `spread`.
     """
-    rng, spread = np.random.default_rng(_TRIAL_SEED), max(spread, y.std()) or np.abs(y).max()
+    rng, spread = (
+        np.random.default_rng(_TRIAL_SEED),
+        max(spread, float(y.std())) or float(np.abs(y).max()),
+    )
     for scale in _TRIAL_SCALES:
         yield min(scale, 1) * y.mean() + scale * spread * rng.standard_normal(y.shape)

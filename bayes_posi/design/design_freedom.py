@@ -147,7 +147,8 @@ class DesignFreedom:
     @property
     def effective_units(self) -> Floats:
         shares = self.totals @ self.functions**2
-        return np.min([effective_count(guess[:, None] * shares) for guess in self.variances], 0)
+        counts = [effective_count(guess[:, None] * shares) for guess in self.variances]
+        return np.array(counts, dtype=float).min(axis=0)
 
     def few_units_notes(self, names: Sequence[str], clustered: bool) -> list[str]:
         """A note that names the estimates which rest on a few clusters or rows, if any do."""

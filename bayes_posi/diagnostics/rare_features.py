@@ -59,7 +59,7 @@ def few_events_notes(model: LikelihoodModel, problem: Problem) -> list[str]:
         copies = likelihood.weights[:, None]
         shares = variances[:, None] * adjusted**2
         rows = shares.sum(axis=0) ** 2 / np.sum(shares**2 / copies, axis=0)
-        few |= rows < min(FEWEST_UNITS, _RARE * copies.sum())
+        few |= rows < min(FEWEST_UNITS, _RARE * float(copies.sum()))
     return [
         f"The estimate for {listing(compress(model.names, few))} rests on few rows or events, as "
         "when a feature is rare, so it is far from normal. Its interval may cover too seldom, and "

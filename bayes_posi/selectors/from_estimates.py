@@ -101,7 +101,7 @@ def from_estimates(
     if model.target.names and not relative.all():
         signed = model.target.functions[~relative]
         signs = event & Polyhedron(-np.copysign(1.0, signed @ seen.values)[:, None] * signed)
-    idle = len(model.active) > 0 and never_fails(event, seen.values, seen.errors.max())
+    idle = len(model.active) > 0 and never_fails(event, seen.values, float(seen.errors.max()))
     conditioning = EstimateEvents({"active_set": event, "signs": signs}, relative)
     return estimate_selection(
         _SELECTOR, model, conditioning, seen, {}, notes + [_NEVER_FAILS] * idle

@@ -87,7 +87,7 @@ def row_parts(
     likelihood: Likelihood, rng: np.random.Generator, clusters: Clusters | None = None
 ) -> list[Training]:
     return [
-        Training(train, likelihood.rows(train), likelihood.weights[test].sum())
+        Training(train, likelihood.rows(train), float(likelihood.weights[test].sum()))
         for train, test in stratified_splits(likelihood.strata, rng, clusters)
     ]
 
