@@ -122,6 +122,7 @@ def test_a_users_own_law_for_the_coefficients(one_feature):
     assert abs(row["upper"] - (0.45 + half)) < 4 * row["mcse_upper"]
 
 
+@pytest.mark.slow
 def test_predictive_draws_keep_the_selection_and_give_any_statistic():
     problem = PROBLEMS["wide"]
     idata = bp.predictive(problem.selection, np.ptp, alpha=0.4, plugins=1024, draws=2)

@@ -19,7 +19,7 @@ def test_the_ends_are_quantiles_of_the_normal_cut_twice():
     assert "exact, on average over selections" in str(bp.compare(result, result))
 
 
-@pytest.mark.parametrize("rho", [0, 0.7])
+@pytest.mark.parametrize("rho", [0, pytest.param(0.7, marks=pytest.mark.slow)])
 def test_close_races_are_covered_by_intervals_within_the_simultaneous_ones(rho):
     cov, count = rho ** np.abs(np.subtract.outer(range(8), range(8))), 150
     misses = np.zeros(2, dtype=int)
