@@ -62,11 +62,10 @@ def hybrid(selection: Selection, *, alpha: float = 0.05, beta: float | None = No
     estimate, errors, freedom = problem.estimate, problem.standard_errors, problem.freedom().each
     columns = dict.fromkeys(["estimate", "lower", "upper", "p_value", "median_unbiased"], estimate)
     if len(estimate):
-        units = problem.span.root / errors[:, None]
+        span = problem.span
+        units = span.root / errors[:, None]
         given = "signs" if problem.conditioning.needs_signs else "active_set"
-        lines = problem.span.holds_along(
-            np.stack([-units, units], 1).reshape(-1, len(units)), given
-        )
+        lines = span.holds_along(np.stack([-units, units], 1).reshape(-1, len(units)), given)
         sides = sides_of([Ray(stretches).explore(2 * bound.constant) for stretches in lines])
         score = t_quantile(freedom, (alpha - beta) / (1 - beta))
         for name, goal in {"lower": score, "upper": -score, "median_unbiased": 0 * score}.items():

@@ -86,16 +86,18 @@ def from_estimates(
     given = checked_estimates(estimates, se, cov)
     seen = seen_of(given, holdback, seed)
     rows = None if contrasts is None else checked_contrasts(contrasts, given.names)
-    rule, (event, entries), notes = event, _event_and_entries(event, seen), []
+    as_given = event
+    event, entries = _event_and_entries(as_given, seen)
     # Contrasts go with this outcome, unless a holdback shows that they were fixed beforehand.
-    rule = event if rows and not seen.added else rule
+    rule = event if rows and not seen.added else as_given
     options = {"event": rule, "contrasts": contrasts, "holdback": holdback}
     again = partial(given.select_again, from_estimates, **options)
     if rows is None:
         model = Estimates(given, _places(entries, given.names), again)
-        notes += _numbering_notes(entries, model)
+        notes = _numbering_notes(entries, model)
     else:
         model = Contrasts(given, np.arange(len(rows[1])), again, *rows)
+        notes = []
     relative = _relative(event, model, seen)
     signs = event
     if model.target.names and not relative.all():
