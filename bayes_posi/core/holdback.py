@@ -14,14 +14,12 @@ class Holdback:
         noise_root: A square root of the covariance of the noise on the estimate. It is `gamma`
             times the estimate's own root in a linear model with one variance. In any other model
             it is only near that, since the noise was scaled before the model was selected.
-        response: The noisy response, in the user's units, if the model has one.
         inflation: How many times the stated variance of the estimate is taken to fall short.
     """
 
     share: float
     noise: Floats
     noise_root: Floats
-    response: Floats | None = None
     inflation: float = 1.0
 
     @property

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from bayes_posi._support.arrays import Floats
 from bayes_posi._support.literature import Cited
 from bayes_posi.core.candidates import Candidates
 from bayes_posi.core.exhibits import Search
@@ -34,6 +35,8 @@ class Provenance:
         noise_credit: The same, as a sentence for a methods paragraph.
         approximations: What else keeps an exact method from being exact, each as a clause.
         facts: More entries for a result's `settings`, in JSON's types.
+        holdback_clause: For the heading, after the penalty.
+        noisy_response: What the selector saw after a holdback, in the user's units.
     """
 
     selector: Selector
@@ -43,3 +46,5 @@ class Provenance:
     approximations: tuple[str, ...] = ()
     facts: Mapping[str, Any] = field(default_factory=dict)
     search: Search = field(default_factory=Search)
+    holdback_clause: str = ""
+    noisy_response: Floats | None = None

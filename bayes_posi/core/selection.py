@@ -1,5 +1,6 @@
 """What a selector returns, and the functions through which the other packages look inside it."""
 
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -91,7 +92,7 @@ class Selection:
             The axes of the path.
         """
         provenance = self._provenance
-        return provenance.model.plot(provenance.search, bool(self._problem.holdback), ax)
+        return provenance.model.plot(provenance.search, bool(provenance.holdback_clause), ax)
 
     @property
     def selector(self) -> str:
@@ -135,8 +136,7 @@ class Selection:
         `split` stays valid if the penalty weights or lam come from it, or from `coef`. It is None
         without a holdback, and for Cox's model, whose noise is not on y.
         """
-        holdback = self._problem.holdback
-        return None if holdback is None or holdback.response is None else holdback.response.copy()
+        return copy(self._provenance.noisy_response)
 
     @cached_property
     def _whitened(self) -> Problem:
@@ -249,8 +249,7 @@ def headline(selection: Selection) -> str:
     provenance = selection._provenance
     penalty = f" at lam = {selection.lam:.4g} ({selection.lam_rule})" if selection.lam else ""
     noise = provenance.noise_title or f"sigma = {selection.sigma:.4g} ({selection.sigma_source})"
-    if holdback := selection._problem.holdback:
-        penalty += f", with holdback = {holdback.share:g}"
+    penalty += provenance.holdback_clause
     return f"{provenance.selector.title} selected {provenance.model.tally}{penalty}; {noise}."
 
 

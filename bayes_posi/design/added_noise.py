@@ -1,6 +1,6 @@
 """Noise that is added to the data so that a selector does not see all of their information."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,11 +15,15 @@ _STREAM = 0x686F6C64
 
 @dataclass(frozen=True, eq=False)
 class AddedNoise:
-    """`share` is the user's `holdback`, and `values` has an entry for each row."""
+    """`share` is the user's `holdback`, and `values` has an entry for each row.
+
+    `response` is the noisy y in the user's units, if the noise can be put on it.
+    """
 
     share: float
     seed: int
     values: Floats
+    response: Floats | None = field(default=None, kw_only=True)
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -7,8 +7,9 @@ import numpy as np
 
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.literature import Cited
+from bayes_posi.core.building import Solution, make_selection
 from bayes_posi.core.exhibits import Search
-from bayes_posi.core.holdback import Holdback, gamma_of
+from bayes_posi.core.holdback import gamma_of
 from bayes_posi.core.problem import Conditioning, Problem
 from bayes_posi.core.provenance import Provenance, Selector
 from bayes_posi.core.selection import Selection
@@ -23,16 +24,16 @@ class Seen(NamedTuple):
 
     values: Floats
     errors: Floats
-    added: AddedNoise | None
+    added: AddedNoise
 
 
 def seen_of(given: Given, holdback: Any, seed: int) -> Seen:
     share, rng = checked_share(holdback), noise_generator(seed)
     if not share:
-        return Seen(given.values, given.errors, None)
+        return Seen(given.values, given.errors, AddedNoise(0.0, 0, np.zeros(0)))
     noise = gamma_of(share) * (given.factor @ rng.standard_normal(len(given.values)))
-    errors = given.errors / np.sqrt(1 - share)
-    return Seen(given.values + noise, errors, AddedNoise(share, int(seed), noise))
+    values, errors = given.values + noise, given.errors / np.sqrt(1 - share)
+    return Seen(values, errors, AddedNoise(share, int(seed), noise, response=values))
 
 
 def estimate_selection(
@@ -45,24 +46,16 @@ def estimate_selection(
     nearness: Floats | None = None,
 ) -> Selection:
     """`nearness` is for `Search`."""
-    given, target, holdback = model.given, model.target, None
-    if added := seen.added:
-        root = gamma_of(added.share) * target.inverse
-        holdback = Holdback(added.share, added.values, root, seen.values)
-        settings, notes = settings | added.settings, [*notes, added.note]
+    given, target, added = model.given, model.target, seen.added
     statistic = Statistic(given.values, factor=given.factor)
-    problem = Problem(statistic, conditioning, target, len(given.values), holdback)
     known = "standard errors" if given.independent else "covariance"
-    provenance = Provenance(
-        selector,
-        model,
-        noise_title=f"{known} taken as known",
-        noise_credit=Cited(f"We took the estimates' {known} as known."),
-        facts=settings,
-        search=Search(nearness=nearness),
-    )
+    credit = Cited(f"We took the estimates' {known} as known.")
     coef = np.zeros(len(model.all_names))
     coef[model.active] = model.target_at(seen.values)
-    return Selection(
-        coef, None, None, "given", 1.0, "given", (*notes,), problem, provenance, settings
+    return make_selection(
+        Problem(statistic, conditioning, target, len(given.values)),
+        Provenance(selector, model, f"{known} taken as known", credit, facts=settings),
+        Solution(coef, settings=settings, notes=notes, search=Search(nearness=nearness)),
+        added,
+        lambda: (added.values, gamma_of(added.share) * target.inverse, 1.0),
     )

@@ -12,7 +12,7 @@ from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.global_state import ignoring
-from bayes_posi.core.event import Event, trial_responses
+from bayes_posi.core.event import Event, require_event, trial_responses
 from bayes_posi.events.comparable import comparable, sequences_in, with_order
 
 
@@ -67,3 +67,15 @@ class BlackBox(Event):
         except Exception:  # a user's function need not be defined far from the data
             return set()
         return rankings
+
+
+def users_event(event: Any, seen: Floats, noisy: bool, what: str) -> Event:
+    """An `Event`, or a function's `BlackBox` on `seen`, which are the user's `what`."""
+    if callable(event) and not isinstance(event, Event | type):
+        return BlackBox(event, seen)
+    if noisy:
+        raise InputError(
+            f"With a holdback the selection must be made on the noisy {what}, so event must be a "
+            f"function of the {what}. Pass that, or leave holdback out."
+        )
+    return require_event(event)

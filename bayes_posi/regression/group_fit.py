@@ -11,6 +11,7 @@ from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.conditionings.groups import GroupConditioning
 from bayes_posi.conditionings.penalized_likelihood import secant_root
+from bayes_posi.core.building import Solution
 from bayes_posi.core.exhibits import Curve
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection
@@ -24,7 +25,6 @@ from bayes_posi.regression.lasso_fit import refuse_ties
 from bayes_posi.regression.likelihood_selection import LikelihoodRefit
 from bayes_posi.regression.linear_selection import checked_model, linear_selection
 from bayes_posi.regression.paths import likelihood_search
-from bayes_posi.regression.refit import Solution
 from bayes_posi.solvers.group_coordinates import GroupCoordinates, SolvedGroups
 from bayes_posi.solvers.penalties import L1
 from bayes_posi.solvers.proximal_newton import Fit, PenalizedLikelihood

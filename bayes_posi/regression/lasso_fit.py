@@ -9,6 +9,7 @@ from scipy import linalg
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.conditionings.linear_lasso import LassoConditioning
+from bayes_posi.core.building import Solution
 from bayes_posi.core.exhibits import Curve, Search
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection
@@ -20,7 +21,6 @@ from bayes_posi.models.linear_model import LinearModel
 from bayes_posi.regression.data import LinearData
 from bayes_posi.regression.linear_selection import linear_selection
 from bayes_posi.regression.paths import lasso_path
-from bayes_posi.regression.refit import Solution
 from bayes_posi.solvers.active_set import score_size, solve_lasso
 from bayes_posi.solvers.plain_lasso import PlainLasso
 from bayes_posi.tuning.noise_level import LassoTuning, Noise

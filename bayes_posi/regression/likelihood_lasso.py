@@ -9,6 +9,7 @@ from scipy import sparse
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.conditionings.penalized_likelihood import LikelihoodConditioning
+from bayes_posi.core.building import Solution
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection
 from bayes_posi.design.collinear import dependent_columns
@@ -21,7 +22,6 @@ from bayes_posi.regression.data import LikelihoodData
 from bayes_posi.regression.lasso_fit import refuse_ties
 from bayes_posi.regression.likelihood_selection import LikelihoodRefit
 from bayes_posi.regression.paths import likelihood_search
-from bayes_posi.regression.refit import Solution
 from bayes_posi.solvers.active_set import score_size
 from bayes_posi.solvers.penalties import L1
 from bayes_posi.tuning.likelihood_tuning import tuned_penalty

@@ -10,6 +10,7 @@ from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.conditionings.any_event import AnyEvent
+from bayes_posi.core.building import Solution
 from bayes_posi.core.event import Event
 from bayes_posi.core.exhibits import Search
 from bayes_posi.core.polyhedra import Procedure, SameOutcome, SameSelection
@@ -27,7 +28,7 @@ from bayes_posi.models.linear_model import LinearModel
 from bayes_posi.models.sandwich import Sandwich, linear_sandwich
 from bayes_posi.regression.data import LinearData
 from bayes_posi.regression.paths import steps_path
-from bayes_posi.regression.refit import Refit, Solution
+from bayes_posi.regression.refit import Refit
 from bayes_posi.tuning.noise_level import Noise
 
 TWO_VALUES = "the response has two values and cannot have normal errors"

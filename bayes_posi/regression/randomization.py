@@ -45,12 +45,10 @@ class Randomization(AddedNoise):
         law: Noise as large as the data's own, which the model supplies.
         level: The noise's total is taken off the rows in these shares, so that the mean of y, or
             the number of events, stays as it was observed. They are 0 if there is no intercept.
-        response: The noisy y in the user's units, if the noise can be put on it.
     """
 
     law: FactorNoise | ScoreNoise
     level: Floats
-    response: Floats | None = None
 
     @classmethod
     def none(cls, rows: int) -> Self:

@@ -1,13 +1,12 @@
-"""The one way from a regression's selected model to its `Selection`."""
+"""From a regression's selected model to its `Selection`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
 
 from bayes_posi._support.arrays import Floats
-from bayes_posi.core.exhibits import Search
-from bayes_posi.core.holdback import Holdback
+from bayes_posi.core.building import Solution, make_selection
 from bayes_posi.core.problem import Conditioning, Problem
 from bayes_posi.core.provenance import Provenance, Selector
 from bayes_posi.core.selection import Selection
@@ -15,18 +14,6 @@ from bayes_posi.models.sandwich import Sandwich, with_sandwich
 from bayes_posi.models.selected_model import SelectedModel
 from bayes_posi.regression.randomization import Randomization
 from bayes_posi.tuning.noise_level import Noise
-
-
-class Solution(NamedTuple):
-    """What a selector found in the data that it saw. Most are attributes of `Selection`."""
-
-    coef: Floats
-    subgradient: Floats | None = None
-    lam: float | None = None
-    lam_rule: str = "given"
-    settings: Mapping[str, Any] = {}
-    notes: Sequence[str] = ()
-    search: Search = Search()
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,18 +60,15 @@ class Refit(ABC):
     def selection(
         self, selector: Selector, conditioning: Conditioning, found: Solution
     ) -> Selection:
-        design, added, problem = self.model.design, self.added, self.problem(conditioning)
-        settings, notes = self.settings(found.settings), [*design.notes, *found.notes]
-        if added.share:
-            noise, root = self.statistic_noise, added.root(self.influence)
-            holdback = Holdback(added.share, noise, root, added.response, self.inflation)
-            problem = replace(problem, holdback=holdback)
-            settings, notes = settings | added.settings, [*notes, added.note]
-        provenance = replace(self.provenance(selector, settings), search=found.search)
+        design, problem = self.model.design, self.problem(conditioning)
+        settings = self.settings(found.settings)
+        provenance = self.provenance(selector, settings)
         if design.robust:
             sandwich = self.sandwich()
             problem, provenance = with_sandwich(problem, provenance, design.clusters, sandwich)
-        fit = found.coef, found.subgradient, found.lam, found.lam_rule
-        notes += self.notes(problem)
-        sigma, source, _ = self.noise
-        return Selection(*fit, sigma, source, tuple(notes), problem, provenance, settings)
+        found = found._replace(settings=settings, notes=[*design.notes, *found.notes])
+        level, checks = self.noise[:2], self.notes(problem)
+        return make_selection(problem, provenance, found, self.added, self._moves, level, checks)
+
+    def _moves(self) -> tuple[Floats, Floats, float]:
+        return self.statistic_noise, self.added.root(self.influence), self.inflation

@@ -9,6 +9,7 @@ from bayes_posi._support import checks, literature
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import cite
+from bayes_posi.core.building import Solution
 from bayes_posi.core.exhibits import Path, Search
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection
@@ -22,7 +23,6 @@ from bayes_posi.regression.linear_selection import (
     linear_selection,
 )
 from bayes_posi.regression.paths import traced
-from bayes_posi.regression.refit import Solution
 
 _NET = Selector(
     "elastic_net", "The elastic net", cite("the elastic net", literature.ZOU_HASTIE_2005)

@@ -13,7 +13,7 @@ from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.global_state import ignoring
 from bayes_posi._support.literature import Cited
-from bayes_posi.core.event import Event, never_fails, require_event
+from bayes_posi.core.event import Event, never_fails
 from bayes_posi.core.polyhedra import Polyhedron
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection
@@ -22,7 +22,7 @@ from bayes_posi.estimates.candidates import Contrasts, Estimates
 from bayes_posi.estimates.conditioning import EstimateEvents
 from bayes_posi.estimates.given import checked_contrasts, checked_estimates
 from bayes_posi.estimates.selection import Seen, estimate_selection, seen_of
-from bayes_posi.events.black_box import BlackBox
+from bayes_posi.events.black_box import BlackBox, users_event
 
 _SELECTOR = Selector("from_estimates", "Your event", Cited("a rule of our own"))
 _MOST_SHIFTS = 20
@@ -86,10 +86,10 @@ def from_estimates(
     given = checked_estimates(estimates, se, cov)
     seen = seen_of(given, holdback, seed)
     rows = None if contrasts is None else checked_contrasts(contrasts, given.names)
-    as_given = event
-    event, entries = _event_and_entries(as_given, seen)
+    as_given, noisy = event, bool(holdback)
+    event, entries = _event_and_entries(as_given, seen, noisy)
     # Contrasts go with this outcome, unless a holdback shows that they were fixed beforehand.
-    rule = event if rows and not seen.added else as_given
+    rule = event if rows and not noisy else as_given
     options = {"event": rule, "contrasts": contrasts, "holdback": holdback}
     again = partial(given.select_again, from_estimates, **options)
     if rows is None:
@@ -110,20 +110,14 @@ def from_estimates(
     )
 
 
-def _event_and_entries(event: Any, seen: Seen) -> tuple[Event, Any]:
+def _event_and_entries(event: Any, seen: Seen, noisy: bool) -> tuple[Event, Any]:
     """The entries are a function's outcome, or True for all of them."""
-    if callable(event) and not isinstance(event, Event | type):
-        event = BlackBox(event, seen.values)
-    elif seen.added:
-        raise InputError(
-            "With a holdback the selection must be made on the noisy estimates, so event must be a "
-            "function of them. Pass that, or leave holdback out."
-        )
-    outcome = event.outcome if isinstance(require_event(event), BlackBox) else True
+    event = users_event(event, seen.values, noisy, "estimates")
+    outcome = event.outcome if isinstance(event, BlackBox) else True
     if outcome is False or outcome is np.False_ or not event.contains_each(seen.values[None])[0]:
-        noisy = ", once the holdback's noise is added" * bool(seen.added)
+        when = ", once the holdback's noise is added" * noisy
         raise EventDoesNotHold(
-            f"The event does not hold for these estimates{noisy}, so nothing can be conditioned on "
+            f"The event does not hold for these estimates{when}, so nothing can be conditioned on "
             "it. Check that it is written for the estimates in their own units and order."
         )
     return event, outcome

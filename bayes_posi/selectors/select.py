@@ -9,15 +9,15 @@ from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.conditionings.any_event import Events
-from bayes_posi.core.event import Event, never_fails, require_event
+from bayes_posi.core.building import Solution
+from bayes_posi.core.event import Event, never_fails
 from bayes_posi.core.polyhedra import Polyhedron
 from bayes_posi.core.selection import OWN_EVENT, Selection, require_observed
 from bayes_posi.design.design import make_design
 from bayes_posi.diagnostics.advice import empty_notes
-from bayes_posi.events.black_box import BlackBox
+from bayes_posi.events.black_box import BlackBox, users_event
 from bayes_posi.regression.data import LinearData
 from bayes_posi.regression.linear_selection import checked_model, linear_selection
-from bayes_posi.regression.refit import Solution
 
 _NEVER_FAILS = (
     "The event seems never to fail: it held on every simulated response that was tried. It then "
@@ -64,14 +64,7 @@ def select(
     design = make_design(X, y, intercept, True, errors=errors, cluster=cluster)
     data = LinearData.of(design, sigma, seed).held_back(holdback)
     design, response = data.design, data.design.y + design.response_mean
-    if callable(event) and not isinstance(event, Event | type):
-        event = BlackBox(event, response)
-    elif holdback:
-        raise InputError(
-            "With a holdback the selection must be made on the noisy response, so event must be a "
-            "function from a response to the selected features. Pass that, or leave holdback out."
-        )
-    event = require_event(event)
+    event = users_event(event, response, bool(holdback), "response")
     if features is None:
         if not isinstance(event, BlackBox):
             raise InputError("Say which features were selected: pass features after the event.")

@@ -7,6 +7,7 @@ import numpy as np
 from bayes_posi._support import checks, literature
 from bayes_posi._support.literature import cite
 from bayes_posi.conditionings.in_orthant import EventsInOrthant
+from bayes_posi.core.building import Solution
 from bayes_posi.core.event import GIVEN
 from bayes_posi.core.polyhedra import Orthant
 from bayes_posi.core.provenance import Selector
@@ -17,7 +18,6 @@ from bayes_posi.events.solution_sets import LargeCoefficients
 from bayes_posi.regression.data import LinearData
 from bayes_posi.regression.lasso_fit import tuned_lasso
 from bayes_posi.regression.linear_selection import checked_model, linear_selection
-from bayes_posi.regression.refit import Solution
 from bayes_posi.selectors.lasso import RULES
 from bayes_posi.solvers.plain_lasso import penalty_weights_of
 
