@@ -24,6 +24,7 @@ from .methods.double_ml import double_ml as double_ml
 from .methods.double_selection import double_selection as double_selection
 from .methods.estimator import SelectiveLasso as SelectiveLasso
 from .methods.hybrid import hybrid as hybrid
+from .methods.infer import infer as infer
 from .methods.lasso_bootstrap import lasso_bootstrap as lasso_bootstrap
 from .methods.multi_split import multi_split as multi_split
 from .methods.naive import naive as naive

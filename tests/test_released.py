@@ -65,10 +65,10 @@ def test_released_flags_keep_their_defaults_and_choices(path):
 
 
 def test_a_released_command_keeps_its_method():
-    from bayes_posi.cli.default_method import default_method
+    from bayes_posi.cli.default_method import released_method
 
     arguments = main._parser().parse_args(["infer", "data.csv", "--response", "y"])
-    assert default_method(arguments) == "randomized"
+    assert released_method(arguments) == "randomized"
 
 
 def test_each_kind_of_break_is_noticed():

@@ -23,5 +23,11 @@ METHODS = (*AFTER_SELECTION, *FULL_MODEL, *FOR_TREATMENTS)
 USUAL_SELECTORS = {"truncated_t": "sqrt_lasso"}  # for any other method it is the lasso
 
 
+def default_method(treatment: Any = None, holdback: Any = None) -> str:
+    if treatment is not None:
+        return "double_selection"
+    return "carved" if holdback else "calibrated"
+
+
 def function_named(name: str) -> Callable[..., Any]:
     return getattr(import_module("bayes_posi"), name)

@@ -12,6 +12,10 @@ from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
 
 
+class Default(str):
+    """An argument's default, which can be told from the same word given by the user."""
+
+
 def _scalar(value: Any, kinds: str) -> Any:
     """The Python number in `value` if it is one number of these NumPy kinds, or else None."""
     if isinstance(value, int) and not isinstance(value, bool):

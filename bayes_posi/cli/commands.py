@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import bayes_posi as bp
-from bayes_posi._support.catalog import AFTER_SELECTION, USUAL_SELECTORS
+from bayes_posi._support.catalog import USUAL_SELECTORS
 from bayes_posi._support.global_state import ignoring
 from bayes_posi._support.streams import say
 from bayes_posi._support.writing import replacing
-from bayes_posi.cli.default_method import default_method, second_opinion
+from bayes_posi.cli.default_method import released_method, second_opinion
 from bayes_posi.cli.demo_screen import screen, wrapped
 from bayes_posi.cli.estimate_flags import read_estimates
 from bayes_posi.cli.file_flags import read_data
@@ -160,17 +160,15 @@ def _analyse(
     X: Any, y: Any, options: dict[str, Any], arguments: Namespace, title: str
 ) -> "bp.Result":
     """`options` are for the function that takes X and y."""
-    method = arguments.method if arguments.method_named else default_method(arguments)
-    first = arguments.select or USUAL_SELECTORS.get(method, "lasso")
-    if method not in AFTER_SELECTION:
-        if arguments.select:
-            raise bp.InputError(f"{method} makes its own first fit. Leave --select out.")
-        first, steps = method, [_with_flags(method, _SELECTOR_FLAGS + _METHOD_FLAGS, arguments)]
-    else:
-        steps = [
-            _with_flags(first, _SELECTOR_FLAGS, arguments),
-            _with_flags(method, _METHOD_FLAGS, arguments),
-        ]
+    from bayes_posi.methods.infer import steps_of
+
+    named = arguments.method if arguments.method_named else released_method(arguments)
+    steps = steps_of(named, arguments.select, arguments.treatment, arguments.holdback)
+    first, method = steps[0], steps[-1]
+    groups = [_SELECTOR_FLAGS, _METHOD_FLAGS] if steps[1:] else [_SELECTOR_FLAGS + _METHOD_FLAGS]
+    flags = {"select": first} if steps[1:] else {}
+    for step, group in zip(steps, groups, strict=True):
+        flags |= _with_flags(step, group, arguments).keywords
     if method in USUAL_SELECTORS and not arguments.select and arguments.lam is not None:
         say(f"Note: --lam is on the scale of {first}. For the lasso's, add --select lasso.")
     for name in sorted(options.keys() - inspect.signature(getattr(bp, first)).parameters.keys()):
@@ -180,13 +178,12 @@ def _analyse(
             mend = "To keep a treatment in such a model, use --unpenalized in place of --treatment"
         raise bp.InputError(f"{first} has no --{flag}. {mend or 'Leave that flag out'}.")
     with ignoring(bp.ConvergenceWarning):  # they are among the notes
-        fit = steps[0](X, y, **options)
-        result = steps[1](fit) if method in AFTER_SELECTION else fit
+        result = bp.infer(X, y, method=method, **flags | options)
     if arguments.adjust:
         result = result.adjust(arguments.adjust)
     outputs = _outputs(result, arguments, title)
     if method == "randomized" and not arguments.method_named and arguments.command == "infer":
-        calibrated = partial(_with_flags("calibrated", _METHOD_FLAGS, arguments), fit)
+        calibrated = partial(_with_flags("calibrated", _METHOD_FLAGS, arguments), result.selection)
         outputs.append(lambda: say(second_opinion(result, calibrated)))
     deliver(outputs)
     return result
@@ -216,7 +213,7 @@ def _outputs(result: "bp.Result", arguments: Namespace, title: str) -> list[Call
     return outputs
 
 
-def _with_flags(name: str, flags: tuple[str, ...], arguments: Namespace) -> Callable[..., Any]:
+def _with_flags(name: str, flags: tuple[str, ...], arguments: Namespace) -> "partial[Any]":
     """The public function with the `flags` that were given, which it must know."""
     function = getattr(bp, name)
     known = inspect.signature(function).parameters

@@ -6,26 +6,28 @@ from collections.abc import Callable
 import bayes_posi as bp
 from bayes_posi._support.global_state import ignoring
 
-_RELEASED_SELECTORS = (
-    *("lasso", "sqrt_lasso", "thresholded_lasso", "cv_lasso", "elastic_net"),
-    *("stepwise", "lar", "marginal_screening"),
-)
+_LATER_FLAGS = ("treatment", "holdback", "positive")
+_FIRST_VALUES = {
+    "errors": ("constant",),
+    "family": ("gaussian",),
+    "select": (
+        *("lasso", "sqrt_lasso", "thresholded_lasso", "cv_lasso", "elastic_net"),
+        *("stepwise", "lar", "marginal_screening"),
+    ),
+}
 _CAUTION = (
     "Note: with no --method this ran randomized, whose intervals cover weak effects too seldom. "
     "We recommend --method calibrated."
 )
 
 
-def default_method(arguments: Namespace) -> str:
-    """A command that an earlier release accepted must keep its method."""
-    if arguments.treatment:
-        return "double_selection"
-    if arguments.holdback:
-        return "carved"
-    robust = arguments.errors == "robust" or getattr(arguments, "cluster", None) is not None
-    linear = getattr(arguments, "family", None) in (None, "gaussian")
-    new = arguments.positive or arguments.select not in (None, *_RELEASED_SELECTORS)
-    return "calibrated" if robust or not linear or new else "randomized"
+def released_method(arguments: Namespace) -> str | None:
+    """A command that the first release took keeps its method. For any other, `infer` chooses."""
+    flags = vars(arguments)
+    if any(flags.get(name) for name in _LATER_FLAGS) or flags.get("cluster") is not None:
+        return None
+    first = all(flags.get(name) in (None, *values) for name, values in _FIRST_VALUES.items())
+    return "randomized" if first else None
 
 
 def second_opinion(result: "bp.Result", calibrated: Callable[[], "bp.Result"]) -> str:

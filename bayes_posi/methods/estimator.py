@@ -9,19 +9,14 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
-from bayes_posi._support.catalog import AFTER_SELECTION, function_named
+from bayes_posi._support.catalog import AFTER_SELECTION, default_method, function_named
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection
 from bayes_posi.design.frames import refuse_other_indexes
 from bayes_posi.results.result import Result
 from bayes_posi.selectors.lasso import lasso
 
-
-class _Unnamed(str):
-    """Tells the default method from the same name given by the user."""
-
-
-_DEFAULT = _Unnamed("calibrated")
+_DEFAULT = checks.Default("calibrated")
 
 
 class SelectiveLasso(RegressorMixin, BaseEstimator):
@@ -72,7 +67,7 @@ class SelectiveLasso(RegressorMixin, BaseEstimator):
             self._selection = lasso(X, y, **self.get_params() | {"sigma": 1})
         self.coef_, self.intercept_ = self._selection.coef.copy(), self._selection.intercept
         self.lam_ = self._selection.lam
-        self._usual_method = "carved" if self.holdback else "calibrated"
+        self._usual_method = default_method(holdback=self.holdback)
         return self
 
     def predict(self, X: Any) -> Floats:

@@ -11,6 +11,7 @@ import pandas as pd
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.writing import replacing
+from bayes_posi.core.selection import Selection
 from bayes_posi.regions.region import Region
 from bayes_posi.reports import markup, printing
 from bayes_posi.reports.printing import exponentiated
@@ -78,6 +79,11 @@ class Result:
     def notes(self) -> tuple[str, ...]:
         """Plain remarks on the data, the selection and the sampling."""
         return self._record.notes
+
+    @property
+    def selection(self) -> Selection | None:
+        """The selection behind it. None if the method made its own first fit, or once loaded."""
+        return self._record.origin.selection
 
     def summary(self, exponentiate: bool = False) -> pd.DataFrame:
         """One row a selected feature; for a method of the full model, one row a feature.
