@@ -4,6 +4,7 @@ To add an option, give its values in `OPTIONS`. That is all for a plain argument
 which has a flag of the same name. One that needs a column also needs a line in `analysis_of`.
 """
 
+import inspect
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -71,7 +72,7 @@ class Analysis:
             if name == "penalty_weights":
                 words += ["--unpenalized", *value]
             elif isinstance(value, bool):
-                default = self.selector.__kwdefaults__[name]
+                default = inspect.signature(self.selector).parameters[name].default
                 words += [f"--{'no-' * default}{name}"] * (value != default)
             else:
                 words += [f"--{name.replace('_', '-')}", str(value)]

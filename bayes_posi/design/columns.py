@@ -124,12 +124,41 @@ def _tidy(cell: object) -> str:
     return " ".join(unicodedata.normalize("NFC", str(cell)).split())
 
 
-def coded(frame: pd.DataFrame, notes: list[str]) -> tuple[Floats, list[str], tuple[Category, ...]]:
+def level_name(level: object) -> str:
+    """The same for 2 and 2.0, since a gap turns a column of whole numbers into floats."""
+    return str(int(level)) if isinstance(level, float) and level.is_integer() else _tidy(level)
+
+
+def with_levels(column: pd.Series, levels: Any) -> pd.Series:
+    """The column as a category with just these levels. Any other value is refused by name."""
+    codes, values = pd.factorize(without_blanks(column.to_frame()).iloc[:, 0].to_numpy(object))
+    names = [level_name(level) for level in levels]
+    # The exact value comes first, since two levels may differ only in spacing.
+    places = {name: k for k, name in enumerate(names)} | {v: k for k, v in enumerate(levels)}
+    found = [places.get(value, places.get(level_name(value))) for value in values]
+    if unseen := [level_name(v) for v, place in zip(values, found, strict=True) if place is None]:
+        raise InputError(
+            f"{column.name!r} has the level(s) {listing(unseen)}, which the fit did not see, so "
+            f"nothing is known of them. Use {listing(names)}, or leave those rows out."
+        )
+    category = pd.Categorical.from_codes(np.array([*found, -1])[codes], levels)
+    return pd.Series(category, column.index, name=column.name)
+
+
+def with_levels_in_use(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    frame = frame.copy(deep=False)
+    for j, dtype in enumerate(frame.dtypes):
+        if isinstance(dtype, pd.CategoricalDtype):
+            frame.isetitem(j, _levels(frame.iloc[:, j], notes))
+    return frame
+
+
+def coded(frame: pd.DataFrame) -> tuple[Floats, list[str], tuple[Category, ...]]:
     """A new matrix and its names. A category has a 0/1 column for each level but its first."""
     is_category = np.array([isinstance(dtype, pd.CategoricalDtype) for dtype in frame.dtypes], bool)
     if not is_category.any():
         return as_matrix(frame), list(frame.columns), ()
-    categories = {j: _levels(frame.iloc[:, j], notes) for j in np.flatnonzero(is_category)}
+    categories = {j: frame.iloc[:, j] for j in np.flatnonzero(is_category)}
     groups = coded_names(frame)
     starts = np.cumsum([0, *map(len, groups)])
     refuse_too_large("X, once its categories are coded,", len(frame), int(starts[-1]))
@@ -142,6 +171,7 @@ def coded(frame: pd.DataFrame, notes: list[str]) -> tuple[Floats, list[str], tup
         found.append(Category(str(column.name), baseline, positions, tuple(levels)))
         codes = column.cat.codes.to_numpy(int)
         matrix[codes > 0, starts[j] + codes[codes > 0] - 1] = 1.0
+        matrix[np.ix_(codes < 0, positions)] = np.nan
     return matrix, [name for group in groups for name in group], tuple(found)
 
 
@@ -150,7 +180,7 @@ def coded_names(frame: pd.DataFrame) -> list[list[str]]:
     groups = [[name] for name in frame.columns]
     for j, (name, dtype) in enumerate(frame.dtypes.items()):
         if isinstance(dtype, pd.CategoricalDtype):
-            levels = frame.iloc[:, j].cat.remove_unused_categories().cat.categories
+            levels = dtype.categories
             groups[j] = [f"{name}[{level}]" for level in levels[1:]] or groups[j]
     return groups
 

@@ -10,6 +10,7 @@ from bayes_posi._support import checks
 from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.design.clusters import Clusters, clusters_of
+from bayes_posi.design.coding import Coding
 from bayes_posi.design.collinear import Group, collinear_groups, collinear_notes, redundant_groups
 from bayes_posi.design.columns import Category
 from bayes_posi.design.frames import checked_data
@@ -64,6 +65,18 @@ class Design:
     summarized: Summarized | None = None
     drops_collinear: bool = False
     spares: tuple[Spare, ...] = ()  # the user's columns that collinear="drop" left out
+    coding: Coding | None = None
+
+    @property
+    def terms(self) -> tuple[Category, ...]:
+        """A formula's terms that have several columns, each as a category with no baseline."""
+        groups = self.coding.terms.groups if self.coding and self.coding.terms else {}
+        places = {name: j for j, name in enumerate(self.names)}
+        kept = {term: [name for name in names if name in places] for term, names in groups.items()}
+        return tuple(
+            Category(term, "", tuple(places[name] for name in names), tuple(names))
+            for term, names in kept.items()
+        )
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -221,6 +234,7 @@ def make_design(
         data.beside,
         drops_collinear=drops,
         spares=spares,
+        coding=data.coding,
     )
 
 

@@ -1,5 +1,6 @@
 """Arrays and frames to finite float64 arrays with feature names."""
 
+import re
 import warnings
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
@@ -13,6 +14,7 @@ from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi._support.checks import listing
 from bayes_posi._support.errors import InputError, outside_the_package
 from bayes_posi.design import columns
+from bayes_posi.design.coding import TERMS, Coding
 from bayes_posi.design.collinear import COLLINEAR
 from bayes_posi.design.containers import as_frame, is_unlabelled
 from bayes_posi.design.missing_codes import code_notes
@@ -35,6 +37,7 @@ class Data(NamedTuple):
     beside: dict[str, pd.Series]  # by role: the kept rows' values, unconverted
     categories: tuple[columns.Category, ...]
     incomplete: Collection[str]  # the columns of X that have missing values
+    coding: Coding
 
 
 def checked_data(
@@ -68,7 +71,10 @@ def checked_data(
         if note not in notes:  # it cannot wait for the result, unless the reader has given it
             warnings.warn(note, stacklevel=outside_the_package())
             notes.append(note)
-    features, names, categories = columns.coded(usable, notes)
+    tidy = columns.with_levels_in_use(usable, notes)
+    features, names, categories = columns.coded(tidy)
+    levels = {c.name: tidy[c.name].cat.categories for c in categories}
+    coding = Coding(list(tidy), levels, getattr(X, "attrs", {}).get(TERMS))
     if categories and not intercept and not _spans_a_constant(features):
         features, names, categories = _with_first_level(features, names, categories)
     notes += _coding_notes(categories)
@@ -85,9 +91,8 @@ def checked_data(
     others = {r: f.iloc[kept, 0].copy() for r, f in frames.items() if r not in _NUMERIC_ROLES}
     weights = vectors.get("sample_weight")
     incomplete = () if kept.all() else {*frames["X"].columns[frames["X"].isna().any()]}
-    return Data(
-        features, vectors["y"], tuple(names), weights, notes, kept, others, categories, incomplete
-    )
+    facts = kept, others, categories, incomplete, coding
+    return Data(features, vectors["y"], tuple(names), weights, notes, *facts)
 
 
 def examined(
@@ -239,7 +244,7 @@ def has_names(value: Any) -> bool:
 def by_name(role: str, value: Any, names: Sequence[str], default: float | None = None) -> Any:
     """A mapping's or a labelled series' values in the order of `names`; anything else as it is.
 
-    A category's name stands for all its coded columns.
+    The name of a category, or of a formula's term, stands for all its columns.
     """
     if not has_names(value):
         return value
@@ -260,8 +265,14 @@ def expand(wanted: Any, names: Sequence[str]) -> list[str]:
 
 def _columns_of(label: object, known: Collection[str]) -> list[str]:
     name = str(label)
-    levels = [] if name in known else [column for column in known if column.startswith(f"{name}[")]
-    return levels or [name]
+    parts = [] if name in known else [column for column in known if is_part(column, name)]
+    return parts or [name]
+
+
+def is_part(column: str, name: str) -> bool:
+    """Whether site[north] is a column of site, or site[north]:age one of site:age."""
+    bare = re.sub(r"\[.*?\](?=:|$)", "", column)
+    return column != bare == name or (column.startswith(f"{name}[") and "]:" not in column)
 
 
 def _refuse_misaligned(frames: dict[str, pd.DataFrame], given: dict[str, Any]) -> None:

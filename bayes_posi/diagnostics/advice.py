@@ -27,7 +27,16 @@ _MOST_FOLLOWED = _MOST_NAMED = 50
 def model_notes(model: SelectedModel) -> list[str]:
     unequal = not np.isin(model.weights, (0, 1)).all()
     compared = (c for c in model.design.categories if c.baseline not in c.levels)
-    return [*pooled_baseline_notes(compared, model.active), *[_WEIGHTS] * unequal]
+    notes = [*pooled_baseline_notes(compared, model.active), *[_WEIGHTS] * unequal]
+    shares = {
+        t.name: np.isin(t.positions, model.active).mean() for t in model.design.terms if t.levels
+    }
+    if parted := [name for name, share in shares.items() if 0 < share < 1]:
+        notes.append(
+            f"Only some columns of {listing(parted)} were selected, and one alone is hard to read. "
+            "To take a term whole or not at all, select with group_lasso (--select group_lasso)."
+        )
+    return notes
 
 
 def pooled_baseline_notes(categories: Iterable[Category], selected: Iterable[int]) -> list[str]:

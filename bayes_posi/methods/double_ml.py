@@ -10,6 +10,7 @@ from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Cited, Work, cite
 from bayes_posi._support.progress import progress_bar
+from bayes_posi.design.formulas import takes_formula
 from bayes_posi.results.assemble import Method
 from bayes_posi.results.result import Result
 from bayes_posi.treatments.controls import PLUG_IN_PENALTY, control_weights, refuse_determined
@@ -49,6 +50,7 @@ _METHOD = Method(
 _WORSE_THAN_THE_MEAN = 1.25
 
 
+@takes_formula
 def double_ml(
     X: Any,
     y: Any,

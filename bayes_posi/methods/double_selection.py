@@ -7,6 +7,7 @@ import numpy as np
 from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Cited, Work, cite
+from bayes_posi.design.formulas import takes_formula
 from bayes_posi.models.sandwich import noise_credit
 from bayes_posi.results.assemble import Method
 from bayes_posi.results.result import Result
@@ -55,6 +56,7 @@ _PENALTIES = {
 _TUNED = "The theory of double selection does not cover a cross-validated lam."
 
 
+@takes_formula
 def double_selection(
     X: Any,
     y: Any,

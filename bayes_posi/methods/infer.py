@@ -23,7 +23,7 @@ _FOR_EVERY_STEP = ("seed", "progress")
 
 def infer(
     X: Any,
-    y: Any,
+    y: Any = None,
     *,
     method: str | None = None,
     select: str = _LASSO,
@@ -53,6 +53,7 @@ def infer(
         >>> result.method, result.selection.selected
         ('calibrated', ['bmi', 'bp', 's3', 's5'])
     """
+    y = options.pop("data", None) if y is None else y
     names = steps_of(method, select, treatment, options.get("holdback"))
     options |= {} if treatment is None else {"treatment": treatment}
     inputs: tuple[Any, ...] = X, y

@@ -8,6 +8,7 @@ import pandas as pd
 from bayes_posi._support import checks, literature
 from bayes_posi._support.literature import cite
 from bayes_posi._support.progress import progress_bar
+from bayes_posi.design.formulas import takes_formula
 from bayes_posi.methods.from_full_model import enough_draws, full_model_result
 from bayes_posi.regions.deviations import INTERVAL_COLUMNS, interval_table
 from bayes_posi.regression.full_model import first_fit, full_model
@@ -26,6 +27,7 @@ _METHOD = Method(
 )
 
 
+@takes_formula
 def lasso_bootstrap(
     X: Any,
     y: Any,

@@ -14,6 +14,7 @@ from bayes_posi._support.literature import cite
 from bayes_posi._support.progress import progress_bar
 from bayes_posi._support.threads import one_blas_thread
 from bayes_posi.design.collinear import COLLINEAR
+from bayes_posi.design.formulas import takes_formula
 from bayes_posi.methods.from_full_model import full_model_result
 from bayes_posi.regression.full_model import full_model
 from bayes_posi.results.assemble import Method
@@ -50,6 +51,7 @@ class _Split(NamedTuple):
     held_out: Ints
 
 
+@takes_formula
 def multi_split(
     X: Any,
     y: Any,

@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 from bayes_posi._support import checks, literature
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import cite
+from bayes_posi.design.formulas import takes_formula
 from bayes_posi.methods.from_full_model import full_model_result
 from bayes_posi.regression.full_model import first_fit, full_model
 from bayes_posi.results.assemble import Method
@@ -27,6 +28,7 @@ _METHOD = Method(
 )
 
 
+@takes_formula
 def ridge_projection(
     X: Any,
     y: Any,

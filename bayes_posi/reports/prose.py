@@ -44,6 +44,9 @@ _CONDITIONS = {
     "inclusion": cite(", conditional on each feature's own selection", literature.LIU_2018),
     "high_value": Cited(", conditional on each feature's selection and on the high-value set"),
 }
+_PREPARED = {
+    "formula": "The model's formula was {}.",
+}
 _DETAILS = {
     "threshold": "a threshold of {:.4g}",
     "l1_ratio": "an l1 ratio of {:g}",
@@ -86,6 +89,7 @@ def _among_features(view: View) -> Cited:
     text = f"We fitted {model.text} to {rows} of {facts['p']:,} features."
     if facts["dropped"]:
         text += f" We left out {facts['dropped']:,} more, for missing values or a weight of 0."
+    text += "".join(f" {_PREPARED[key].format(facts[key])}" for key in _PREPARED if key in facts)
     if selector is None:
         return Cited(text, model.references)
     columns = {True: "standardized", False: "unscaled"}.get(facts["standardize"], "rescaled")

@@ -12,6 +12,7 @@ from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection, narrowed
 from bayes_posi.design.design import make_design
+from bayes_posi.design.formulas import takes_formula
 from bayes_posi.events.black_box import BlackBox
 from bayes_posi.regression.data import LinearData
 from bayes_posi.regression.lasso_fit import finish_fit
@@ -22,6 +23,7 @@ from bayes_posi.solvers.plain_lasso import PlainLasso, penalty_weights_of, reduc
 from bayes_posi.tuning.penalty import choose_on_grid, split_rows
 
 
+@takes_formula
 def cv_lasso(
     X: Any,
     y: Any,

@@ -14,6 +14,7 @@ from bayes_posi.core.exhibits import Path, Search
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection
 from bayes_posi.design.design import Design, make_design
+from bayes_posi.design.formulas import takes_formula
 from bayes_posi.diagnostics.advice import empty_notes
 from bayes_posi.events.procedures import ElasticNet
 from bayes_posi.regression.data import LinearData
@@ -29,6 +30,7 @@ _NET = Selector(
 )
 
 
+@takes_formula
 def elastic_net(
     X: Any,
     y: Any,

@@ -15,6 +15,7 @@ from bayes_posi.core.exhibits import Curve
 from bayes_posi.core.selection import Selection, provenance_of, with_search
 from bayes_posi.design.containers import as_frame, is_unlabelled
 from bayes_posi.design.design import Scales
+from bayes_posi.design.formulas import takes_formula
 from bayes_posi.models.selected_model import regression_of
 from bayes_posi.selectors.elastic_net import elastic_net
 from bayes_posi.selectors.lasso import lasso
@@ -37,6 +38,7 @@ _LARS_MISSED = (
 )
 
 
+@takes_formula
 def from_sklearn(
     model: Any,
     X: Any,

@@ -8,6 +8,7 @@ from bayes_posi._support import checks
 from bayes_posi._support.literature import Work, cite
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection, among
+from bayes_posi.design.formulas import takes_formula
 from bayes_posi.design.groups import groups_of, spread_over
 from bayes_posi.regression.data import Model
 from bayes_posi.regression.group_fit import GroupTask
@@ -24,6 +25,7 @@ _YUAN_LIN_2006 = Work(
 _SELECTOR = Selector("group_lasso", "The group lasso", cite("the group lasso", _YUAN_LIN_2006))
 
 
+@takes_formula
 def group_lasso(
     X: Any,
     y: Any,
@@ -54,7 +56,8 @@ def group_lasso(
     Args:
         groups: A dict from a group's name to its features, a list of such lists, one label for
             each column of X, or a number of neighbouring columns to put in each group. The levels
-            of any category that it leaves out are a group, and any other feature stands alone.
+            of any category that it leaves out are a group, as are the columns of a formula's
+            term. Any other feature stands alone.
         penalty_weights: As for `lasso`. A group's features share one weight w_g, which a mapping
             may give under the group's name. A weight of 0 keeps a feature in the model.
         standardize: Whether |beta_g| is the standard deviation of the group's fitted values, which
@@ -69,7 +72,7 @@ def group_lasso(
     rows |= {"sample_weight": sample_weight, "errors": errors, "cluster": cluster}
     data = route.read(X, y, seed, model, collinear=collinear, **rows)
     design, names = data.design, data.design.names
-    members = groups_of(groups, names, design.categories, design.spares)
+    members = groups_of(groups, names, design.categories + design.terms, design.spares)
     weights = penalty_weights_of(spread_over(members, names, penalty_weights), names, design.spares)
     named = {name: [names[j] for j in kept] for name, kept in members.items() if kept}
     coordinates = GroupCoordinates.of(design, members, weights)

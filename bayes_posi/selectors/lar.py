@@ -7,6 +7,7 @@ from bayes_posi._support.literature import cite
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection
 from bayes_posi.design.design import make_design
+from bayes_posi.design.formulas import takes_formula
 from bayes_posi.events.procedures import Forward
 from bayes_posi.regression.data import LinearData
 from bayes_posi.regression.linear_selection import checked_size, selection_in_order
@@ -16,6 +17,7 @@ _SELECTOR = Selector(
 )
 
 
+@takes_formula
 def lar(
     X: Any,
     y: Any,

@@ -6,6 +6,7 @@ from bayes_posi._support import checks, literature
 from bayes_posi._support.literature import cite
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection
+from bayes_posi.design.formulas import takes_formula
 from bayes_posi.regression.data import Model
 from bayes_posi.regression.routes import route_of
 from bayes_posi.solvers.plain_lasso import penalty_weights_of
@@ -18,6 +19,7 @@ POSITIVE_LASSO = Selector(
 RULES = ("cv1se", "cvmin", "theory")
 
 
+@takes_formula
 def lasso(
     X: Any,
     y: Any,
@@ -47,7 +49,8 @@ def lasso(
 
     Args:
         X: The features, one row an observation. A data frame's column names are kept, and its
-            categories are coded.
+            categories are coded. Or a formula, such as "y ~ . - id + log(dose)": y is then the
+            data frame, and an argument that takes a column may give its name.
         y: The response. For "logistic" it has two values, of which the later is the event. For
             "cox" it is two columns, the time and the event (1 or 0), or a scikit-survival array.
         lam: The penalty, on the scale of scikit-learn's `alpha`, or a rule that chooses it:

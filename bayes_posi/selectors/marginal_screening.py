@@ -6,6 +6,7 @@ from bayes_posi._support.literature import Cited
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection
 from bayes_posi.design.design import make_design
+from bayes_posi.design.formulas import takes_formula
 from bayes_posi.events.procedures import Screening
 from bayes_posi.regression.data import LinearData
 from bayes_posi.regression.linear_selection import checked_size, selection_in_order
@@ -13,6 +14,7 @@ from bayes_posi.regression.linear_selection import checked_size, selection_in_or
 _SELECTOR = Selector("marginal_screening", "Marginal screening", Cited("marginal screening"))
 
 
+@takes_formula
 def marginal_screening(
     X: Any,
     y: Any,

@@ -14,6 +14,7 @@ from bayes_posi.core.event import Event, never_fails
 from bayes_posi.core.polyhedra import Polyhedron
 from bayes_posi.core.selection import OWN_EVENT, Selection, require_observed
 from bayes_posi.design.design import make_design
+from bayes_posi.design.formulas import takes_formula
 from bayes_posi.diagnostics.advice import empty_notes
 from bayes_posi.events.black_box import BlackBox, users_event
 from bayes_posi.regression.data import LinearData
@@ -26,6 +27,7 @@ _NEVER_FAILS = (
 )
 
 
+@takes_formula
 def select(
     X: Any,
     y: Any,

@@ -13,6 +13,7 @@ from bayes_posi.conditionings.linear_lasso import ScaleFreeConditioning
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection
 from bayes_posi.design.design import make_design
+from bayes_posi.design.formulas import takes_formula
 from bayes_posi.diagnostics.advice import useful_range
 from bayes_posi.pivots.pseudolikelihood import residual_law
 from bayes_posi.regression.data import LinearData
@@ -31,6 +32,7 @@ _SQRT = Selector(
 )
 
 
+@takes_formula
 def sqrt_lasso(
     X: Any,
     y: Any,

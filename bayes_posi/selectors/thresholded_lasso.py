@@ -13,6 +13,7 @@ from bayes_posi.core.polyhedra import Orthant
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection
 from bayes_posi.design.design import make_design
+from bayes_posi.design.formulas import takes_formula
 from bayes_posi.diagnostics.advice import NOTHING
 from bayes_posi.events.solution_sets import LargeCoefficients
 from bayes_posi.regression.data import LinearData
@@ -28,6 +29,7 @@ _THRESHOLDED = Selector(
 )
 
 
+@takes_formula
 def thresholded_lasso(
     X: Any,
     y: Any,

@@ -14,7 +14,7 @@ from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi.design.clusters import Clusters, clusters_of
 from bayes_posi.design.collinear import COLLINEAR
-from bayes_posi.design.columns import coded_names, understood
+from bayes_posi.design.columns import coded_names, understood, with_levels_in_use
 from bayes_posi.design.containers import as_frame, is_unlabelled
 from bayes_posi.design.design import Design
 from bayes_posi.design.frames import Data, checked_data, expand
@@ -47,6 +47,7 @@ class TreatmentData:
     kept: Bools  # which of the user's rows these are
     notes: list[str]
     beside: Mapping[str, Any]
+    facts: Mapping[str, Any]  # on how the rows were prepared, for a result's settings
 
     @property
     def units(self) -> Ints:
@@ -196,6 +197,7 @@ def treatment_data(
         data.kept,
         notes,
         data.beside,
+        data.coding.facts,
     )
     if not (varying := found.centred.any(axis=0)).all():
         labels = ["response y", *(f"treatment {name!r}" for name in found.treatment_names)]
@@ -224,7 +226,7 @@ def _columns_in_use(X: Any, treatment: Any, controls: Any) -> tuple[Any, list[st
     frame = as_frame(X, "X")
     prefix = "x" * is_unlabelled(frame.columns)
     frame = frame.set_axis(pd.Index([f"{prefix}{n}" for n in frame.columns], dtype=object), axis=1)
-    groups = coded_names(understood(frame, "X", [], []))
+    groups = coded_names(with_levels_in_use(understood(frame, "X", [], []), []))
     names = [name for group in groups for name in group]
     treatment = _as_names("treatment", treatment, names)
     controls = _as_names("controls", controls, names)

@@ -165,6 +165,7 @@ def effects_result(
         "p": p + len(names),
         "intercept": True,
         "weighted": data.weighted,
+        **data.facts,
         "errors": "robust" if data.robust else "constant",
         "clusters": data.clusters and data.clusters.count,
         "freedom": freedom,
