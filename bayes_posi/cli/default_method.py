@@ -9,6 +9,7 @@ from bayes_posi._support.global_state import ignoring
 _LATER_FLAGS = ("treatment", "holdback", "positive")
 _FIRST_VALUES = {
     "errors": ("constant",),
+    "missing": ("error", "drop"),
     "family": ("gaussian",),
     "select": (
         *("lasso", "sqrt_lasso", "thresholded_lasso", "cv_lasso", "elastic_net"),

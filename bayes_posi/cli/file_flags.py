@@ -52,7 +52,10 @@ def add_reading_options(parser: ArgumentParser) -> None:
         "the response that is the event",
     )
     parser.add_argument(
-        "--missing", choices=["error", "drop"], help="for rows with missing values (default: error)"
+        "--missing",
+        choices=["error", "drop", "impute"],
+        help="drop leaves out rows with missing values, and impute fills gaps in the features "
+        "(default: error)",
     )
     parser.add_argument(
         "--collinear",

@@ -1,7 +1,7 @@
 """How the user's rows became features, so that new rows can be coded in the same way."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import compress
 from typing import Any
 
@@ -13,6 +13,7 @@ from bayes_posi._support.checks import listing
 from bayes_posi._support.errors import InputError
 from bayes_posi.design import columns
 from bayes_posi.design.containers import as_frame, is_unlabelled
+from bayes_posi.design.imputation import Imputer
 from bayes_posi.design.refusals import refuse_all
 
 # The key in a frame's `attrs` under which a formula's `Terms` travel with the X that they made.
@@ -27,13 +28,15 @@ class Coding:
         columns: The names of the columns of X.
         levels: Those of each category among them, from its baseline on.
         terms: The formula's `Terms`, if one made X.
-        imputer: It fills the gaps in what `_with_baselines` gives, if the user asked for that.
+        imputer: It fills the gaps in what `with_baselines` gives, if the user asked for that.
+        gaps: The cells that it filled, in the columns that had any.
     """
 
-    columns: Sequence[str]
-    levels: Mapping[str, Sequence[Any]]
+    columns: Sequence[str] = ()
+    levels: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     terms: Any = None
-    imputer: Any = None
+    imputer: Imputer | None = None
+    gaps: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def sources(self) -> Sequence[str]:
@@ -43,7 +46,8 @@ class Coding:
     @property
     def facts(self) -> dict[str, Any]:
         """For a result's settings. The formula is kept as text, and is never run again."""
-        return {"formula": self.terms.text} if self.terms else {}
+        facts = {"formula": self.terms and self.terms.text, "imputed": int(self.gaps.sum().sum())}
+        return {name: value for name, value in facts.items() if value}
 
     def features(self, X: Any, wanted: Sequence[str]) -> tuple[Floats, pd.DataFrame]:
         """The `wanted` features of new rows, and those rows as a frame."""

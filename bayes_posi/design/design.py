@@ -13,7 +13,8 @@ from bayes_posi.design.clusters import Clusters, clusters_of
 from bayes_posi.design.coding import Coding
 from bayes_posi.design.collinear import Group, collinear_groups, collinear_notes, redundant_groups
 from bayes_posi.design.columns import Category
-from bayes_posi.design.frames import checked_data
+from bayes_posi.design.frames import checked_data, is_part
+from bayes_posi.design.gaps import is_robust
 from bayes_posi.design.spare_columns import Spare, without_spares
 from bayes_posi.design.weights import RowWeights
 
@@ -65,12 +66,12 @@ class Design:
     summarized: Summarized | None = None
     drops_collinear: bool = False
     spares: tuple[Spare, ...] = ()  # the user's columns that collinear="drop" left out
-    coding: Coding | None = None
+    coding: Coding = field(default_factory=Coding)
 
     @property
     def terms(self) -> tuple[Category, ...]:
         """A formula's terms that have several columns, each as a category with no baseline."""
-        groups = self.coding.terms.groups if self.coding and self.coding.terms else {}
+        groups = self.coding.terms.groups if self.coding.terms else {}
         places = {name: j for j, name in enumerate(self.names)}
         kept = {term: [name for name in names if name in places] for term, names in groups.items()}
         return tuple(
@@ -81,6 +82,12 @@ class Design:
     @property
     def shape(self) -> tuple[int, int]:
         return self.summarized.rows if self.summarized else len(self.y), len(self.names)
+
+    def was_observed(self, feature: str) -> Bools:
+        """The rows in which it was not filled in."""
+        gaps = self.coding.gaps
+        own = [name for name in gaps if name == feature or is_part(feature, name)]
+        return ~gaps[own[0]].to_numpy() if own else np.ones(len(self.y), dtype=bool)
 
     def require_rows(self, what: str) -> None:
         if self.summarized:
@@ -147,9 +154,6 @@ def make_design(
     `beside` has more columns that go with the rows. `nonnegative` takes the features' names, and
     marks those whose coefficients the selector keeps at 0 or above.
     """
-    robust = (
-        checks.choice("errors", errors, ("constant", "robust")) == "robust" or cluster is not None
-    )
     intercept = checks.flag("intercept", intercept)
     if not isinstance(standardize, Scales):
         standardize = checks.flag("standardize", standardize)
@@ -172,6 +176,9 @@ def make_design(
     X, y, names, weights, notes = data.X, data.y, data.names, data.weights, data.notes
     highest, lowest = X.max(axis=0), X.min(axis=0)
     sizes = np.maximum(highest, -lowest)
+    robust = is_robust(errors, data.coding.gaps) or cluster is not None
+    if robust and errors != "robust" and cluster is None:
+        notes.append("The errors are robust, since a row with a filled gap is noisier than others.")
     _refuse_extreme(np.append(sizes, np.abs(y).max()), (*names, "y"), _LARGEST_MAGNITUDE)
     if linear and _is_constant(y, np.abs(y).max()):
         raise InputError(
@@ -253,13 +260,14 @@ def with_commonest_baselines(design: Design, weights: Floats | None = None) -> D
         places = list(positions)
         if baseline in levels or (weights is not None and len(set(weights[places])) > 1):
             continue
-        codes = (original[:, places] > 0.5) @ np.arange(1, len(places) + 1)
+        flag = 1 - original[:, places].sum(axis=1)
+        codes = np.column_stack([flag, original[:, places]]).argmax(axis=1)  # gaps hold shares
         if commonest := codes[np.bincount(codes)[codes].argmax()]:
-            j, flag = places[commonest - 1], 1.0 * (codes == 0)
+            j = places[commonest - 1]
             share = float(rows.average(flag))
             names[j], means[j] = f"{name}[{baseline}]", share * centred
             if design.standardize is True:
-                scales[j] = np.sqrt(share * (1 - share)) * rows.mean
+                scales[j] = np.sqrt(rows.average((flag - share) ** 2)) * rows.mean
             X[:, j] = rows.whiten((flag - means[j]) / scales[j])
     return replace(
         design, X=X, names=tuple(names), column_means=means, scales=scales, categories=()

@@ -14,17 +14,17 @@ from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi._support.checks import listing
 from bayes_posi._support.errors import InputError, outside_the_package
 from bayes_posi.design import columns
-from bayes_posi.design.coding import TERMS, Coding
+from bayes_posi.design.coding import TERMS, Coding, with_baselines
 from bayes_posi.design.collinear import COLLINEAR
 from bayes_posi.design.containers import as_frame, is_unlabelled
+from bayes_posi.design.gaps import NUMERIC_ROLES, complete_rows, fill_constants, filling_notes
+from bayes_posi.design.imputation import Imputer
 from bayes_posi.design.missing_codes import code_notes
 from bayes_posi.design.refusals import collecting, refuse_all
 from bayes_posi.design.summary_rows import named_summaries
 
 # The key in a frame's `attrs` under which the reader's notes travel to the result.
 READING_NOTES = "reading_notes"
-
-_NUMERIC_ROLES = ("X", "y", "sample_weight")
 
 
 class Data(NamedTuple):
@@ -71,15 +71,23 @@ def checked_data(
         if note not in notes:  # it cannot wait for the result, unless the reader has given it
             warnings.warn(note, stacklevel=outside_the_package())
             notes.append(note)
+    if imputes := missing == "impute":
+        fill_constants(usable := usable.copy(deep=False), intercept, notes)
     tidy = columns.with_levels_in_use(usable, notes)
     features, names, categories = columns.coded(tidy)
     levels = {c.name: tidy[c.name].cat.categories for c in categories}
-    coding = Coding(list(tidy), levels, getattr(X, "attrs", {}).get(TERMS))
+    imputer, gaps = None, pd.DataFrame()
+    if imputes:
+        whole, _ = with_baselines(features, names, categories)
+        imputer, gaps = Imputer.of(whole), (marks := tidy.isna()).loc[:, marks.any()]
+        features = np.asfortranarray(imputer.filled(whole)[:, : len(names)])
+        notes += filling_notes(gaps, tidy.shape[1])
+    coding = Coding(list(tidy), levels, getattr(X, "attrs", {}).get(TERMS), imputer, gaps)
     if categories and not intercept and not _spans_a_constant(features):
         features, names, categories = _with_first_level(features, names, categories)
     notes += _coding_notes(categories)
     refuse_all(_repeated(names))
-    vectors = {r: columns.as_matrix(frames[r])[kept, 0] for r in _NUMERIC_ROLES[1:] if r in frames}
+    vectors = {r: columns.as_matrix(frames[r])[kept, 0] for r in NUMERIC_ROLES[1:] if r in frames}
     rows, label = (frames["X"].index, np.flatnonzero(kept)), frames["y"].columns[0]
     notes += _doubts(features, names, *rows)
     notes += _doubts(vectors["y"][:, None], [label if isinstance(label, str) else "y"], *rows)
@@ -88,9 +96,9 @@ def checked_data(
             f"The row(s) {listing(summaries)} may be totals, means or other summaries of the rest, "
             "and were used as observations. If they are none, drop them."
         )
-    others = {r: f.iloc[kept, 0].copy() for r, f in frames.items() if r not in _NUMERIC_ROLES}
+    others = {r: f.iloc[kept, 0].copy() for r, f in frames.items() if r not in NUMERIC_ROLES}
     weights = vectors.get("sample_weight")
-    incomplete = () if kept.all() else {*frames["X"].columns[frames["X"].isna().any()]}
+    incomplete = () if kept.all() or imputes else {*frames["X"].columns[frames["X"].isna().any()]}
     facts = kept, others, categories, incomplete, coding
     return Data(features, vectors["y"], tuple(names), weights, notes, *facts)
 
@@ -107,7 +115,7 @@ def examined(
     unused: Collection[str] = (),
 ) -> tuple[dict[str, pd.DataFrame], Bools]:
     """A frame for each role, and which rows are usable. What is wrong goes to `problems`."""
-    missing = checks.choice("missing", missing, ("error", "drop"))
+    missing = checks.choice("missing", missing, ("error", "drop", "impute"))
     given = {"X": X, "y": y} | ({} if sample_weight is None else {"sample_weight": sample_weight})
     frames = {role: as_frame(value, role) for role, value in given.items()}
     beside = {role: value for role, value in (beside or {}).items() if value is not None}
@@ -125,10 +133,10 @@ def examined(
             "feature. Unless it measures time, drop it (--drop, on the command line)."
         )
     if missing == "drop":
-        _fill_constants(frames["X"], intercept, notes)
+        fill_constants(frames["X"], intercept, notes)
         for name in unused:
             frames["X"][name] = frames["X"][name].ffill().bfill()
-    kept, index = _complete_rows(frames | others, missing, notes, problems), frames["X"].index
+    kept, index = complete_rows(frames | others, missing, notes, problems), frames["X"].index
     if sample_weight is not None:
         with collecting(problems):
             kept &= _weighted_rows(columns.as_matrix(frames["sample_weight"])[:, 0], index, notes)
@@ -281,7 +289,7 @@ def _refuse_misaligned(frames: dict[str, pd.DataFrame], given: dict[str, Any]) -
             order = " Pass the features first and the response second." * (role == "y")
             if role == "y" and frame.shape[1] == 2:
                 order += ' For a time and an event, use the lasso with family="cox".'
-            kind = " of numbers" * (role in _NUMERIC_ROLES)
+            kind = " of numbers" * (role in NUMERIC_ROLES)
             raise InputError(f"{role} must be one column{kind}; got shape {frame.shape}.{order}")
         if len(frame) != len(frames["X"]):
             raise InputError(
@@ -306,46 +314,6 @@ def refuse_other_indexes(given: dict[str, Any]) -> None:
                 f"correspond. Align them with {role}.loc[{first}.index], or pass "
                 f"{role}.to_numpy() to match the rows by position."
             )
-
-
-def _fill_constants(X: pd.DataFrame, intercept: bool, notes: list[str]) -> None:
-    """Beside an intercept a column of one value explains nothing, so its gaps must cost no rows."""
-    constant = [j for j in np.flatnonzero(X.isna().any()) if X.iloc[:, j].nunique() <= intercept]
-    for j in constant:
-        column = X.iloc[:, j]
-        X.isetitem(j, column.ffill().bfill() if column.count() else np.zeros(len(X)))
-    if constant:
-        notes.append(
-            f"{listing(X.columns[constant])} has at most one value, so no row was dropped for its "
-            "missing values. If a blank means 0, fill it in."
-        )
-
-
-def _complete_rows(
-    frames: dict[str, pd.DataFrame], missing: str, notes: list[str], problems: list[str]
-) -> Bools:
-    incomplete, faults = np.zeros(len(frames["X"]), dtype=bool), []
-    for role, frame in frames.items():
-        gaps = frame.isna().to_numpy(dtype=bool)
-        if gaps.any():
-            incomplete |= gaps.any(axis=1)
-            counts = zip(frame.columns, gaps.sum(axis=0), strict=True)
-            each = [f"{name!r} ({count})" for name, count in counts if count]
-            where = ", ".join(each[:20]) + f" and {len(each) - 20} more" * (len(each) > 20)
-            where = f" in column {where}" * (role == "X")
-            kind = "missing (NaN)" if role in _NUMERIC_ROLES else "missing or blank"
-            faults.append(f"{role} has {gaps.sum()} {kind} value(s){where}")
-    if faults and missing == "error":
-        problems.append(
-            f"{'; '.join(faults)}. The first is in "
-            f"{columns.places(frames['X'].index, int(incomplete.argmax()))}. Fill them in, or "
-            f'leave out those {incomplete.sum()} row(s) with missing="drop" (--missing drop).'
-        )
-    elif faults:
-        notes.append(
-            f"{incomplete.sum()} of {len(incomplete)} rows were dropped: {'; '.join(faults)}."
-        )
-    return ~incomplete
 
 
 def _weighted_rows(weights: Floats, index: pd.Index, notes: list[str]) -> Bools:

@@ -4,9 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from bayes_posi._support.arrays import Floats
+from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.checks import listing
 from bayes_posi.design.columns import Category
+from bayes_posi.design.design import Design
+from bayes_posi.design.gaps import dependence_notes
 from bayes_posi.models.selected_model import SelectedModel
 from bayes_posi.solvers.homotopy import penalty_pieces
 from bayes_posi.solvers.plain_lasso import PlainLasso
@@ -37,6 +39,14 @@ def model_notes(model: SelectedModel) -> list[str]:
             "To take a term whole or not at all, select with group_lasso (--select group_lasso)."
         )
     return notes
+
+
+def gap_notes(design: Design, columns: Ints, residual: Floats) -> list[str]:
+    """For a fit on these `columns`, with its `residual` on the user's own rows."""
+    if design.coding.gaps.empty:
+        return []
+    fit = design.reflect(design.X[:, columns])
+    return dependence_notes(design.coding.gaps, residual, fit, design.clusters)
 
 
 def pooled_baseline_notes(categories: Iterable[Category], selected: Iterable[int]) -> list[str]:

@@ -14,6 +14,7 @@ from bayes_posi.design.collinear import describe
 from bayes_posi.design.design_freedom import DesignFreedom
 from bayes_posi.design.formulas import takes_formula
 from bayes_posi.design.frames import by_name, expand
+from bayes_posi.design.gaps import CONSTANT
 from bayes_posi.design.leverage import Leverage
 from bayes_posi.laws.estimated_variance import Freedom, t_quantile, t_tail
 from bayes_posi.methods.from_full_model import enough_draws, full_model_result
@@ -66,7 +67,7 @@ def debiased(
     sample_weight: Any = None,
     missing: str = "error",
     collinear: str = "error",
-    errors: str = "constant",
+    errors: str = CONSTANT,
     cluster: Any = None,
     seed: int = 0,
     progress: bool = False,

@@ -11,8 +11,10 @@ from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Cited
 from bayes_posi.design.repeats import repeat_notes
 from bayes_posi.design.response_kinds import linear_response_notes
+from bayes_posi.diagnostics.advice import gap_notes
 from bayes_posi.models.selected_model import data_facts
 from bayes_posi.regression.full_model import FullModel
+from bayes_posi.regression.full_model import first_fit as first_fit_of
 from bayes_posi.regression.linear_selection import TWO_VALUES
 from bayes_posi.results.assemble import Method, Subject, make_result
 from bayes_posi.results.promises import promised
@@ -48,6 +50,10 @@ def full_model_result(
         caveat=f"{_OTHER_TARGET}\n{method.caveat}",
         limits=method.limits + approximations,
     )
+    if not design.coding.gaps.empty:
+        fit = first_fit_of(model, "scaled", 1.0, np.random.default_rng(0), progress=False)
+        used = model.columns[fit.coef != 0]
+        notes = [*notes, *gap_notes(design, used, design.reflect(fit.residual))]
     subject = Subject(
         _TARGET,
         f"The full model has {design.shape[1]} features on {design.shape[0]} rows; lam = {lam}.",

@@ -39,7 +39,10 @@ class LikelihoodModel(SelectedModel):
     def increments(self) -> dict[str, float]:
         """For each feature a typical change: its two values' gap, or about a standard deviation."""
         features = (self.columns[:, self.regression.lead :] * self.scales).T
-        steps = [np.ptp(x) if len(np.unique(x)) == 2 else _round(x.std()) for x in features]
+        seen = [
+            x[self.design.was_observed(name)] for name, x in zip(self.names, features, strict=True)
+        ]
+        steps = [np.ptp(x) if len(np.unique(x)) == 2 else _round(x.std()) for x in seen]
         return {name: float(f"{step:.6g}") for name, step in zip(self.names, steps, strict=True)}
 
     def in_users_units(self, coef: Floats) -> Floats:

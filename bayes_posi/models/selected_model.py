@@ -95,5 +95,5 @@ def data_facts(design: Design) -> dict[str, Any]:
         "intercept": real.intercept,
         "standardize": scaled,
         "weighted": design.row_weights is not None,
-        **(design.coding.facts if design.coding else {}),
+        **design.coding.facts,
     }

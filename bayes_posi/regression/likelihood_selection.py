@@ -14,7 +14,7 @@ from bayes_posi.core.problem import Conditioning, Problem
 from bayes_posi.core.provenance import Provenance, Selector
 from bayes_posi.core.statistic import Statistic
 from bayes_posi.core.target import Target
-from bayes_posi.diagnostics.advice import model_notes
+from bayes_posi.diagnostics.advice import gap_notes, model_notes
 from bayes_posi.diagnostics.likelihood_checks import model_fit_notes, unmet_assumptions
 from bayes_posi.diagnostics.rare_features import few_events_notes, sandwich_notes
 from bayes_posi.models.likelihood_model import LikelihoodModel
@@ -124,6 +124,7 @@ class LikelihoodRefit(Refit):
     def notes(self, problem: Problem) -> list[str]:
         model, notes = self.model, [*self._doubts.values()]
         notes += [_ONE_STEP] * (self.estimator == "one_step")
+        notes += gap_notes(model.design, model.active, self.point.expansion.gradient)
         notes += model_fit_notes(model, problem) + model_notes(model)
         return notes + sandwich_notes(model, problem) + few_events_notes(model, problem)
 

@@ -20,7 +20,7 @@ from bayes_posi.core.selection import Selection
 from bayes_posi.core.statistic import Statistic
 from bayes_posi.design.collinear import dependent_columns
 from bayes_posi.design.design import Design
-from bayes_posi.diagnostics.advice import model_notes
+from bayes_posi.diagnostics.advice import gap_notes, model_notes
 from bayes_posi.diagnostics.model_checks import residual_notes
 from bayes_posi.diagnostics.rare_features import few_rows_notes, sandwich_notes
 from bayes_posi.events.procedures import Forward, Screening
@@ -122,6 +122,7 @@ class _LeastSquares(Refit):
         model = self.model
         notes = [_SIGMA_UNUSED] * (model.design.robust and self.noise.source == "given")
         notes += sandwich_notes(model, problem) + few_rows_notes(model)
+        notes += gap_notes(model.design, model.active, model.design.reflect(model.residual))
         return notes + model_notes(model) + residual_notes(model)
 
     @property

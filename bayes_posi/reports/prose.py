@@ -46,6 +46,8 @@ _CONDITIONS = {
 }
 _PREPARED = {
     "formula": "The model's formula was {}.",
+    "imputed": "We filled {:,} missing values with their conditional means given the other "
+    "features, under a normal law fitted by EM without the response.",
 }
 _DETAILS = {
     "threshold": "a threshold of {:.4g}",

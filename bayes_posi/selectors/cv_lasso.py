@@ -13,6 +13,7 @@ from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection, narrowed
 from bayes_posi.design.design import make_design
 from bayes_posi.design.formulas import takes_formula
+from bayes_posi.design.gaps import CONSTANT
 from bayes_posi.events.black_box import BlackBox
 from bayes_posi.regression.data import LinearData
 from bayes_posi.regression.lasso_fit import finish_fit
@@ -38,7 +39,7 @@ def cv_lasso(
     sample_weight: Any = None,
     missing: str = "error",
     collinear: str = "error",
-    errors: str = "constant",
+    errors: str = CONSTANT,
     cluster: Any = None,
     holdback: float = 0.0,
     seed: int = 0,

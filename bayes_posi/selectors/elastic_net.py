@@ -15,6 +15,7 @@ from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection
 from bayes_posi.design.design import Design, make_design
 from bayes_posi.design.formulas import takes_formula
+from bayes_posi.design.gaps import CONSTANT
 from bayes_posi.diagnostics.advice import empty_notes
 from bayes_posi.events.procedures import ElasticNet
 from bayes_posi.regression.data import LinearData
@@ -43,7 +44,7 @@ def elastic_net(
     sample_weight: Any = None,
     missing: str = "error",
     collinear: str = "error",
-    errors: str = "constant",
+    errors: str = CONSTANT,
     cluster: Any = None,
     holdback: float = 0.0,
     seed: int = 0,

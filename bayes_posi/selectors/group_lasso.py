@@ -9,6 +9,7 @@ from bayes_posi._support.literature import Work, cite
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection, among
 from bayes_posi.design.formulas import takes_formula
+from bayes_posi.design.gaps import CONSTANT
 from bayes_posi.design.groups import groups_of, spread_over
 from bayes_posi.regression.data import Model
 from bayes_posi.regression.group_fit import GroupTask
@@ -39,7 +40,7 @@ def group_lasso(
     sample_weight: Any = None,
     missing: str = "error",
     collinear: str = "error",
-    errors: str = "constant",
+    errors: str = CONSTANT,
     cluster: Any = None,
     family: str = "gaussian",
     offset: Any = None,

@@ -8,6 +8,7 @@ from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection
 from bayes_posi.design.design import make_design
 from bayes_posi.design.formulas import takes_formula
+from bayes_posi.design.gaps import CONSTANT
 from bayes_posi.events.procedures import Forward
 from bayes_posi.regression.data import LinearData
 from bayes_posi.regression.linear_selection import checked_size, selection_in_order
@@ -29,7 +30,7 @@ def lar(
     sample_weight: Any = None,
     missing: str = "error",
     collinear: str = "error",
-    errors: str = "constant",
+    errors: str = CONSTANT,
     cluster: Any = None,
     holdback: float = 0.0,
     seed: int = 0,

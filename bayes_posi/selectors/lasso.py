@@ -7,6 +7,7 @@ from bayes_posi._support.literature import cite
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection
 from bayes_posi.design.formulas import takes_formula
+from bayes_posi.design.gaps import CONSTANT
 from bayes_posi.regression.data import Model
 from bayes_posi.regression.routes import route_of
 from bayes_posi.solvers.plain_lasso import penalty_weights_of
@@ -33,7 +34,7 @@ def lasso(
     sample_weight: Any = None,
     missing: str = "error",
     collinear: str = "error",
-    errors: str = "constant",
+    errors: str = CONSTANT,
     cluster: Any = None,
     family: str = "gaussian",
     offset: Any = None,
@@ -67,6 +68,8 @@ def lasso(
             is that of scikit-learn with these weights. With another family a row of weight w counts
             as w rows; for sampling weights, use robust errors.
         missing: "error" refuses missing values, and "drop" leaves out the rows that have any.
+            "impute" fills gaps in X from the other features, and drops rows that lack anything
+            else. If it fills any, the errors are robust unless `errors` is given.
         collinear: For columns that others determine, such as copies. "error" refuses them if the
             lasso then has no single solution, and "drop" keeps the first of each set. With
             `positive` it keeps a column that only a minus sign would make from the others.

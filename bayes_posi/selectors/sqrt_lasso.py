@@ -14,6 +14,7 @@ from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection
 from bayes_posi.design.design import make_design
 from bayes_posi.design.formulas import takes_formula
+from bayes_posi.design.gaps import CONSTANT
 from bayes_posi.diagnostics.advice import useful_range
 from bayes_posi.pivots.pseudolikelihood import residual_law
 from bayes_posi.regression.data import LinearData
@@ -46,7 +47,7 @@ def sqrt_lasso(
     sample_weight: Any = None,
     missing: str = "error",
     collinear: str = "error",
-    errors: str = "constant",
+    errors: str = CONSTANT,
     cluster: Any = None,
     holdback: float = 0.0,
     seed: int = 0,

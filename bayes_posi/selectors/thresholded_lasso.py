@@ -14,6 +14,7 @@ from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection
 from bayes_posi.design.design import make_design
 from bayes_posi.design.formulas import takes_formula
+from bayes_posi.design.gaps import CONSTANT
 from bayes_posi.diagnostics.advice import NOTHING
 from bayes_posi.events.solution_sets import LargeCoefficients
 from bayes_posi.regression.data import LinearData
@@ -43,7 +44,7 @@ def thresholded_lasso(
     sample_weight: Any = None,
     missing: str = "error",
     collinear: str = "error",
-    errors: str = "constant",
+    errors: str = CONSTANT,
     cluster: Any = None,
     holdback: float = 0.0,
     seed: int = 0,

@@ -13,6 +13,7 @@ from bayes_posi._support import checks
 from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi.design.clusters import Clusters, clusters_of
+from bayes_posi.design.coding import Coding
 from bayes_posi.design.collinear import COLLINEAR
 from bayes_posi.design.columns import coded_names, understood, with_levels_in_use
 from bayes_posi.design.containers import as_frame, is_unlabelled
@@ -47,7 +48,7 @@ class TreatmentData:
     kept: Bools  # which of the user's rows these are
     notes: list[str]
     beside: Mapping[str, Any]
-    facts: Mapping[str, Any]  # on how the rows were prepared, for a result's settings
+    coding: Coding
 
     @property
     def units(self) -> Ints:
@@ -197,7 +198,7 @@ def treatment_data(
         data.kept,
         notes,
         data.beside,
-        data.coding.facts,
+        data.coding,
     )
     if not (varying := found.centred.any(axis=0)).all():
         labels = ["response y", *(f"treatment {name!r}" for name in found.treatment_names)]

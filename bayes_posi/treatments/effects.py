@@ -13,6 +13,7 @@ from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Cited
 from bayes_posi.design.collinear import COLLINEAR
 from bayes_posi.design.design_freedom import DesignFreedom
+from bayes_posi.design.gaps import dependence_notes
 from bayes_posi.design.leverage import Leverage
 from bayes_posi.laws.estimated_variance import Freedom, t_quantile
 from bayes_posi.models.sandwich import sandwich
@@ -165,7 +166,7 @@ def effects_result(
         "p": p + len(names),
         "intercept": True,
         "weighted": data.weighted,
-        **data.facts,
+        **data.coding.facts,
         "errors": "robust" if data.robust else "constant",
         "clusters": data.clusters and data.clusters.count,
         "freedom": freedom,
@@ -176,11 +177,15 @@ def effects_result(
     if robust:
         facts["degrees_of_freedom"] = dict(zip(names, robust.each.tolist(), strict=True))
     lines = [method.caveat, *kept, *steps.lines, f"The controls explain {shares}, by variance."]
+    notes = [*notes, *_precision_notes(data, splits[0], unexplained[1:])]
+    notes += dependence_notes(
+        data.coding.gaps, splits[0].residual, data.centred[:, 1:], data.clusters
+    )
     subject = Subject(
         _TARGET,
         f"{len(names)} treatment(s) and {p:,} controls on {n:,} rows; {noise}.",
         facts | settings,
-        [*data.notes, *notes, *_precision_notes(data, splits[0], unexplained[1:]), _CAUSAL],
+        [*data.notes, *notes, _CAUSAL],
         Cited(f"a model that is linear in {listing(names, _MOST_NAMED)}"),
         None,
         steps.account,
