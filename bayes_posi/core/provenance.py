@@ -1,6 +1,6 @@
 """How a selection was made, in the words that a reader of the result needs."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,6 +8,7 @@ from bayes_posi._support.arrays import Floats
 from bayes_posi._support.literature import Cited
 from bayes_posi.core.candidates import Candidates
 from bayes_posi.core.exhibits import Search
+from bayes_posi.core.new_rows import NewRows
 
 
 class Selector(NamedTuple):
@@ -28,7 +29,7 @@ class Selector(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Provenance:
-    """Reports and studies read it. The numbers of an interval never depend on it.
+    """Reports, studies and predictions read it. No coefficient's interval depends on it.
 
     Attributes:
         noise_title: For the heading, in place of sigma, if the covariance does not rest on that.
@@ -37,6 +38,7 @@ class Provenance:
         facts: More entries for a result's `settings`, in JSON's types.
         holdback_clause: For the heading, after the penalty.
         noisy_response: What the selector saw after a holdback, in the user's units.
+        new_rows: From X and any offset or exposure to their `NewRows`, if the model predicts.
     """
 
     selector: Selector
@@ -48,3 +50,4 @@ class Provenance:
     search: Search = field(default_factory=Search)
     holdback_clause: str = ""
     noisy_response: Floats | None = None
+    new_rows: Callable[..., NewRows] | None = None

@@ -14,6 +14,7 @@ from bayes_posi._support.literature import Cited
 from bayes_posi.core.event import GIVEN, Event, never_fails, require_event
 from bayes_posi.core.exhibits import Search
 from bayes_posi.core.holdback import Holdback
+from bayes_posi.core.new_rows import NewRows
 from bayes_posi.core.problem import Conditioning, Problem
 from bayes_posi.core.provenance import Provenance, Selector
 from bayes_posi.core.statistic import Statistic
@@ -77,6 +78,24 @@ class Selection:
         found = narrowed(self, event, OWN_EVENT)
         idle = never_fails(event, self._problem.statistic.value)
         return replace(found, notes=found.notes + (_ADDS_NOTHING,) * idle)
+
+    def predict(self, X: Any, *, offset: Any = None, exposure: Any = None) -> Floats:
+        """The selected model's mean for new rows, from its fit with no penalty.
+
+        That is a probability in a logistic model, and an expected count in a Poisson one. In Cox's
+        it is the hazard relative to a row with the mean features.
+
+        Args:
+            X: Rows with the columns of the fit. They are coded, and filled, as its own were.
+            offset: If the fit had one: a value for each row, or one for all. By default it is the
+                column of X with the name that the fit's had, or else 0.
+            exposure: The same for an exposure. Without a column it is 1, which gives a rate.
+
+        Raises:
+            InputError: If a column is lacking, or a category has a level that the fit did not see.
+        """
+        rows = new_rows_of(self, X, offset=offset, exposure=exposure)
+        return rows.mean(rows.base + rows.contrasts @ self.estimate)
 
     def plot(self, *, ax: Any = None) -> "Axes":
         """The path: each penalized feature's coefficient as the penalty weakens, or step by step.
@@ -188,6 +207,12 @@ def statistic_of(selection: Selection) -> Statistic:
 
 def provenance_of(selection: Selection) -> Provenance:
     return require_selection(selection)._provenance
+
+
+def new_rows_of(selection: Selection, X: Any, **roles: Any) -> NewRows:
+    if (new_rows := provenance_of(selection).new_rows) is None:
+        raise InputError(f"{selection.selector} fits no model, so there is nothing to predict.")
+    return new_rows(X, **roles)
 
 
 def narrowed(selection: Selection, event: Event, selector: Selector) -> Selection:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -72,7 +71,7 @@ class Coding:
         matrix = matrix[:, [places[name] for name in wanted]]
         if (gaps := np.isnan(matrix)).any():
             row = columns.places(frame.index, gaps.any(axis=1).argmax())
-            lacking = listing(compress(wanted, gaps.any(axis=0)))
+            lacking = listing(wanted[j] for j in np.flatnonzero(gaps.any(axis=0)).tolist())
             raise InputError(
                 f"The new rows lack a value of {lacking}, first in {row}. Fill it in, "
                 'or fit with missing="impute" (--missing impute), which fills new rows too.'

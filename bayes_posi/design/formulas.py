@@ -15,7 +15,8 @@ from bayes_posi.design.coding import TERMS
 from bayes_posi.design.containers import as_frame
 from bayes_posi.design.formula_text import alias, aliased, positions_in, restored
 
-_Arguments, _Found = ParamSpec("_Arguments"), TypeVar("_Found")
+_Arguments = ParamSpec("_Arguments")
+_Found = TypeVar("_Found")
 
 _ROLES = ("sample_weight", "cluster", "absorb", "offset", "exposure", "trials", "strata", "entry")
 _EXAMPLE = '"y ~ age + log(dose)"'
@@ -99,7 +100,7 @@ def _named_frame(formula: str, data: Any) -> pd.DataFrame:
 
 def _roles(frame: pd.DataFrame, options: dict[str, Any]) -> tuple[dict[str, Any], set[str]]:
     """The columns of the roles that are given by name, and the names of all that have a role."""
-    found, taken = {}, set()
+    found, taken = dict[str, Any](), set[str]()
     for role in _ROLES:
         value = options.get(role)
         items = list(value) if isinstance(value, list | tuple) else [value]

@@ -88,9 +88,8 @@ class Imputer:
         gaps = np.isnan(X)
         found = np.where(gaps, self.means, X)
         for law in (law for law in self.laws if gaps[:, law.columns].any()):
-            own, means, scales = (
-                part[..., law.columns] for part in (gaps, self.means, self.scales)
-            )
+            own = gaps[:, law.columns]
+            means, scales = self.means[law.columns], self.scales[law.columns]
             Z, _ = law.completed((found[:, law.columns] - means) / scales, own)
             found[:, law.columns] = np.where(own, means + scales * Z, X[:, law.columns])
         return found

@@ -30,10 +30,8 @@ def model_notes(model: SelectedModel) -> list[str]:
     unequal = not np.isin(model.weights, (0, 1)).all()
     compared = (c for c in model.design.categories if c.baseline not in c.levels)
     notes = [*pooled_baseline_notes(compared, model.active), *[_WEIGHTS] * unequal]
-    shares = {
-        t.name: np.isin(t.positions, model.active).mean() for t in model.design.terms if t.levels
-    }
-    if parted := [name for name, share in shares.items() if 0 < share < 1]:
+    inside = {term.name: np.isin(term.positions, model.active) for term in model.design.terms}
+    if parted := [name for name, kept in inside.items() if kept.any() and not kept.all()]:
         notes.append(
             f"Only some columns of {listing(parted)} were selected, and one alone is hard to read. "
             "To take a term whole or not at all, select with group_lasso (--select group_lasso)."

@@ -20,7 +20,7 @@ class Canonical(Likelihood):
 
     @staticmethod
     @abstractmethod
-    def _mean(predictor: Floats) -> Floats: ...
+    def mean(predictor: Floats) -> Floats: ...
 
     @staticmethod
     @abstractmethod
@@ -54,7 +54,7 @@ class Canonical(Likelihood):
         """`quantile` maps means and uniform values to responses."""
         if rate is not None:
             predictor = predictor + cls._intercept_for(rate, predictor + offset, weights)
-        mean = cls._mean(predictor + offset)
+        mean = cls.mean(predictor + offset)
         # The loss is linear in y, so its expectation is the loss at the mean.
         expected = cls(mean, weights, offset)
         return Population(lambda z, _: 1.0 * quantile(mean, ndtr(z)), expected, predictor)

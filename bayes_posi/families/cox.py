@@ -43,6 +43,7 @@ class Cox(Likelihood):
             "Cox, D. R. (1972). Regression models and life-tables. Journal of the Royal "
             "Statistical Society B 34, 187-220.",
         ),
+        predicts="hazard, relative to a row with the mean features,",
     )
     has_intercept = False
     options = ("ties",)
@@ -104,6 +105,10 @@ class Cox(Likelihood):
 
     def _expand(self, predictor: Floats) -> Expansion:
         return self._at(predictor).expansion
+
+    def mean(self, predictor: Floats) -> Floats:
+        """The relative hazard."""
+        return np.exp(predictor)
 
     def scores(self, eta: Floats, X: Floats) -> Floats:
         """The score residuals of Lin and Wei (1989)."""

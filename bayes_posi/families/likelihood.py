@@ -24,6 +24,7 @@ class Words(NamedTuple):
     events: str  # what `Likelihood.events` counts
     separation: str  # ends "The estimate does not exist, because these features ..."
     source: Work
+    predicts: str = "mean"  # what `Likelihood.mean` gives
 
 
 class Response(NamedTuple):
@@ -130,6 +131,10 @@ class Likelihood(ABC):
     @abstractmethod
     def _expand(self, predictor: Floats) -> Expansion:
         """At a linear predictor that includes the offset, and without the shift."""
+
+    @abstractmethod
+    def mean(self, predictor: Floats) -> Floats:
+        """What a prediction is: a rising function of the linear predictor, with any offset."""
 
     @abstractmethod
     def scores(self, eta: Floats, X: Floats) -> Floats:

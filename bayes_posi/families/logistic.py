@@ -27,6 +27,7 @@ class Logistic(Canonical):
             "Cox, D. R. (1958). The regression analysis of binary sequences. Journal of the Royal "
             "Statistical Society B 20, 215-242.",
         ),
+        predicts="probability of the event",
     )
     event_marked_by = "level"
     usual_rate = 0.5
@@ -62,7 +63,7 @@ class Logistic(Canonical):
         return losses, (1 - self.y) * chance - self.y * rest, chance * rest
 
     @staticmethod
-    def _mean(predictor: Floats) -> Floats:
+    def mean(predictor: Floats) -> Floats:
         return expit(predictor)
 
     @staticmethod

@@ -76,7 +76,7 @@ class Poisson(Canonical):
         return float(self.weights @ (y - xlogy(y, y) + (y - self.y) * self.offset))
 
     @staticmethod
-    def _mean(predictor: Floats) -> Floats:
+    def mean(predictor: Floats) -> Floats:
         return np.exp(predictor)
 
     @staticmethod

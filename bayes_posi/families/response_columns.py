@@ -36,7 +36,7 @@ def parsed(column: pd.Series) -> tuple[pd.Series, Bools]:
     """The column as numbers, with true as 1; and which cells hold something else."""
     if column.dtype.kind in "biuf":
         values = column.to_numpy(dtype=float, na_value=np.nan)
-        return pd.Series(values, column.index), np.zeros(len(column), dtype=bool)
+        return pd.Series(values, column.index, name=column.name), np.zeros(len(column), dtype=bool)
     text = as_text(column)
     numbers = pd.to_numeric(text.map(lambda cell: _TRUTH.get(str(cell).lower(), cell)), "coerce")
     return numbers.astype(float), (text.notna() & numbers.isna()).to_numpy()

@@ -30,7 +30,7 @@ class Squares(Canonical):
         return excess**2 / 2, excess, np.ones(len(excess))
 
     @staticmethod
-    def _mean(predictor: Floats) -> Floats:
+    def mean(predictor: Floats) -> Floats:
         return predictor
 
     @staticmethod

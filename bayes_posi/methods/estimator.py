@@ -13,6 +13,8 @@ from bayes_posi._support.catalog import AFTER_SELECTION, default_method, functio
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection
 from bayes_posi.design.frames import refuse_other_indexes
+from bayes_posi.families.by_name import FAMILIES, LINEAR
+from bayes_posi.models.selected_model import regression_of
 from bayes_posi.results.result import Result
 from bayes_posi.selectors.lasso import lasso
 
@@ -22,7 +24,8 @@ _DEFAULT = checks.Default("calibrated")
 class SelectiveLasso(RegressorMixin, BaseEstimator):
     """A lasso for pipelines and model selection, with `infer` for intervals after the fit.
 
-    The parameters are those of `bayes_posi.lasso`. `fit` only selects, so it is quick.
+    The parameters are those of `bayes_posi.lasso`. `fit` only selects, so it is quick. With any
+    `family` it is a regressor: a logistic one predicts probabilities.
 
     Attributes:
         coef_: The lasso's coefficients, in the units of X.
@@ -39,6 +42,7 @@ class SelectiveLasso(RegressorMixin, BaseEstimator):
         positive: bool = False,
         intercept: bool = True,
         standardize: bool = True,
+        family: Any = LINEAR,
         holdback: float = 0.0,
         seed: int = 0,
     ) -> None:
@@ -48,19 +52,25 @@ class SelectiveLasso(RegressorMixin, BaseEstimator):
         self.positive = positive
         self.intercept = intercept
         self.standardize = standardize
+        self.family = family
         self.holdback = holdback
         self.seed = seed
 
     def fit(self, X: Any, y: Any) -> Self:
         refuse_other_indexes({"X": X, "y": y})
-        X, y = validate_data(self, X, y, accept_sparse="csc", y_numeric=True, ensure_min_samples=2)
+        self._likelihood, index = FAMILIES.get(self.family), None
+        table: dict[str, Any] = {"accept_sparse": "csc", "ensure_min_samples": 2}
+        if self._likelihood:  # which reads y in its own way
+            X, index = validate_data(self, X, **table), getattr(X, "index", None)
+        else:
+            X, y = validate_data(self, X, y, y_numeric=True, **table)
         if hasattr(self, "feature_names_in_"):
-            X = pd.DataFrame(X, columns=self.feature_names_in_)
+            X = pd.DataFrame(X, index, self.feature_names_in_)
         self._fault: str | None = None
         try:
             self._selection = lasso(X, y, **self.get_params())
         except InputError as error:
-            if self.sigma is not None or self.lam == "theory" or self.holdback:
+            if self.sigma is not None or self.lam == "theory" or self.holdback or self._likelihood:
                 raise
             # Prediction needs no sigma, so a failure to estimate it waits until inference.
             self._fault = str(error)
@@ -71,6 +81,22 @@ class SelectiveLasso(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> Floats:
+        """The lasso's own mean, on the scale of `Selection.predict`, which gives the refit's."""
+        predictor, model = self._predictor(X), regression_of(self._selection)
+        centre = (not model.design.intercept) * model.design.column_means @ self.coef_  # Cox's
+        return model.mean(predictor - centre)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """R squared; for another family, the share of the deviance that the features explain."""
+        predictor = self._predictor(X)
+        if self._likelihood is None:
+            return float(super().score(X, y, sample_weight))
+        weights = None if sample_weight is None else np.asarray(sample_weight, dtype=float)
+        new = self._likelihood.of(self._likelihood.read(y).values, weights)
+        new.require_variation()
+        return 1 - new.deviance(predictor) / new.deviance(0 * predictor + new.null_intercept)
+
+    def _predictor(self, X: Any) -> Floats:
         check_is_fitted(self)
         X = validate_data(self, X, accept_sparse="csr", reset=False)
         return np.asarray(X @ self.coef_ + self.intercept_)

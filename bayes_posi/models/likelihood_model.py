@@ -124,6 +124,10 @@ class LikelihoodModel(SelectedModel):
         text = f"a {likelihood.words.model} {{}}" + f" with {' and '.join(terms)}" * bool(terms)
         return cite(text, likelihood.words.source)
 
+    def mean(self, predictor: Floats) -> Floats:
+        with np.errstate(over="ignore"):  # an unbounded end is infinite
+            return self.regression.likelihood.mean(predictor)
+
     def intercept_of(self, coef: Floats) -> float:
         if not self.design.intercept:
             return 0.0

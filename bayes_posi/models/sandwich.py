@@ -78,14 +78,19 @@ def linear_residuals(model: LinearModel) -> Floats:
     return checked_leverage(model.design, basis).left_out(residual)
 
 
-def linear_sandwich(model: LinearModel) -> Sandwich:
+def linear_sandwich(model: LinearModel, with_level: bool = False) -> Sandwich:
     design, (basis, residual) = model.design, model.on_own_rows()
     to_user = np.pad(model.covariance_root.T, [(int(design.intercept), 0), (0, 0)])
     weights = design.row_weights.values if design.row_weights else None
+    if with_level:
+        shares = np.ones(len(basis)) if weights is None else weights
+        to_user = np.column_stack([np.sqrt(shares) @ basis / shares.sum(), to_user])
     return sandwich(checked_leverage(design, basis), basis * residual[:, None], to_user, weights)
 
 
-def likelihood_sandwich(model: LikelihoodModel, eta: Floats, root: Floats) -> Sandwich:
+def likelihood_sandwich(
+    model: LikelihoodModel, eta: Floats, root: Floats, with_level: bool = False
+) -> Sandwich:
     """The sandwich at the linear predictor `eta`, where the information is `root.T @ root`.
 
     The rows of a feature that separates the data all have one outcome, so their residuals show no
@@ -96,6 +101,7 @@ def likelihood_sandwich(model: LikelihoodModel, eta: Floats, root: Floats) -> Sa
     checked_leverage(design, np.linalg.qr(np.hstack([level, model.columns]))[0])  # for its refusal
     inverse, here = np.linalg.inv(root), likelihood.expand(eta)
     whitened, to_user = model.columns @ inverse, model.in_users_units(inverse.T)
+    to_user = np.hstack([inverse.T[:, : int(with_level)], to_user])
     # A row's own share of the information is the square of this; for Cox, a little more.
     rows = here.hessian_times(whitened) / np.sqrt(here.curvature.clip(1e-300))[:, None]
     scores = likelihood.scores(eta, whitened)
@@ -103,7 +109,7 @@ def likelihood_sandwich(model: LikelihoodModel, eta: Floats, root: Floats) -> Sa
     if not len(model.separated):
         return found
     by_model = np.sqrt(likelihood.weights)[:, None] * rows @ to_user
-    added = by_model.T @ linalg.orth(by_model[:, model.separated])
+    added = by_model.T @ linalg.orth(by_model[:, with_level + model.separated])
     return found._replace(factor=np.hstack([found.factor, added]))
 
 

@@ -1,11 +1,14 @@
 """A regression on the selected features, whatever its likelihood."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
+from bayes_posi._support import checks
 from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.candidates import Candidates
@@ -59,6 +62,32 @@ class SelectedModel(Candidates):
 
     def require_events(self, added: bool) -> None:
         raise InputError(f"Only a linear model's event is a set of responses. {ALWAYS_VALID}.")
+
+    def mean(self, predictor: Floats) -> Floats:
+        """That of the response."""
+        return predictor
+
+    def offset_of(self, rows: pd.DataFrame, roles: Mapping[str, Any]) -> Floats:
+        """That of new rows, from the `roles` that the user gave for them or else from a column."""
+        found = np.zeros(len(rows))
+        for role, value in roles.items():
+            if (own := self.design.beside.get(role)) is None:
+                if value is not None:
+                    raise InputError(f"The fit had no {role}, so new rows take none. Leave it out.")
+                continue
+            if value is None and not (isinstance(own.name, str) and own.name in rows):
+                continue
+            name = own.name if value is None else value
+            if isinstance(name, str):
+                checks.positions(role, name, list(rows), "a column of the new rows")
+            value = rows[name] if isinstance(name, str) else value
+            values = checks.vector(
+                role, value if np.ndim(value) else [value] * len(rows), len(rows)
+            )
+            if role == "exposure" and (values <= 0).any():
+                raise InputError(f"exposure must be above 0; got {values.min():g}.")
+            found += np.log(values) if role == "exposure" else values
+        return found
 
     def with_one_variance(self, refusal: str) -> Any:
         """Itself, if it is a `LinearModel` with independent noise of one variance."""

@@ -87,10 +87,7 @@ class LikelihoodRefit(Refit):
 
     def problem(self, conditioning: Conditioning) -> Problem:
         model, identity = self.model, np.eye(len(self.model.active))
-        estimate, name = (
-            model.in_users_units(self.point.coef),
-            model.regression.likelihood.words.model,
-        )
+        estimate, name = self.estimate, model.regression.likelihood.words.model
         meaning = f"the population coefficients of the {name} on the selected features"
         statistic = Statistic(estimate, factor=np.linalg.inv(self.triangle), nearly=True)
         target = Target(model.names, identity, identity, model.penalized, meaning)
@@ -106,11 +103,22 @@ class LikelihoodRefit(Refit):
         words, tally = regression.likelihood.words, regression.tally
         text = " ".join(filter(None, [f"There were {tally}.", regression.meaning, estimator.text]))
         facts = settings | {"ratio": words.ratio, "increments": self.model.increments}
+        facts["predicts"] = words.predicts
         title, credit = f"{words.model}, {tally}", estimator._replace(text=text)
         return Provenance(selector, self.model, title, credit, tuple(self._doubts), facts)
 
-    def sandwich(self) -> Sandwich:
-        return likelihood_sandwich(self.model, self.point.eta, self._root)
+    def sandwich(self, with_level: bool = False) -> Sandwich:
+        return likelihood_sandwich(self.model, self.point.eta, self._root, with_level)
+
+    @property
+    def estimate(self) -> Floats:
+        return self.model.in_users_units(self.point.coef)
+
+    @property
+    def level(self) -> tuple[float, Floats]:
+        return self.point.coef[0], np.linalg.inv(self._root) / np.r_[1.0, self.model.scales][
+            :, None
+        ]
 
     @cached_property
     def _doubts(self) -> dict[str, str]:

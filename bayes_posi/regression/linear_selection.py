@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
@@ -115,8 +116,20 @@ class _LeastSquares(Refit):
         doubts = (TWO_VALUES,) * self.model.design.two_valued
         return Provenance(selector, self.model, approximations=doubts, facts=facts)
 
-    def sandwich(self) -> Sandwich:
-        return linear_sandwich(self.model)
+    def sandwich(self, with_level: bool = False) -> Sandwich:
+        return linear_sandwich(self.model, with_level)
+
+    @property
+    def estimate(self) -> Floats:
+        return self.model.estimate
+
+    @property
+    def level(self) -> tuple[float, Floats]:
+        design = self.model.design
+        root = linalg.block_diag(
+            (len(design.y) * design.mean_weight) ** -0.5, self.model.covariance_root
+        )
+        return design.response_mean, self.noise.sigma * root
 
     def notes(self, problem: Problem) -> list[str]:
         model = self.model

@@ -2,11 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from bayes_posi._support.arrays import Floats
 from bayes_posi.core.building import Solution, make_selection
+from bayes_posi.core.new_rows import NewRows
 from bayes_posi.core.problem import Conditioning, Problem
 from bayes_posi.core.provenance import Provenance, Selector
 from bayes_posi.core.selection import Selection
@@ -28,11 +31,21 @@ class Refit(ABC):
     def problem(self, conditioning: Conditioning) -> Problem:
         """With the model's own covariance, and no holdback."""
 
+    @property
+    @abstractmethod
+    def estimate(self) -> Floats: ...
+
     @abstractmethod
     def provenance(self, selector: Selector, settings: dict[str, Any]) -> Provenance: ...
 
     @abstractmethod
-    def sandwich(self) -> Sandwich: ...
+    def sandwich(self, with_level: bool = False) -> Sandwich:
+        """The level is the linear predictor at the features' means. It comes first."""
+
+    @property
+    @abstractmethod
+    def level(self) -> tuple[float, Floats]:
+        """With a factor of the model's own covariance of it and the estimate."""
 
     @abstractmethod
     def notes(self, problem: Problem) -> list[str]:
@@ -62,13 +75,31 @@ class Refit(ABC):
     ) -> Selection:
         design, problem = self.model.design, self.problem(conditioning)
         settings = self.settings(found.settings)
-        provenance = self.provenance(selector, settings)
+        provenance = replace(self.provenance(selector, settings), new_rows=self.new_rows)
         if design.robust:
             sandwich = self.sandwich()
             problem, provenance = with_sandwich(problem, provenance, design.clusters, sandwich)
         found = found._replace(settings=settings, notes=[*design.notes, *found.notes])
         level, checks = self.noise[:2], self.notes(problem)
         return make_selection(problem, provenance, found, self.added, self._moves, level, checks)
+
+    def new_rows(self, X: Any, **roles: Any) -> NewRows:
+        model, design = self.model, self.model.design
+        design.require_rows("A prediction")
+        features, frame = design.coding.features(X, model.names)
+        contrasts, level, error = features - design.column_means[model.active], 0.0, 0.0
+        if design.intercept:
+            level, factor = self.level
+            factor = self.sandwich(with_level=True).factor if design.robust else factor
+            slopes = np.linalg.lstsq(factor[1:].T, factor[0])[0]
+            # A sandwich's units are spent on those slopes, as rows are in any regression.
+            units = factor.shape[1] if design.clusters is None else design.clusters.count
+            spent = units / max(units - len(slopes), 1) if design.robust else 1.0
+            error = float(np.linalg.norm(factor[0] - slopes @ factor[1:]) * np.sqrt(spent))
+            contrasts, level = contrasts + slopes, level - slopes @ self.estimate
+        return NewRows(
+            frame.index, contrasts, level + model.offset_of(frame, roles), error, model.mean
+        )
 
     def _moves(self) -> tuple[Floats, Floats, float]:
         return self.statistic_noise, self.added.root(self.influence), self.inflation

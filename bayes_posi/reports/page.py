@@ -18,6 +18,7 @@ from bayes_posi.reports.prose import group_sentence, methods_paragraph
 from bayes_posi.reports.view import View, floor_notes
 
 _UNLIKE_UNITS = 8  # standard errors this far apart cannot share an axis
+_MOST_PREDICTED = 100
 _PANEL_SIZE = 3.7, 2.8
 
 
@@ -41,6 +42,7 @@ class Contents(NamedTuple):
     others: Sequence[View] | str
     region: Drawing | str
     diagnostics: str
+    predictions: pd.DataFrame | None = None
 
 
 def write_page(view: View, contents: Contents, path: Any, title: str | None) -> None:
@@ -78,6 +80,7 @@ def _sections(view: View, contents: Contents) -> dict[str, str]:
     return {
         "In brief": _brief(view, contents, bool(notes)),
         "Results": _results(view, numbering) if any_rows else "",
+        "Predictions": _predictions(view, contents.predictions, numbering),
         "Notes": markup.notes(notes),
         f"How the {view.words.item}s were chosen": choosing.how_chosen(
             view, contents.choice, contents.path, contents.selected, numbering
@@ -117,6 +120,25 @@ def _results(view: View, numbering: Numbering) -> str:
     caption += f" (n = {n:,})." if (n := view.settings.get("n")) else "."
     table = numbering.table(journal.main_table(view, shown), caption, reading.footnotes(view))
     return table + _groups(view, numbering) + numbering.figure(_forest(view))
+
+
+def _predictions(view: View, table: pd.DataFrame | None, numbering: Numbering) -> str:
+    if table is None or table.empty:
+        return ""
+    shown = (
+        table.head(_MOST_PREDICTED)
+        .map("{:.4g}".format)
+        .set_axis(list(map(str, table.index[:_MOST_PREDICTED])))
+    )
+    interval = shown["lower"] + " to " + shown["upper"]
+    cells = {"Prediction": shown["estimate"], journal.interval_name(view): interval}
+    what = view.settings.get("predicts", "mean")
+    some = f"the first {len(shown)} of " * (len(shown) < len(table))
+    return numbering.table(
+        pd.DataFrame(cells).rename_axis("Row"),
+        f"The selected model's {what} for {some}{len(table):,} new row(s).",
+        ["An interval is for that value. A single new observation varies far more."],
+    )
 
 
 def _groups(view: View, numbering: Numbering) -> str:

@@ -28,7 +28,7 @@ _MOST_FOR_PIVOTS, _MOST_FOR_DRAWS = 100, 40  # selected features
 _LARGEST_FOR_PIVOTS, _LARGEST_FOR_DRAWS = 2_000_000, 20_000
 
 
-def write_report(record: Record, path: Any, title: str | None) -> None:
+def write_report(record: Record, path: Any, title: str | None, predictions: Any = None) -> None:
     if record.words.count_fact not in record.settings:
         raise InputError(
             "This result was saved before files recorded the facts that a report needs. Run the "
@@ -49,6 +49,7 @@ def write_report(record: Record, path: Any, title: str | None) -> None:
         others=_others(record),
         region=_region(record) if len(record.table) else "",
         diagnostics="" if diagnosis.acceptance is None else diagnosis._repr_html_(),
+        predictions=predictions,
     )
     write_page(record, contents, path, title)
 

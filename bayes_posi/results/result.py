@@ -20,6 +20,7 @@ from bayes_posi.results.bootstrap import (
     GroupTest,
 )
 from bayes_posi.results.diagnosis import Diagnosis, diagnose
+from bayes_posi.results.predictions import predictions
 from bayes_posi.results.record import Record
 from bayes_posi.results.stored import netcdf as storage
 from bayes_posi.results.stored import schema
@@ -145,6 +146,17 @@ class Result:
         """
         return self._record.group_test(features)
 
+    def predict(self, X: Any, *, offset: Any = None, exposure: Any = None) -> pd.DataFrame:
+        """The `estimate` of `Selection.predict` for new rows, with `lower` and `upper` ends.
+
+        An interval is for the selected model's mean at that row, and allows for the selection as
+        this result does. It is not for a new observation, which varies about that mean.
+
+        Raises:
+            InputError: As `Selection.predict` does, and if the result was loaded from a file.
+        """
+        return predictions(self._record, X, offset=offset, exposure=exposure)
+
     def diagnose(self) -> Diagnosis:
         """R-hat, effective sample sizes and other checks on the draws, with a plain verdict."""
         return diagnose(self._record.sample, self._record.table, self._record.problems)
@@ -168,16 +180,19 @@ class Result:
                 markup.as_csv(self._record.table), "utf-8-sig", "backslashreplace", ""
             )
 
-    def report(self, path: str | PathLike[str], *, title: str | None = None) -> None:
+    def report(
+        self, path: str | PathLike[str], *, title: str | None = None, predict: Any = None
+    ) -> None:
         """Write one self-contained HTML page, for a reader who is new to selective inference.
 
         It has the table with a plain reading, how the features were chosen, those left out, checks
         of the model, other valid methods, and a methods paragraph. A loaded result holds no data,
-        so its page lacks some of these, and says which.
+        so its page lacks some of these, and says which. With new rows as `predict`, it has a table
+        of their predictions.
         """
         from bayes_posi.results.report import write_report
 
-        write_report(self._record, path, title)
+        write_report(self._record, path, title, None if predict is None else self.predict(predict))
 
     def plot(
         self, features: Any = None, *, ax: "Axes | None" = None, standardized: bool = False
