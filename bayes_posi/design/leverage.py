@@ -38,13 +38,20 @@ class Leverage:
         """The eigenvectors of the units' blocks of the hat matrix, their values and their units."""
         if self.clusters is None:
             return self.totals, np.einsum("ij,ij->i", self.basis, self.basis), self.units
-        order = np.argsort(self.units, kind="stable")
-        blocks = np.split(self.basis[order], np.cumsum(np.bincount(self.units))[:-1])
-        found = [np.linalg.svd(block, full_matrices=False) for block in blocks]
-        first, *rest = (part[0] for part in found)  # one sparse array makes the whole one too
-        vectors = sparse.block_diag([sparse.coo_array(first), *rest], "csr")[np.argsort(order)]
-        units = np.repeat(np.arange(len(found)), [len(part[1]) for part in found])
-        return vectors, np.concatenate([part[1] for part in found]) ** 2, units
+        order, sizes = np.argsort(self.units, kind="stable"), np.bincount(self.units)
+        starts, blocks, values, units = np.cumsum(sizes) - sizes, [], [], []
+        for size in np.unique(sizes):  # units of one size are decomposed together
+            alike = np.flatnonzero(sizes == size)
+            rows = order[starts[alike, None] + np.arange(size)]
+            vectors, roots, _ = np.linalg.svd(self.basis[rows], full_matrices=False)
+            places = np.broadcast_arrays(
+                rows[..., None], np.arange(roots.size).reshape(len(rows), 1, -1)
+            )
+            cells = tuple(part.ravel() for part in places)
+            blocks.append(sparse.coo_array((vectors.ravel(), cells), (len(order), roots.size)))
+            values.append(roots.ravel() ** 2)
+            units.append(np.repeat(alike, roots.shape[1]))
+        return sparse.hstack(blocks, "csr"), np.concatenate(values), np.concatenate(units)
 
     def left_out(self, residuals: Floats) -> Floats:
         """Each unit's residuals in the fit without it (HC3, CR3); of a vector, or of columns.
