@@ -9,12 +9,14 @@ import numpy as np
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi._support.errors import InputError
-from bayes_posi.design.clusters import Clusters, clusters_of
+from bayes_posi.design.clusters import Clusters
 from bayes_posi.design.coding import Coding
 from bayes_posi.design.collinear import Group, collinear_groups, collinear_notes, redundant_groups
 from bayes_posi.design.columns import Category
+from bayes_posi.design.fixed_effects import FixedEffects
 from bayes_posi.design.frames import checked_data, is_part
 from bayes_posi.design.gaps import is_robust
+from bayes_posi.design.grouped_rows import units_of, within_levels
 from bayes_posi.design.spare_columns import Spare, without_spares
 from bayes_posi.design.weights import RowWeights
 
@@ -67,6 +69,8 @@ class Design:
     drops_collinear: bool = False
     spares: tuple[Spare, ...] = ()  # the user's columns that collinear="drop" left out
     coding: Coding = field(default_factory=Coding)
+    effects: FixedEffects | None = None  # that were swept out of X and y
+    fold_units: Clusters | None = None  # the rows that folds keep together
 
     @property
     def terms(self) -> tuple[Category, ...]:
@@ -95,6 +99,16 @@ class Design:
                 f"{what} needs the rows, and this selection was made from summaries. Use "
                 "calibrated or polyhedral, or select with bayes_posi.lasso."
             )
+        if self.effects:
+            raise InputError(
+                f"{what} needs the effects that absorb swept out, and did not estimate. Make those "
+                "labels a category in X, with a penalty weight of 0 (--unpenalized)."
+            )
+
+    @property
+    def absorbed(self) -> int:
+        """The degrees of freedom that absorbed effects take, beside the intercept's."""
+        return self.effects.rank - 1 if self.effects else 0
 
     @property
     def mean_weight(self) -> float:
@@ -124,8 +138,8 @@ class Design:
 
     @property
     def dimension(self) -> int:
-        """The dimension that y lives in once an intercept has taken its own."""
-        return self.shape[0] - (self.summarized or self).intercept
+        """The dimension that y lives in once an intercept and any effects have taken theirs."""
+        return self.shape[0] - (self.summarized or self).intercept - self.absorbed
 
     def least_squares(self, columns: Any, y: Floats) -> Floats:
         """Coefficients in the user's units. Equal lengths keep a small column from being lost."""
@@ -147,6 +161,7 @@ def make_design(
     beside: Mapping[str, Any] | None = None,
     linear: bool = True,
     collinear: str = "error",
+    absorb: Any = None,
     nonnegative: Callable[[tuple[str, ...]], Bools] | None = None,
 ) -> Design:
     """The design of the user's data. Unless it is `linear`, a family checks y.
@@ -154,15 +169,16 @@ def make_design(
     `beside` has more columns that go with the rows. `nonnegative` takes the features' names, and
     marks those whose coefficients the selector keeps at 0 or above.
     """
-    intercept = checks.flag("intercept", intercept)
+    intercept = checks.flag("intercept", intercept) or absorb is not None  # the effects hold one
     if not isinstance(standardize, Scales):
         standardize = checks.flag("standardize", standardize)
-    beside = {"cluster": cluster, **(beside or {})}
+    beside = {"cluster": cluster, "absorb": absorb, **(beside or {})}
     drops = checks.choice("collinear", collinear, ("error", "drop")) == "drop"
     spares: tuple[Spare, ...] = ()
     unused: dict[str, Spare] = {}
     while True:  # a column that is left out gives back the rows that only it was missing
         data = checked_data(X, y, sample_weight, missing, beside, intercept, unused)
+        response, (data, effects) = data.y, within_levels(data)
         signed = nonnegative(data.names) if nonnegative else np.zeros(len(data.names), dtype=bool)
         if drops:
             sizes = np.abs(data.X).max(axis=0)
@@ -185,13 +201,13 @@ def make_design(
             f"The response y is constant (every value is {y[0]:g}), so there is nothing to "
             "explain. Check that the right column is the response."
         )
-    if binary := linear and len(y) > 4 and len(np.unique(y)) == 2:
+    if binary := linear and len(y) > 4 and len(np.unique(response)) == 2:
         notes.append(
             "The response takes only two values. The model here is linear with normal errors, not "
             "logistic: a coefficient is a change in the mean of y, and coverage is approximate. "
             'For odds ratios, use the lasso with family="logistic" (--family logistic).'
         )
-    elif linear and _looks_like_counts(y):
+    elif linear and _looks_like_counts(response):
         notes.append(
             "The response looks like small counts, and the model here is linear with normal "
             'errors. For rate ratios, use the lasso with family="poisson" (--family poisson).'
@@ -220,10 +236,10 @@ def make_design(
 
     if len(blank := np.flatnonzero(constant & (intercept | (sizes == 0)))):
         notes.append(f"Constant columns are left out: {checks.listing(names[j] for j in blank)}.")
-    dependent = collinear_groups(X, len(y) - intercept, two_valued)
+    dependent = collinear_groups(X, len(y) - (effects.rank if effects else intercept), two_valued)
     groups = redundant_groups(X, dependent, signed)
     notes += collinear_notes(dependent, groups, names)
-    clusters = None if cluster is None else clusters_of(data.beside["cluster"], notes)
+    clusters, fold_units = units_of(data, robust, notes)
     facts = standardize, None if weights is None else rows, groups, tuple(notes), data.kept
     return Design(
         X,
@@ -242,6 +258,8 @@ def make_design(
         drops_collinear=drops,
         spares=spares,
         coding=data.coding,
+        effects=effects,
+        fold_units=fold_units,
     )
 
 
@@ -260,14 +278,15 @@ def with_commonest_baselines(design: Design, weights: Floats | None = None) -> D
         places = list(positions)
         if baseline in levels or (weights is not None and len(set(weights[places])) > 1):
             continue
-        flag = 1 - original[:, places].sum(axis=1)
-        codes = np.column_stack([flag, original[:, places]]).argmax(axis=1)  # gaps hold shares
-        if commonest := codes[np.bincount(codes)[codes].argmax()]:
+        flag = (design.effects is None) - original[:, places].sum(axis=1)
+        every = np.column_stack([flag, original[:, places]])  # filled or swept, they are not 0 or 1
+        codes = every.argmax(axis=1)[every.max(axis=1) > 1e-9]
+        if len(codes) and (commonest := codes[np.bincount(codes)[codes].argmax()]):
             j = places[commonest - 1]
             share = float(rows.average(flag))
             names[j], means[j] = f"{name}[{baseline}]", share * centred
             if design.standardize is True:
-                scales[j] = np.sqrt(rows.average((flag - share) ** 2)) * rows.mean
+                scales[j] = np.sqrt(rows.average((flag - share) ** 2)) * rows.mean or 1.0
             X[:, j] = rows.whiten((flag - means[j]) / scales[j])
     return replace(
         design, X=X, names=tuple(names), column_means=means, scales=scales, categories=()

@@ -23,6 +23,11 @@ def names_in(formula: str) -> list[str]:
     return [found[found.lastgroup] for found in _TOKEN.finditer(formula) if found.lastgroup]
 
 
+def has_dot(formula: str) -> bool:
+    """Whether "." stands in it for all other columns."""
+    return bool(re.search(r"(?<![\w)\]])\.(?!\w)", _TOKEN.sub("name", formula)))
+
+
 def aliased(formula: str, names: Sequence[str]) -> tuple[str, list[str]]:
     """The formula with aliases, and any quoted names that no column has."""
     places, unknown = {name: j for j, name in enumerate(names)}, []

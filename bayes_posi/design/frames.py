@@ -17,6 +17,7 @@ from bayes_posi.design import columns
 from bayes_posi.design.coding import TERMS, Coding, with_baselines
 from bayes_posi.design.collinear import COLLINEAR
 from bayes_posi.design.containers import as_frame, is_unlabelled
+from bayes_posi.design.fixed_effects import without_singletons
 from bayes_posi.design.gaps import NUMERIC_ROLES, complete_rows, fill_constants, filling_notes
 from bayes_posi.design.imputation import Imputer
 from bayes_posi.design.missing_codes import code_notes
@@ -25,6 +26,8 @@ from bayes_posi.design.summary_rows import named_summaries
 
 # The key in a frame's `attrs` under which the reader's notes travel to the result.
 READING_NOTES = "reading_notes"
+
+_SEVERAL_COLUMNS = ("cluster", "absorb", "strata")
 
 
 class Data(NamedTuple):
@@ -38,6 +41,10 @@ class Data(NamedTuple):
     categories: tuple[columns.Category, ...]
     incomplete: Collection[str]  # the columns of X that have missing values
     coding: Coding
+
+    def labels(self, role: str) -> list[pd.Series]:
+        """The columns of a role that may have several."""
+        return [column for name, column in self.beside.items() if name.split()[0] == role]
 
 
 def checked_data(
@@ -119,8 +126,10 @@ def examined(
     given = {"X": X, "y": y} | ({} if sample_weight is None else {"sample_weight": sample_weight})
     frames = {role: as_frame(value, role) for role, value in given.items()}
     beside = {role: value for role, value in (beside or {}).items() if value is not None}
-    others = {role: _as_labels(value, role) for role, value in beside.items()}
-    _refuse_misaligned(frames | others, given | beside)
+    others: dict[str, pd.DataFrame] = {}
+    for role, value in beside.items():
+        others |= label_frames(value, role, len(frames["X"]))
+    refuse_misaligned(frames | others, given | beside)
     if isinstance(X, pd.DataFrame):
         notes += X.attrs.get(READING_NOTES, ())
     labels = frames["X"].columns
@@ -140,6 +149,8 @@ def examined(
     if sample_weight is not None:
         with collecting(problems):
             kept &= _weighted_rows(columns.as_matrix(frames["sample_weight"])[:, 0], index, notes)
+    if effects := [frame.iloc[:, 0] for role, frame in others.items() if role.startswith("absorb")]:
+        kept = without_singletons(effects, kept, notes)
     usable = frames["X"] if kept.all() or missing == "error" else frames["X"][kept]
     problems += columns.identifier_faults(usable) + _repeated(names)
     for role, frame in frames.items():
@@ -231,6 +242,21 @@ def _refuse_infinite(frame: pd.DataFrame, role: str, kept: Bools, index: pd.Inde
         )
 
 
+def label_frames(value: Any, role: str, rows: int) -> dict[str, pd.DataFrame]:
+    """By role. A second column, where there may be one, has the role "cluster 2" or the like."""
+    if role not in _SEVERAL_COLUMNS:
+        return {role: _as_labels(value, role)}
+    parts = value
+    if not (
+        isinstance(value, list | tuple) and 0 < len(value) != rows and all(map(np.ndim, value))
+    ):
+        parts = [column for _, column in _as_labels(value, role).items()]
+    names = [role, *(f"{role} {k + 2}" for k in range(len(parts) - 1))]
+    return {
+        name: _as_labels(part, role) for name, part in zip(names, parts or [value], strict=True)
+    }
+
+
 def _as_labels(value: Any, role: str) -> pd.DataFrame:
     if isinstance(value, str):
         raise InputError(
@@ -283,7 +309,7 @@ def is_part(column: str, name: str) -> bool:
     return column != bare == name or (column.startswith(f"{name}[") and "]:" not in column)
 
 
-def _refuse_misaligned(frames: dict[str, pd.DataFrame], given: dict[str, Any]) -> None:
+def refuse_misaligned(frames: dict[str, pd.DataFrame], given: dict[str, Any]) -> None:
     for role, frame in list(frames.items())[1:]:
         if frame.shape[1] != 1:
             order = " Pass the features first and the response second." * (role == "y")

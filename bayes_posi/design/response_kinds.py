@@ -9,9 +9,8 @@ from bayes_posi._support.checks import listing
 from bayes_posi.design.design import Design
 
 AS_TRIALS = (
-    'For successes out of trials, use family="logistic" (--family logistic) on two rows for each: '
-    "one with y = 1 and one with y = 0, with the numbers of successes and of failures as "
-    "sample_weight (--weights)."
+    'For successes out of trials, use family="logistic" (--family logistic), with the successes as '
+    "y and the numbers of trials as trials (--trials)."
 )
 _TRIALS = re.compile(r"(n|num|no)?[\W_]*(trials?|attempts|tested|total|denom\w*)|n", re.IGNORECASE)
 _ROUNDING = 1e-6

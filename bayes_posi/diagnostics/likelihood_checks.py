@@ -48,7 +48,7 @@ def unmet_assumptions(model: LikelihoodModel, point: Maximum) -> dict[str, str]:
         )
     if size and (misfit := _misfit(model, model.refit or point)):
         found["the model's variance does not fit the data"] = misfit
-    if not model.design.robust and not likelihood.counted and (likelihood.weights != 1).any():
+    if not model.design.robust and not likelihood.counted and (likelihood.own_weights != 1).any():
         found["the weights are taken to count rows"] = (
             "A row of weight w is taken as w rows, but these weights are not whole numbers. If "
             f"they are sampling weights, the intervals are wrong. {robust_advice(model.design)}"
@@ -95,7 +95,7 @@ def risk_groups(model: LikelihoodModel, point: Maximum) -> RiskGroups:
     count = int(np.clip(model.regression.events // _FEWEST_EVENTS_EACH, 2, _MOST_GROUPS))
     groups = np.searchsorted(np.quantile(risk, np.arange(1, count) / count), risk)
     members = 1.0 * (groups == np.unique(groups)[:, None])
-    units = np.ones(len(risk)) if likelihood.counted else likelihood.weights
+    units = np.ones(len(risk)) if likelihood.counted else likelihood.own_weights
     gaps, variances = members @ here.gradient, members @ here.curvature
     # The test allows one event more, since a group with few is far from normal.
     bounds = members @ (units * here.curvature) + np.mean(units**2)
@@ -176,7 +176,7 @@ def _unsteadiness(model: LikelihoodModel, drift: Drift | None) -> str:
 def _weight_notes(model: LikelihoodModel) -> list[str]:
     """Whole numbers may be frequencies or sampling weights, and nothing in them says which."""
     design, likelihood = model.design, model.regression.likelihood
-    if design.clusters or not are_counts(likelihood.weights):
+    if design.clusters or not are_counts(likelihood.own_weights):
         return []
     rows, total = f"{len(likelihood.y):,} rows", f"{likelihood.total_weight:,.0f} observations"
     if likelihood.counted:
@@ -199,6 +199,7 @@ def _offset_notes(model: LikelihoodModel) -> list[str]:
     offset, fit = likelihood.offset, model.refit
     if (
         fit is None
+        or given is None
         or offset.min() < 0
         or not np.ptp(offset)
         or likelihood.observed[offset == 0].any()
@@ -223,5 +224,5 @@ def _offset_notes(model: LikelihoodModel) -> list[str]:
         f"The offset runs from {offset.min():.4g} to {offset.max():.4g}, and looks like an "
         "exposure, such as years of follow-up, and not its logarithm. It is added to the linear "
         "predictor as it is, so features that go with the exposure get false effects. Pass "
-        "offset=np.log(exposure), or a column of logarithms as --offset."
+        "it as exposure (--exposure) instead."
     ]

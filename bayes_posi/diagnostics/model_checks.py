@@ -39,11 +39,12 @@ def residual_findings(model: LinearModel) -> list[str]:
         return []
     residual = residual / np.linalg.norm(residual)
     leverage = np.einsum("ij,ij->i", basis, basis)
-    studentized = residual / np.sqrt(np.maximum(1 - leverage, 1e-8))
+    own, shared = design.effects.leverages if design.effects else np.zeros((2, 1))
+    studentized = residual / np.sqrt(np.maximum((1 - leverage) * (1 - own.clip(max=0.75)), 1e-8))
     sizes = np.abs(studentized)
     notes = [
         "" if design.robust else _wrong_weights(model, sizes) or _unequal_variances(model, sizes),
-        "" if design.clusters else _correlated_in_order(basis, residual),
+        "" if design.clusters else _correlated_in_order(model, basis, residual, shared.sum()),
         _driving_rows(model, basis, residual, sizes, leverage),
         _curve(model, basis, studentized),
     ]
@@ -137,10 +138,10 @@ def _standardized(values: Floats) -> Floats:
     return (values - values.mean(axis=0)) / np.where(varies, spread, np.inf)
 
 
-def _correlated_in_order(basis: Floats, residual: Floats) -> str:
-    spare = len(basis) - basis.shape[1]
+def _correlated_in_order(model: LinearModel, basis: Floats, residual: Floats, swept: float) -> str:
+    spare = len(basis) - basis.shape[1] - model.design.absorbed
     # Fitting itself correlates the residuals, by this much on average.
-    correlation = residual[1:] @ residual[:-1] + np.sum(basis[1:] * basis[:-1]) / spare
+    correlation = residual[1:] @ residual[:-1] + (np.sum(basis[1:] * basis[:-1]) + swept) / spare
     cutoff = -special.ndtri(_ORDER_LEVEL / 2) / np.sqrt(spare)
     if abs(correlation) <= max(cutoff, _LEAST_CORRELATION):
         return ""

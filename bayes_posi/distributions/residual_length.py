@@ -72,7 +72,10 @@ def residual_of(selection: Selection) -> Residual:
     if design.summarized and not design.summarized.has_residual:
         raise InputError("The summaries say nothing of sigma. Pass yty to lasso_from_summaries.")
     n, p = design.shape
-    is_full, basis = n > 2 * p and not provenance.selector.scale_free, problem.target.basis
+    is_full, basis = (
+        n - design.absorbed > 2 * p and not provenance.selector.scale_free,
+        problem.target.basis,
+    )
     if is_full:
         lengths = np.maximum(linalg.norm(design.X, axis=0), 1e-300)
         basis = linalg.orth(design.X / lengths, rcond=1e-10)

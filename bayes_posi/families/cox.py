@@ -17,9 +17,15 @@ from bayes_posi.design.containers import as_frame
 from bayes_posi.design.design import Design
 from bayes_posi.design.frames import refuse_other_indexes
 from bayes_posi.families import response_columns as reading
-from bayes_posi.families.follow_up import AS_RATES, entry_notes, flag_notes
+from bayes_posi.families.follow_up import AS_ENTRY, entry_notes, flag_notes
 from bayes_posi.families.likelihood import Drift, Expansion, Likelihood, Population, Response, Words
-from bayes_posi.families.risk_sets import ExpectedRiskSets, NestedRiskSets, PartialLikelihood
+from bayes_posi.families.risk_sets import (
+    ExpectedRiskSets,
+    IntervalRiskSets,
+    NestedRiskSets,
+    ObservedRiskSets,
+    PartialLikelihood,
+)
 
 _LOG_TIME_STEP = 0.4  # the trapezoid rule in log time is then right to about 1e-8
 _LEAST_TREND = 1e-12
@@ -29,9 +35,14 @@ _SAY_WHICH = "Say which value is the event, as in status == {0} (--event COLUMN=
 
 @dataclass(frozen=True, eq=False)
 class Cox(Likelihood):
-    """`y` has two columns: the time, and 1 for an event or 0 for a censored row."""
+    """`y` has two columns: the time, and 1 for an event or 0 for a censored row.
+
+    A row is at risk after its `entry`, and only with the rows that share its code in `strata`.
+    """
 
     ties: str = "efron"
+    strata: Floats | None = None
+    entry: Floats | None = None
 
     words = Words(
         model="Cox regression",
@@ -47,6 +58,7 @@ class Cox(Likelihood):
     )
     has_intercept = False
     options = ("ties",)
+    roles = ("strata", "entry")
     event_marked_by = "column"
     usual_rate = 0.7
 
@@ -54,7 +66,7 @@ class Cox(Likelihood):
         checks.choice("ties", self.ties, ("efron", "breslow"))
 
     @classmethod
-    def read(cls, y: Any) -> Response:
+    def read(cls, y: Any, **roles: pd.Series) -> Response:
         times, events = _two_columns(y)
         time = reading.as_numbers(times, "Times", "Give numbers, such as days since entry.")
         event = reading.as_numbers(events, "Events", _SAY_WHICH.format("VALUE"))
@@ -77,6 +89,15 @@ class Cox(Likelihood):
             f"{reading.label(events, 'the second')} is 1 for an event and 0 for a censored row."
         )
         values = pd.DataFrame({"time": time.to_numpy(), "event": event.to_numpy()}, time.index)
+        if (strata := roles.get("strata")) is not None:
+            values["strata"] = reading.as_codes(strata)
+        if (given := roles.get("entry")) is not None:
+            entry = reading.as_numbers(given, "Entry times", "Give numbers, on the times' scale.")
+            rule = "A row's entry must come before its time"
+            mend = "Such a row is never at risk: correct it or drop it."
+            reading.refuse_rows(entry.to_numpy() >= time.to_numpy(), entry, rule, mend)
+            values["entry"] = entry.to_numpy()
+            meaning += f" A row is at risk only after {reading.label(given, 'its entry')}."
         return Response(values, meaning, flag_notes(events.name))
 
     def require_variation(self) -> None:
@@ -86,15 +107,43 @@ class Cox(Likelihood):
                 "Every row is censored, so there is no event to explain. The event column must be "
                 "1 for an event and 0 for a censored row."
             )
-        if np.ptp(time) == 0:
+        if self._is_plain and np.ptp(time) == 0:
             raise InputError(
                 f"Every time is {time[0]:g}, so the events have no order. Check the column of "
                 'times, or use family="logistic" on the events.'
             )
+        if not self._is_plain and (self._sets.sums(np.ones(len(time))) <= self._sets.tied).all():
+            raise InputError(
+                "No row is at risk beside those that have an event, so nothing can be compared. "
+                "Check that strata does not label single rows, and entry's units."
+            )
+
+    @property
+    def _is_plain(self) -> bool:
+        return self.strata is None and self.entry is None
 
     @cached_property
-    def _sets(self) -> NestedRiskSets:
-        return NestedRiskSets(self.y[:, 0], self.y[:, 1] > 0, self.weights, self.ties == "efron")
+    def _sets(self) -> ObservedRiskSets:
+        shared, n = (
+            (self.y[:, 0], self.y[:, 1] > 0, self.weights, self.ties == "efron"),
+            len(self.y),
+        )
+        if self._is_plain:
+            return NestedRiskSets(*shared)
+        entry = np.full(n, -np.inf) if self.entry is None else self.entry
+        strata = np.zeros(n) if self.strata is None else self.strata
+        return IntervalRiskSets(*shared, entry, strata.astype(int))
+
+    @property
+    def subjects(self) -> Ints | None:
+        """A row that begins when the one above it ends is taken for the same subject's."""
+        if self.entry is None or not (goes_on := self.entry[1:] == self.y[:-1, 0]).any():
+            return None
+        return np.cumsum(np.append(False, ~goes_on))
+
+    @property
+    def not_simulated(self) -> str:
+        return "" if self._is_plain else "strata or entry times"
 
     @property
     def observed(self) -> Floats:
@@ -131,13 +180,15 @@ class Cox(Likelihood):
         return noise
 
     def layout_notes(self, design: Design) -> list[str]:
-        return entry_notes(design, *self.y.T)
+        return entry_notes(design, *self.y.T) if self.entry is None else []
 
     def drift(self, eta: Floats, X: Floats, units: Any = None) -> Drift | None:
         """The score test of Grambsch and Therneau (1994), for a trend in the events' ranks."""
         fit, sets = self._at(eta + self.offset), self._sets
         times, weights = self.y[sets.subjects, 0], self.weights[sets.subjects]
-        trend = sets.mean_of_ties(np.cumsum(weights) - weights / 2) / weights.sum()
+        _, moments = np.unique(times, return_inverse=True)
+        ranks = np.bincount(moments, np.cumsum(weights) - weights / 2) / np.bincount(moments)
+        trend = ranks[moments] / weights.sum()
         residuals = weights[:, None] * (X[sets.subjects] - sets.mean_of_ties(fit.means(X)))
         whole, cross, own = (fit.information(X, trend**power) for power in range(3))
         score, variance = trend @ residuals, own - cross @ np.linalg.solve(whole, cross)
@@ -164,13 +215,11 @@ class Cox(Likelihood):
     @cached_property
     def least_loss(self) -> float:
         """Each risk set is then just its tied events, with equal hazards."""
-        time, mass = self.y[self._sets.subjects, 0], self._sets.mass
-        after = np.searchsorted(-time, -time, "right")
-        first = np.arange(len(time)) if self.ties == "efron" else np.searchsorted(-time, -time)
-        return float(xlogy(mass, mass * (after - first)).sum())
+        sets = self._sets
+        return float(xlogy(sets.mass, sets.mass * sets.tied * (1 - sets.gone)).sum())
 
     @property
-    def strata(self) -> Ints:
+    def fold_labels(self) -> Ints:
         return self.y[:, 1].astype(int)
 
     @property
@@ -183,7 +232,10 @@ class Cox(Likelihood):
 
     @property
     def terms(self) -> tuple[str, ...]:
-        return (f"{self.ties.title()}'s method for ties",)
+        terms = [f"{self.ties.title()}'s method for ties"]
+        if self.strata is not None:
+            terms.append(f"a baseline hazard for each of {len(np.unique(self.strata)):,} strata")
+        return (*terms, *["delayed entry"] * (self.entry is not None))
 
     def traits(self, eta: Floats, coefficients: int) -> dict[str, Any]:
         """So many equally common times would leave as many pairs of rows tied."""
@@ -264,8 +316,6 @@ def _two_columns(y: Any) -> tuple[pd.Series, pd.Series]:
         raise InputError(
             "For the Cox model y must have two columns, the time and then the event (1, or 0 if "
             f"censored); got shape {frame.shape}. On the command line, name the second with "
-            "--event."
-            + f" Late entry and covariates that change in time are not supported. {AS_RATES}"
-            * (frame.shape[1] > 2)
+            "--event." + f" {AS_ENTRY}" * (frame.shape[1] > 2)
         )
     return frame.iloc[:, 0], frame.iloc[:, 1]

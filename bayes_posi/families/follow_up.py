@@ -9,10 +9,9 @@ from bayes_posi.design.design import Design
 from bayes_posi.design.repeats import identifying_columns
 from bayes_posi.design.response_kinds import is_bound
 
-AS_RATES = (
-    'Fit the rate of events instead: family="poisson" (--family poisson), with the event as y and '
-    "log(stop - start) as offset (--offset). To let that rate change in time, cut the rows at a "
-    "few common times, and keep the period in the model as a category (--unpenalized)."
+AS_ENTRY = (
+    "Give the time at which each row begins as entry= (--entry), and its subject as cluster= "
+    "(--cluster)."
 )
 _CENSORED = re.compile(r"\w*cnsr\w*|(is)?(cens|censor(ed|ing)?|alive)|survived|survivor")
 _NEGATIONS = {"not", "non", "no", "un", "n", "false", "0"}
@@ -44,8 +43,8 @@ def entry_notes(design: Design, time: Floats, event: Floats) -> list[str]:
     else:
         return []
     return [
-        f"{sign}. This Cox model takes every row to be at risk from time 0, which then biases the "
-        f"hazard ratios, whatever the errors. {AS_RATES}"
+        f"{sign}. The model takes every row to be at risk from time 0, which then biases the "
+        f"hazard ratios, whatever the errors. {AS_ENTRY}"
     ]
 
 

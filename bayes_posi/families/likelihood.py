@@ -28,11 +28,17 @@ class Words(NamedTuple):
 
 
 class Response(NamedTuple):
-    """A response as numbers, with NaN where it is missing, and the user's row labels."""
+    """A response as numbers, with NaN where it is missing, and the user's row labels.
+
+    After y, `values` has a column for each of the family's `roles` that was given, under its name.
+    """
 
     values: pd.DataFrame
     meaning: str = ""  # a sentence on how it was read, such as which level is the event
     notes: Sequence[str] = ()  # doubts about that reading
+    repeats: Floats | None = (
+        None  # how many observations each row holds, which multiplies its weight
+    )
 
 
 class Expansion(NamedTuple):
@@ -108,12 +114,15 @@ class Likelihood(ABC):
     words: ClassVar[Words]
     has_intercept: ClassVar[bool] = True
     options: ClassVar[tuple[str, ...]] = ()  # further fields, which the user may set
+    roles: ClassVar[tuple[str, ...]] = ()  # further fields that have a value for each row
     event_marked_by: ClassVar[str] = ""  # a "level" of the response, or a second "column"
     usual_rate: ClassVar[float]  # the `rate` of a simulation, unless another is asked for
 
     @classmethod
     def of(cls, y: Any, weights: Any = None, offset: Any = None, **options: Any) -> Self:
         """From the complete rows of what `read` returned."""
+        for role in (role for role in cls.roles if role in getattr(y, "columns", ())):
+            y, options[role] = y.drop(columns=role), y[role].to_numpy(float)
         y = np.asarray(y, dtype=float)
         y = y[:, 0] if y.shape[1:] == (1,) else y
         weights = np.ones(len(y)) if weights is None else weights
@@ -121,7 +130,7 @@ class Likelihood(ABC):
 
     @classmethod
     @abstractmethod
-    def read(cls, y: Any) -> Response:
+    def read(cls, y: Any, **roles: pd.Series) -> Response:
         """The user's response. An `InputError` names the first value that cannot be one."""
 
     @abstractmethod
@@ -146,7 +155,7 @@ class Likelihood(ABC):
 
     @property
     @abstractmethod
-    def strata(self) -> Ints:
+    def fold_labels(self) -> Ints:
         """A label for each row. Folds should share each label out evenly."""
 
     @property
@@ -184,6 +193,25 @@ class Likelihood(ABC):
     def terms(self) -> tuple[str, ...]:
         """Its options, each to follow "with" in a methods paragraph."""
         return ()
+
+    @property
+    def own_weights(self) -> Floats:
+        """Those that the user gave, without any `Response.repeats`."""
+        return self.weights
+
+    @property
+    def subjects(self) -> Ints | None:
+        """A label for each row, if some rows can be seen to belong to one subject."""
+        return None
+
+    @property
+    def not_simulated(self) -> str:
+        """What it has that `population` cannot draw, if anything."""
+        return ""
+
+    def one_by_one(self) -> tuple[Ints, Self]:
+        """If `counted`: the places of rows that each repeat one observation, and those rows."""
+        return np.arange(len(self.y)), self
 
     def traits(self, eta: Floats, coefficients: int) -> dict[str, Any]:
         """What else `population` needs, to draw responses like this one."""
@@ -238,10 +266,10 @@ class Likelihood(ABC):
         return self.deviance(eta) - 2 * (fitted.loss - training.least_loss)
 
     def rows(self, rows: Ints) -> Self:
-        shift = None if self.shift is None else self.shift[rows]
-        return replace(
-            self, y=self.y[rows], weights=self.weights[rows], offset=self.offset[rows], shift=shift
-        )
+        columns = {
+            name: getattr(self, name) for name in ("y", "weights", "offset", "shift", *self.roles)
+        }
+        return replace(self, **{name: v[rows] for name, v in columns.items() if v is not None})
 
     def shifted(self, shift: Floats | None) -> Self:
         return replace(self, shift=shift)

@@ -1,6 +1,7 @@
 """Logistic regression, for a response with two values."""
 
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -15,8 +16,16 @@ from bayes_posi.families import response_columns as reading
 from bayes_posi.families.canonical import Canonical
 from bayes_posi.families.likelihood import Population, Response, Words
 
+_HARMLESS_DISPERSION = 1.1
+_FALSE_ALARM_Z = 2.6
 
+
+@dataclass(frozen=True, eq=False)
 class Logistic(Canonical):
+    """With `trials`, y is the share of successes, and they are a factor of `weights`."""
+
+    trials: Floats | None = None
+
     words = Words(
         model="logistic regression",
         ratio="odds ratio",
@@ -29,22 +38,24 @@ class Logistic(Canonical):
         ),
         predicts="probability of the event",
     )
+    roles = ("trials",)
     event_marked_by = "level"
     usual_rate = 0.5
 
     @classmethod
-    def read(cls, y: Any) -> Response:
+    def read(cls, y: Any, **roles: pd.Series) -> Response:
         """The event is the later level: of the numbers, the categories, or the alphabet."""
         column = reading.one_column(y, "y")
+        if "trials" in roles:
+            return _successes(column, roles["trials"])
         cells, levels = _levels(column)
         shown = [_shown(level, column) for level in levels]
         reading.refuse_gap_words([level for level in levels if isinstance(level, str)], "y")
         if len(levels) > 2:
             raise InputError(
                 f"A logistic response takes two values, but y has {len(levels)}: {listing(shown)}. "
-                "Say which is the event, as in y == value (--event VALUE). For proportions, give "
-                "one row to the events and one to the rest, with their counts as sample_weight "
-                "(--weights)."
+                "Say which is the event, as in y == value (--event VALUE). If y counts successes, "
+                "give the numbers of trials as trials (--trials)."
             )
         if len(levels) < 2:
             raise _one_class(f" ({listing(shown)})" if shown else "")
@@ -53,7 +64,7 @@ class Logistic(Canonical):
         return Response(values.to_frame("y"), meaning)
 
     def require_variation(self) -> None:
-        if np.ptp(self.y) == 0:
+        if not self.events:
             raise _one_class(" in the rows that are used")
 
     def _row_terms(self, predictor: Floats) -> tuple[Floats, Floats, Floats]:
@@ -80,12 +91,68 @@ class Logistic(Canonical):
         return cls._population(predictor, weights, offset, rate, np.greater)
 
     @property
-    def strata(self) -> Ints:
+    def fold_labels(self) -> Ints:
         return (self.y > 0.5).astype(int)
 
     @property
     def events(self) -> float:
         return float(min(self.weights @ self.y, self.weights @ (1 - self.y)))
+
+    @property
+    def own_weights(self) -> Floats:
+        return self.weights if self.trials is None else self.weights / self.trials
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        return () if self.trials is None else (f"{self.trials.sum():,.0f} trials",)
+
+    @property
+    def not_simulated(self) -> str:
+        plain = self.trials is None or self.counted or self.trials.max() == 1
+        return "" if plain else "trials together with robust errors or sampling weights"
+
+    def one_by_one(self) -> tuple[Ints, Self]:
+        """A row for the successes and one for the failures, which share any shift."""
+        shares = np.column_stack([self.y, 1 - self.y])
+        places, failed = np.nonzero(shares)
+        found, share = self.rows(places), shares[places, failed]
+        shift = None if found.shift is None else found.shift * share
+        return places, replace(
+            found, y=1.0 - failed, weights=found.weights * share, shift=shift, trials=None
+        )
+
+    def misfit(self, eta: Floats, coefficients: int) -> str:
+        """By Pearson's statistic, with its variance under the binomial law (McCullagh, 1985)."""
+        if self.trials is None or self.trials.max() == 1 or len(self.y) <= coefficients:
+            return ""
+        _, excess, variance = self._row_terms(eta + self.offset)
+        several, room = self.trials > 1, 1 - coefficients / len(self.y)
+        trials, variance = self.trials[several], variance[several].clip(1e-12)
+        squares = trials * excess[several] ** 2 / variance / room
+        spread = np.sqrt(np.sum(2 + (1 / variance - 6) / trials) / room)
+        if squares.mean() < _HARMLESS_DISPERSION or np.sum(squares - 1) < _FALSE_ALARM_Z * spread:
+            return ""
+        return (
+            f"The successes are overdispersed: their variance is {squares.mean():.2f} times what a "
+            "binomial law allows, so its intervals are too short."
+        )
+
+
+def _successes(column: pd.Series, given: pd.Series) -> Response:
+    counts = reading.as_numbers(column, "With trials, y counts the successes. They")
+    trials = reading.as_numbers(given, "The trials").set_axis(counts.index)
+    for values, what in ((counts, "Successes"), (trials, "Trials")):
+        bad = (values < 0) | ((values - values.round()).abs() > 1e-8)
+        mend = "Give counts: for a proportion, multiply it by the trials."
+        reading.refuse_rows(bad, values, f"{what} must be whole numbers, from 0", mend)
+    counts, trials = counts.round(), trials.round()
+    mend = "trials counts the successes and the failures together."
+    reading.refuse_rows(counts > trials, counts, "Successes cannot exceed the trials", mend)
+    values = pd.DataFrame({"y": counts / np.maximum(trials.fillna(1), 1), "trials": trials})
+    meaning = (
+        f"The events are {reading.label(column, 'y')}, out of {reading.label(given, 'the trials')}."
+    )
+    return Response(values, meaning, repeats=trials.fillna(1).to_numpy())
 
 
 def _levels(column: pd.Series) -> tuple[pd.Series, list[Any]]:

@@ -1,8 +1,9 @@
 """Poisson regression with a log link, for counts."""
 
 import re
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import chdtr, logsumexp, ndtr, pdtrc, xlogy
@@ -27,7 +28,12 @@ _EXPOSURE = re.compile(
 )
 
 
+@dataclass(frozen=True, eq=False)
 class Poisson(Canonical):
+    """The logarithm of any `exposure` is part of `offset`."""
+
+    exposure: Floats | None = None
+
     words = Words(
         model="Poisson regression",
         ratio="rate ratio",
@@ -39,10 +45,18 @@ class Poisson(Canonical):
             "the Royal Statistical Society A 135, 370-384.",
         ),
     )
+    roles = ("exposure",)
     usual_rate = 2.0
 
     @classmethod
-    def read(cls, y: Any) -> Response:
+    def of(cls, y: Any, weights: Any = None, offset: Any = None, **options: Any) -> Self:
+        found = super().of(y, weights, offset, **options)
+        if found.exposure is None:
+            return found
+        return replace(found, offset=found.offset + np.log(found.exposure))
+
+    @classmethod
+    def read(cls, y: Any, **roles: Any) -> Response:
         counts = reading.as_numbers(reading.one_column(y, "y"), "Counts")
         reading.refuse_rows(
             counts < 0,
@@ -54,9 +68,16 @@ class Poisson(Canonical):
             (counts - counts.round()).abs() > 1e-8,
             counts,
             "Counts must be whole numbers",
-            "For a rate, pass the count as y and the log of the exposure as offset (--offset).",
+            "For a rate, pass the count as y and the time at risk as exposure (--exposure).",
         )
-        return Response(counts.round().to_frame("y"))
+        values = counts.round().to_frame("y")
+        if (given := roles.get("exposure")) is None:
+            return Response(values)
+        exposure = reading.as_numbers(given, "The exposure")
+        mend = "It is the time at risk itself, and not its logarithm. Drop rows that have none."
+        reading.refuse_rows(exposure <= 0, exposure, "The exposure must be above 0", mend)
+        meaning = f"Counts are taken as rates per unit of {reading.label(given, 'exposure')}."
+        return Response(values.assign(exposure=exposure.to_numpy()), meaning)
 
     def require_variation(self) -> None:
         if not self.y.any() or np.ptp(self.y) == np.ptp(self.offset) == 0:
@@ -101,7 +122,7 @@ class Poisson(Canonical):
         return cls._population(predictor, weights, offset, rate, quantile)
 
     @property
-    def strata(self) -> Ints:
+    def fold_labels(self) -> Ints:
         """Zeros, and then bands of the other counts."""
         cuts = np.quantile(self.y[self.y > 0], np.arange(1, _STRATA) / _STRATA)
         return np.searchsorted([0, *cuts], self.y)
@@ -178,7 +199,7 @@ def _exposure_notes(design: Design) -> list[str]:
         if len(values) > 2 and values[0] > 0:
             return [
                 f"{design.names[j]!r} may say how long each row was observed, and is used as a "
-                "feature. If so, pass its logarithm as offset (--offset) instead, so that the "
+                "feature. If so, pass it as exposure (--exposure) instead, so that the "
                 "ratios compare rates."
             ]
     return []

@@ -10,7 +10,10 @@ import pandas as pd
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
+from bayes_posi.design.clusters import many_clusters
+from bayes_posi.design.containers import as_frame
 from bayes_posi.design.design import Design, make_design
+from bayes_posi.design.frames import label_frames, refuse_misaligned
 from bayes_posi.design.weights import are_counts
 from bayes_posi.families import response_columns as reading
 from bayes_posi.families.by_name import FAMILIES
@@ -50,12 +53,18 @@ class Regression:
     @cached_property
     def _observed(self) -> Likelihood:
         """With robust errors a weight does not count rows."""
-        unweighted = replace(self.likelihood, weights=np.ones(len(self.likelihood.y)))
+        likelihood = self.likelihood
+        unweighted = replace(likelihood, weights=likelihood.weights / likelihood.own_weights)
         return unweighted if self.design.robust else self.likelihood
 
     @property
     def events(self) -> float:
         return self._observed.events
+
+    @property
+    def unit_weight(self) -> float:
+        """That of one observation."""
+        return float(self.likelihood.own_weights.mean()) if self.design.robust else 1.0
 
     @property
     def tally(self) -> str:
@@ -70,18 +79,27 @@ class Regression:
 def make_regression(
     X: Any, y: Any, family: str, offset: Any, options: dict[str, Any], intercept: bool, **rest: Any
 ) -> Regression:
-    """`options` are the family's own, or None where not given. The `rest` go to `make_design`."""
+    """`options` are the family's own and its roles, or None. The `rest` go to `make_design`."""
     kind = FAMILIES[family]
     options = {name: value for name, value in options.items() if value is not None}
-    for name in options.keys() - kind.options:
+    for name in options.keys() - {*kind.options, *kind.roles}:
         raise InputError(f"{name} does not apply to {kind.words.model}. Leave it out.")
-    values, meaning, notes = kind.read(y)
+    given = {role: options.pop(role) for role in kind.roles if role in options}
+    roles = _role_columns(X, given)
+    if roles and (count := reading.row_count(y)) != len(as_frame(X, "X")):
+        raise InputError(
+            f"y has {count} values, and X has {len(as_frame(X, 'X'))} rows. Match them."
+        )
+    values, meaning, notes, repeats = kind.read(y, **roles)
+    if repeats is not None:
+        rest["sample_weight"] = _times(X, rest.get("sample_weight"), repeats)
     first, *others = (_like(y, column) for _, column in values.items())
     if offset is not None:
         offset = _like(
             offset, reading.as_numbers(reading.one_column(offset, "offset"), "The offset")
         )
     beside = dict(zip(values.columns[1:], others, strict=True)) | {"offset": offset}
+    beside |= {role: _like(given[role], column) for role, column in roles.items()}
     # Without an intercept of its own, a likelihood is blind to one, so centring is harmless.
     centred = checks.flag("intercept", intercept) or not kind.has_intercept
     design = make_design(X, first, centred, **rest, beside=beside, linear=False)
@@ -94,12 +112,35 @@ def make_regression(
         raise InputError(
             f"The offset runs from {likelihood.offset.min():g} to {likelihood.offset.max():g}, "
             "too far for a term of the linear predictor. For an exposure, such as years of "
-            "follow-up, pass its logarithm."
+            "follow-up, use exposure (--exposure)."
         )
     notes = (*design.notes, *notes, *filter(None, [meaning]))
+    if design.fold_units is None and (subjects := likelihood.subjects) is not None:
+        design = replace(design, fold_units=many_clusters(subjects))
     design = replace(design, intercept=intercept and kind.has_intercept, notes=notes)
     return Regression(family, design, likelihood, meaning)
 
 
 def _like(given: Any, column: pd.Series) -> Any:
     return column if reading.is_labelled(given) else column.to_numpy()
+
+
+def _role_columns(X: Any, given: dict[str, Any]) -> dict[str, pd.Series]:
+    """One column each, in line with X. Several columns of labels become their combinations."""
+    found = {}
+    for role, value in given.items():
+        parts = label_frames(value, role, len(as_frame(X, "X")))
+        refuse_misaligned({"X": as_frame(X, "X"), **parts}, {"X": X, role: value})
+        columns = [part.iloc[:, 0] for part in parts.values()]
+        codes = np.column_stack([reading.as_codes(column) for column in columns])
+        joint = np.unique(codes, axis=0, return_inverse=True)[1] + 0 * codes.sum(axis=1)
+        found[role] = pd.Series(joint, columns[0].index) if columns[1:] else columns[0]
+    return found
+
+
+def _times(X: Any, sample_weight: Any, repeats: Floats) -> Any:
+    if sample_weight is None:
+        return repeats
+    column = reading.one_column(sample_weight, "sample_weight")
+    refuse_misaligned({"X": as_frame(X, "X"), "sample_weight": column.to_frame()}, {})
+    return _like(sample_weight, reading.as_numbers(column, "The weights") * repeats)

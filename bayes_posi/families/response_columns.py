@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_posi._support.arrays import Bools
+from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi._support.checks import listing
 from bayes_posi._support.errors import InputError
 from bayes_posi.design import spellings
@@ -80,3 +80,15 @@ def is_labelled(value: Any) -> bool:
 def label(column: pd.Series, otherwise: str) -> str:
     """The column's name, for a sentence."""
     return repr(column.name) if isinstance(column.name, str) else otherwise
+
+
+def as_codes(labels: pd.Series) -> Floats:
+    """A number for each distinct label, or NaN."""
+    codes = pd.factorize(labels.to_numpy(dtype=object))[0]
+    return np.where(codes < 0, np.nan, codes)
+
+
+def row_count(y: Any) -> int:
+    """Of a response in any of its forms, which include a pair of columns."""
+    is_pair = isinstance(y, tuple | list) and len(y) == 2 and np.ndim(y[0]) == 1
+    return len(y[0] if is_pair else as_frame(y, "y"))

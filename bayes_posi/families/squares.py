@@ -18,7 +18,7 @@ class Squares(Canonical):
     usual_rate = 0.0
 
     @classmethod
-    def read(cls, y: Any) -> Response:
+    def read(cls, y: Any, **roles: Any) -> Response:
         return Response(reading.as_numbers(reading.one_column(y, "y"), "y").to_frame("y"))
 
     def require_variation(self) -> None:
@@ -44,7 +44,7 @@ class Squares(Canonical):
         return cls._population(predictor, weights, offset, rate, lambda mean, u: mean + ndtri(u))
 
     @property
-    def strata(self) -> Ints:
+    def fold_labels(self) -> Ints:
         return np.zeros(len(self.y), dtype=int)
 
     @property

@@ -48,6 +48,11 @@ _METHOD = Method(
     ("it assumes that the learners are accurate",),
 )
 _WORSE_THAN_THE_MEAN = 1.25
+_SWEPT_FIRST = (
+    "The effects were swept out before the learner saw the controls, so it cannot learn a curve in "
+    "their own values. Add any such terms to X, as a formula's splines do."
+)
+_ONE_WAY_FOLDS = "The errors allow for both sets of clusters, but the folds keep only one whole."
 
 
 @takes_formula
@@ -65,6 +70,7 @@ def double_ml(
     penalty_weights: Any = None,
     errors: str = "robust",
     cluster: Any = None,
+    absorb: Any = None,
     sample_weight: Any = None,
     missing: str = "error",
     seed: int = 0,
@@ -100,7 +106,7 @@ def double_ml(
     own = [model is OWN_LASSO for model in (first, second)]
     if penalty_weights is not None and not any(own):
         raise InputError('penalty_weights is for learner="lasso". Leave it out.')
-    rows = {"sample_weight": sample_weight, "missing": missing, "errors": errors}
+    rows = {"sample_weight": sample_weight, "missing": missing, "errors": errors, "absorb": absorb}
     beside = {"folds": as_labels(folds)}
     data = treatment_data(X, y, treatment, controls, cluster=cluster, beside=beside, **rows)
     refuse_determined(data)
@@ -131,6 +137,8 @@ def double_ml(
     lines += ["A learner with no list here was given every control."] * (None in kept)
     lines.append(f"Learner: {' and '.join(dict.fromkeys(titles))}; {len(splits)} x {count} folds.")
     notes = _learner_notes(data, learners, effects)
+    notes += [_SWEPT_FIRST] * bool(data.effects and not all(own))
+    notes += [_ONE_WAY_FOLDS] * bool(data.clusters and data.clusters.crossed)
     if all(own):
         middle = effects[np.argsort(estimates[:, 0])[len(effects) // 2]]
         notes += omission_notes(data, middle._replace(estimate=np.median(estimates, axis=0)))
@@ -144,7 +152,7 @@ def double_ml(
         "seed": int(seed),
     }
     steps = Steps(kept, _account(data, titles, any(own), count, len(splits)), lines)
-    freedom = data.clusters.count - 1 if data.clusters else None
+    freedom = data.clusters.freedom if data.clusters else None
     return effects_result(
         _METHOD, data, effects, freedom, steps, settings, notes, alpha=alpha, rng=rng
     )
@@ -163,7 +171,7 @@ def _require_learnable(data: TreatmentData, splits: Sequence[Ints]) -> None:
         raise InputError(
             f"Controls such as {data.control_names[private.argmax()]!r} each belong to one "
             "cluster, as fixed effects do. A cluster is predicted from the others, so they could "
-            "never be adjusted for. Use double_selection, or subtract each cluster's means first."
+            "never be adjusted for. Pass those labels as absorb (--absorb) instead."
         )
 
 
@@ -222,7 +230,7 @@ def _account(data: TreatmentData, titles: list[str], own: bool, folds: int, repe
     text += f", and took medians over {repeats} splits." if repeats > 1 else "."
     text += f" Least squares followed the lassos, which had {PLUG_IN_PENALTY.text}." * own
     if data.clusters:
-        text += f" Folds and standard errors respect {data.clusters.count:,} clusters."
+        text += f" Folds and standard errors respect {data.clusters.title}."
     else:
         text += " Standard errors allow for unequal variances." * data.robust
     return Cited(text, PLUG_IN_PENALTY.references * own)

@@ -68,6 +68,7 @@ def double_selection(
     penalty_weights: Any = None,
     errors: str = "robust",
     cluster: Any = None,
+    absorb: Any = None,
     sample_weight: Any = None,
     missing: str = "error",
     seed: int = 0,
@@ -109,7 +110,7 @@ def double_selection(
             "With controls nothing is selected, so lam and penalty_weights do not apply. To keep "
             "some controls and select among the rest, give those a penalty weight of 0."
         )
-    rows = {"sample_weight": sample_weight, "missing": missing, "errors": errors}
+    rows = {"sample_weight": sample_weight, "missing": missing, "errors": errors, "absorb": absorb}
     data = treatment_data(X, y, treatment, controls, cluster=cluster, **rows)
     data.refuse_determined()
     n, size = data.responses.shape
@@ -117,7 +118,7 @@ def double_selection(
     chosen = select_controls(data, range(size), weights, lam, rng, progress)
     union = union_of(data, chosen, weights)
     basis = data.basis(union)
-    freedom = n - basis.shape[1] - (size - 1)
+    freedom = n - basis.shape[1] - (size - 1) - data.absorbed
     if freedom < 1:
         raise InputError(
             f"{len(union)} controls and {size - 1} treatment(s) are too many for {n} rows. Give or "
@@ -143,7 +144,7 @@ def double_selection(
         method._replace(guarantee="approximate") if tuned else method,
         data,
         [effects],
-        data.clusters.count - 1 if data.clusters else freedom,
+        data.clusters.freedom if data.clusters else freedom,
         Steps(kept, _account(data, len(union), _PENALTIES[rule] if selects else None), lines),
         settings,
         [_TUNED] * tuned + omission_notes(data, effects) + curvature_notes(data, effects),

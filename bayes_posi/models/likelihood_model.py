@@ -1,7 +1,8 @@
 """A selected model that has a likelihood: its estimate, and the true value of that."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,12 +13,14 @@ from bayes_posi._support.literature import Cited, cite
 from bayes_posi.families.likelihood import Loss
 from bayes_posi.families.regression import Regression
 from bayes_posi.models.selected_model import SelectedModel
+from bayes_posi.solvers.firth import firth_adjustment, firth_maximum
 from bayes_posi.solvers.maximum_likelihood import Maximum, NoMaximum, maximize
 from bayes_posi.solvers.penalties import Penalty
 from bayes_posi.solvers.plain_lasso import reduce_to_plain
 from bayes_posi.solvers.proximal_newton import Fit, PenalizedLikelihood
 
 _MOST_NAMED = 10
+AS_FIRTH = 'Or use estimator="firth" (--estimator firth), whose estimate is always finite.'
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +89,18 @@ class LikelihoodModel(SelectedModel):
                 f"infinite. {mend}"
             ) from None
 
+    def firth_maximum(self) -> Maximum:
+        """It starts from the fit with no features, since the selector's may be nearly separated."""
+        likelihood, start = self.regression.likelihood, np.zeros(len(self.fitted))
+        start[: self.regression.lead] = likelihood.null_intercept
+        try:
+            return firth_maximum(self.columns, likelihood, start, self.regression.unit_weight)
+        except NoMaximum:
+            raise InputError(
+                "Even Firth's estimate does not exist: the data cannot tell some of the selected "
+                "features apart. Raise lam, or drop features that restate others."
+            ) from None
+
     def _baseline_fault(self) -> str:
         """A baseline that separates the data. It has no column, so `_culprits` cannot name it."""
         likelihood, features = self.regression.likelihood, self.columns[:, self.regression.lead :]
@@ -100,7 +115,8 @@ class LikelihoodModel(SelectedModel):
                     f"{category.baseline!r}, the baseline of {category.name!r},{pooled} has "
                     f"{'only' if likelihood.observed[rows].any() else 'no'} events in its "
                     f"{len(rows)} row(s), so every {likelihood.words.ratio} against it is 0 or "
-                    f"infinite. Merge {category.baseline!r} with another level, or drop its rows."
+                    f"infinite. Merge {category.baseline!r} with another level, or drop its rows. "
+                    + AS_FIRTH
                 )
         return ""
 
@@ -123,6 +139,12 @@ class LikelihoodModel(SelectedModel):
         terms += ["an offset"] * bool(likelihood.offset.any()) + list(likelihood.terms)
         text = f"a {likelihood.words.model} {{}}" + f" with {' and '.join(terms)}" * bool(terms)
         return cite(text, likelihood.words.source)
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        return super().facts | {
+            "weighted": bool((self.regression.likelihood.own_weights != 1).any())
+        }
 
     def mean(self, predictor: Floats) -> Floats:
         with np.errstate(over="ignore"):  # an unbounded end is infinite
@@ -151,15 +173,33 @@ def unpenalized_start(
     regression: Regression, weights: Floats, penalty: Penalty
 ) -> tuple[PenalizedLikelihood, Fit]:
     """The problem, and its fit before any penalized feature enters."""
-    likelihood, kept = regression.likelihood, np.flatnonzero(weights == 0)
-    if len(kept):
-        reduce_to_plain(regression.design, weights)  # it refuses too many, or collinear ones
-    guess = np.append([likelihood.null_intercept] * regression.lead, np.zeros(len(kept)))
-    model = LikelihoodModel(regression.design, kept, weights, regression, guess)
-    coef = np.zeros(regression.columns.shape[1])
-    coef[regression.places(kept)] = model.maximum("Penalize or drop them, or merge levels.").coef
-    problem = PenalizedLikelihood(regression.columns, likelihood, penalty)
+    model, coef = _unpenalized_model(regression, weights), np.zeros(regression.columns.shape[1])
+    mend = f"Penalize or drop them, or merge levels. {AS_FIRTH}"
+    coef[regression.places(model.active)] = model.maximum(mend).coef
+    problem = PenalizedLikelihood(regression.columns, regression.likelihood, penalty)
     return problem, problem.start(coef)
+
+
+def with_finite_start(regression: Regression, weights: Floats) -> Regression:
+    """If the unpenalized features separate the data, a lasso has no solution.
+
+    It has one once the score gets Firth's adjustment for those features, held at their own fit.
+    """
+    if (model := _unpenalized_model(regression, weights)).refit is not None:
+        return regression
+    likelihood = regression.likelihood
+    adjustment = firth_adjustment(model.columns, likelihood, model.firth_maximum().eta)
+    shift = (
+        0.0 if likelihood.shift is None else likelihood.shift
+    ) - regression.unit_weight * adjustment
+    return replace(regression, likelihood=likelihood.shifted(shift))
+
+
+def _unpenalized_model(regression: Regression, weights: Floats) -> LikelihoodModel:
+    if len(kept := np.flatnonzero(weights == 0)):
+        reduce_to_plain(regression.design, weights)  # it refuses too many, or collinear ones
+    guess = np.append([regression.likelihood.null_intercept] * regression.lead, np.zeros(len(kept)))
+    return LikelihoodModel(regression.design, kept, weights, regression, guess)
 
 
 def _round(size: float) -> float:

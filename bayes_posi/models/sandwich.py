@@ -16,9 +16,10 @@ from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import BELL_MCCAFFREY_2002, Cited, Work, cite
 from bayes_posi.core.problem import Problem
 from bayes_posi.core.provenance import Provenance
-from bayes_posi.design.clusters import Clusters
+from bayes_posi.design.clusters import Clusters, many_clusters
 from bayes_posi.design.design import Design
 from bayes_posi.design.design_freedom import DesignFreedom
+from bayes_posi.design.fixed_effects import FixedEffects
 from bayes_posi.design.leverage import Leverage
 from bayes_posi.models.likelihood_model import LikelihoodModel
 from bayes_posi.models.linear_model import LinearModel
@@ -28,6 +29,11 @@ _HC3 = Work(
     "MacKinnon and White, 1985",
     "MacKinnon, J. G. and White, H. (1985). Some heteroskedasticity-consistent covariance matrix "
     "estimators with improved finite sample properties. Journal of Econometrics 29, 305-325.",
+)
+_CAMERON_2011 = Work(
+    "Cameron et al., 2011",
+    "Cameron, A. C., Gelbach, J. B. and Miller, D. L. (2011). Robust inference with multiway "
+    "clustering. Journal of Business and Economic Statistics 29, 238-249.",
 )
 
 
@@ -39,7 +45,11 @@ class Sandwich(NamedTuple):
 
 
 def sandwich(
-    leverage: Leverage, scores: Floats, to_estimates: Floats, weights: Floats | None
+    leverage: Leverage,
+    scores: Floats,
+    to_estimates: Floats,
+    weights: Floats | None,
+    effects: FixedEffects | None = None,
 ) -> Sandwich:
     """Each unit's column is one Newton step to the fit that leaves it out.
 
@@ -47,12 +57,39 @@ def sandwich(
         scores: Each row's share of the score, for coefficients on `leverage.basis`. For least
             squares it is that row of the basis times its residual, and the step is exact.
         to_estimates: Those coefficients, times this matrix, are the estimates.
+        effects: Those that were swept out before the fit.
     """
+
+    def factor_of(units: Leverage) -> Floats:
+        scale = effects.inflation(units.clusters) ** 0.5 if effects else 1.0
+        return scale * (_steps(units, scores) @ to_estimates).T
+
+    factor, clusters = factor_of(leverage), leverage.clusters
+    if clusters and clusters.crossed:
+        cells = many_clusters(clusters.codes * clusters.crossed.count + clusters.crossed.codes)
+        cells = cells if cells and cells.count < len(scores) else None
+        leverage = Leverage(leverage.basis, clusters.crossed)
+        factor = _two_way(factor_of(Leverage(leverage.basis, cells)), factor, factor_of(leverage))
+    return Sandwich(factor, DesignFreedom.of(leverage, leverage.basis @ to_estimates, weights))
+
+
+def _two_way(cells: Floats, *ways: Floats) -> Floats:
+    """The covariance of the cells, plus what each way of clustering adds to it.
+
+    That is Cameron, Gelbach and Miller's (2011), but for an addition that is negative, which counts
+    as 0. So it is never indefinite, and never below either one-way covariance.
+    """
+    root, parts = np.transpose(np.linalg.qr(cells.T, mode="r")), [cells]
+    for factor in ways if len(cells) else ():
+        vectors, values, _ = np.linalg.svd(np.linalg.lstsq(root, factor)[0], full_matrices=False)
+        parts.append(root @ vectors * np.sqrt(np.maximum(values**2 - 1, 0)))
+    return np.hstack(parts)
+
+
+def _steps(leverage: Leverage, scores: Floats) -> Floats:
     basis, totals = leverage.basis, leverage.totals @ scores
     fitted = leverage.left_out(np.einsum("ij,ij->i", basis, totals[leverage.units]))
-    steps = totals + leverage.totals @ (basis * fitted[:, None])
-    freedom = DesignFreedom.of(leverage, basis @ to_estimates, weights)
-    return Sandwich((steps @ to_estimates).T, freedom)
+    return totals + leverage.totals @ (basis * fitted[:, None])
 
 
 def checked_leverage(design: Design, basis: Floats) -> Leverage:
@@ -61,7 +98,8 @@ def checked_leverage(design: Design, basis: Floats) -> Leverage:
     if (unit := leverage.indispensable(basis)) is None:
         return leverage
     if design.clusters:
-        raise _alone(f"The cluster {design.clusters.labels[unit]!r}", "cluster")
+        mend = " For an effect of each cluster in a linear model, use absorb (--absorb)."
+        raise _alone(f"The cluster {design.clusters.labels[unit]!r}", "cluster", mend)
     raise _alone(f"Data row {np.flatnonzero(design.kept)[unit] + 1}", "row")
 
 
@@ -85,7 +123,9 @@ def linear_sandwich(model: LinearModel, with_level: bool = False) -> Sandwich:
     if with_level:
         shares = np.ones(len(basis)) if weights is None else weights
         to_user = np.column_stack([np.sqrt(shares) @ basis / shares.sum(), to_user])
-    return sandwich(checked_leverage(design, basis), basis * residual[:, None], to_user, weights)
+    return sandwich(
+        checked_leverage(design, basis), basis * residual[:, None], to_user, weights, design.effects
+    )
 
 
 def likelihood_sandwich(
@@ -105,10 +145,10 @@ def likelihood_sandwich(
     # A row's own share of the information is the square of this; for Cox, a little more.
     rows = here.hessian_times(whitened) / np.sqrt(here.curvature.clip(1e-300))[:, None]
     scores = likelihood.scores(eta, whitened)
-    found = sandwich(Leverage(rows, design.clusters), scores, to_user, likelihood.weights)
+    found = sandwich(Leverage(rows, design.clusters), scores, to_user, likelihood.own_weights)
     if not len(model.separated):
         return found
-    by_model = np.sqrt(likelihood.weights)[:, None] * rows @ to_user
+    by_model = np.sqrt(likelihood.own_weights)[:, None] * rows @ to_user
     added = by_model.T @ linalg.orth(by_model[:, with_level + model.separated])
     return found._replace(factor=np.hstack([found.factor, added]))
 
@@ -121,9 +161,9 @@ def with_sandwich(
     _refuse_flat(coordinates, "clusters" if clusters else "rows")
     # Multiplied out, a response's factor would have a row and a column for each observation.
     factor = aslinearoperator(problem.target.basis) @ aslinearoperator(coordinates)
-    freedom = clusters.count - 1 if clusters else None
+    freedom = clusters.freedom if clusters else None
     statistic = replace(problem.statistic, factor=factor, nearly=True, freedom=freedom)
-    title = f"errors robust to {clusters.count:,} clusters" if clusters else "robust errors"
+    title = f"errors robust to {clusters.title}" if clusters else "robust errors"
     before, credit = provenance.noise_credit or Cited(""), noise_credit(clusters)
     described = replace(
         provenance,
@@ -141,8 +181,9 @@ def noise_credit(clusters: Clusters | None) -> Cited:
         return cite("Standard errors allow for unequal variances {}.", _HC3)
     return cite(
         "Standard errors allow for unequal variances, and for correlation within each of "
-        f"{clusters.count:,} clusters {{}}.",
+        f"{clusters.title} {{}}.",
         BELL_MCCAFFREY_2002,
+        *[_CAMERON_2011] * bool(clusters.crossed),
     )
 
 
@@ -161,9 +202,9 @@ def _refuse_flat(scores: Floats, units: str) -> None:
         )
 
 
-def _alone(what: str, unit: str) -> InputError:
+def _alone(what: str, unit: str, mend: str = "") -> InputError:
     return InputError(
         f"{what} has leverage 1: it alone determines a selected coefficient, such as that of a "
         f"level which no other {unit} has. Its noise cannot be seen, so robust errors do not "
-        f"exist. Drop that {unit} or that feature, or merge the level with another."
+        f"exist. Drop that {unit} or that feature, or merge the level with another.{mend}"
     )

@@ -125,4 +125,5 @@ def data_facts(design: Design) -> dict[str, Any]:
         "standardize": scaled,
         "weighted": design.row_weights is not None,
         **design.coding.facts,
+        **(design.effects.facts if design.effects else {}),
     }

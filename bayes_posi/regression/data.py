@@ -19,7 +19,7 @@ from bayes_posi.design.added_noise import checked_share
 from bayes_posi.design.design import Design, make_design, with_commonest_baselines
 from bayes_posi.families.by_name import FAMILIES
 from bayes_posi.families.regression import Regression, make_regression
-from bayes_posi.models.likelihood_model import unpenalized_start
+from bayes_posi.models.likelihood_model import unpenalized_start, with_finite_start
 from bayes_posi.models.sandwich import by_unit
 from bayes_posi.regression.randomization import FactorNoise, Randomization, ScoreNoise
 from bayes_posi.solvers.active_set import solve_lasso
@@ -27,6 +27,8 @@ from bayes_posi.solvers.maximum_likelihood import NoMaximum, maximize
 from bayes_posi.solvers.penalties import L1
 from bayes_posi.tuning.likelihood_tuning import tuned_penalty
 from bayes_posi.tuning.noise_level import LassoTuning, Noise, residual_sigma
+
+FIRTH = "firth"
 
 _EVENTS_EACH = 5
 
@@ -37,8 +39,8 @@ class Model(NamedTuple):
     family: str
     sigma: float | None
     offset: Any
-    ties: str | None
     estimator: str
+    own: dict[str, Any]  # what only some families take, such as `ties` or `strata`
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,7 @@ class LinearData:
     @classmethod
     def read(cls, X: Any, y: Any, seed: int, model: Model, **rows: Any) -> Self:
         """From the user's arguments. `rows` are those of `make_design`."""
-        _refuse_given("the linear model", offset=model.offset, ties=model.ties)
+        _refuse_given("the linear model", offset=model.offset, **model.own)
         return cls.of(make_design(X, y, **rows), model.sigma, seed)
 
     @cached_property
@@ -118,8 +120,8 @@ class LikelihoodData:
     def read(cls, X: Any, y: Any, seed: int, model: Model, **rows: Any) -> Self:
         """As `LinearData.read`."""
         family, seed = model.family, checks.count("seed", seed, 0)
-        _refuse_given(FAMILIES[family].words.model, sigma=model.sigma)
-        found = make_regression(X, y, family, model.offset, {"ties": model.ties}, **rows)
+        _refuse_given(FAMILIES[family].words.model, sigma=model.sigma, absorb=rows.pop("absorb"))
+        found = make_regression(X, y, family, model.offset, model.own, **rows)
         return cls(found, model.estimator, seed, found, Randomization.none(len(found.design.y)))
 
     @property
@@ -133,12 +135,18 @@ class LikelihoodData:
         A holdback adds noise. And with robust errors a weight does not count rows, so a row's
         variance goes with the square of its weight.
         """
-        weights = self.regression.likelihood.weights
-        variance = weights @ weights / weights.sum() if self.design.robust else 1.0
+        weights, own = (likelihood := self.regression.likelihood).weights, likelihood.own_weights
+        variance = weights @ own / weights.sum() if self.design.robust else 1.0
         return float(np.sqrt(variance / (1 - self.added.share)))
 
     def held_back(self, holdback: Any, weights: Floats) -> Self:
-        """With noise on the gradient, for a selector with these penalty `weights`."""
+        """As a selector with these penalty `weights` sees them."""
+        found = self._with_noise(holdback, weights)
+        if self.estimator != FIRTH:
+            return found
+        return replace(found, regression=with_finite_start(found.regression, weights))
+
+    def _with_noise(self, holdback: Any, weights: Floats) -> Self:
         if not (share := checked_share(holdback)):
             return self
         regression, likelihood = self.regression, self.regression.likelihood

@@ -87,6 +87,8 @@ def full_model(
     """Collinear columns do no harm if the features `wanted` are not among them."""
     make = partial(make_design, X, y, intercept, True, sample_weight, missing, errors, cluster)
     design = make(collinear=collinear)
+    if design.clusters and design.clusters.crossed:
+        raise InputError("The full model's methods take one column of clusters. Use the lasso.")
     if design.collinear and wanted is not None:
         narrowed = make(collinear="drop")
         tangled = {name for spare in narrowed.spares for name in (spare.name, *spare.made_of)}

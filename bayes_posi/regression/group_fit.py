@@ -62,7 +62,7 @@ class GroupTask:
             return self.lam, None
         if self.coordinates.is_lasso:  # the folds' fits are rough, so their solver matters
             problem = replace(problem, penalty=L1(self.coordinates.penalty.weights))
-        clusters = self.design.clusters
+        clusters = self.design.fold_units
         lam, curve = tuned_penalty(problem, start, self.rule, self.seed, clusters, self.progress)
         return lam * (noise if self.rule == "theory" else self.unit), curve
 

@@ -44,7 +44,7 @@ def likelihood_lasso(
     if rule != "given" and start.lam == 0 < either_way:
         lam = either_way / 2  # any would do: the constraint keeps every feature out
     elif rule != "given":
-        lam, curve = tuned_penalty(problem, start, rule, data.seed, design.clusters, progress)
+        lam, curve = tuned_penalty(problem, start, rule, data.seed, design.fold_units, progress)
     fit = problem.solve(float(lam) * (data.excess_noise if rule == "theory" else 1.0), start)
 
     coef = fit.coef[lead:] / regression.scales
@@ -61,11 +61,25 @@ def likelihood_lasso(
     search = likelihood_search(design, problem, start, fit, curve, to_user)
     settings = {"positive": True} if positive else {}
     refit = LikelihoodRefit.of(data, active, weights, fit)
+    score = regression.likelihood.total_weight * fit.lam * weights * regression.scales * subgradient
+    corner = _outward(refit, coef[active], score[active])
     conditioning = LikelihoodConditioning(
-        data.observed, fit, active, weights, refit.corner, refit.triangle, positive
+        data.observed, fit, active, weights, corner, refit.triangle, positive
     )
     found = Solution(coef, subgradient, fit.lam, rule, settings, notes, search)
     return refit.selection(selector, conditioning, found)
+
+
+def _outward(refit: LikelihoodRefit, coef: Floats, score: Floats) -> Floats:
+    """The refit's `corner`, which must lie along the lasso's `score` for a quadratic to join them.
+
+    At a small lam Firth's estimate is shrunk more than the lasso's. The thresholds are then moved
+    towards the estimate, by the least share of `coef` that will do.
+    """
+    usual = np.sum(np.linalg.solve(refit.triangle.T, score) ** 2)
+    if not score.any() or refit.corner @ score > 0:
+        return refit.corner
+    return refit.corner + min((usual - refit.corner @ score) / (coef @ score), 0.99) * coef
 
 
 def _first_entry(largest: float) -> str:

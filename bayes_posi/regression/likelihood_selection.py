@@ -1,15 +1,15 @@
 """A selected model that has a likelihood, refitted for inference."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.checks import listing
-from bayes_posi._support.literature import Work, cite
+from bayes_posi._support.literature import Cited, Work, cite
 from bayes_posi.core.problem import Conditioning, Problem
 from bayes_posi.core.provenance import Provenance, Selector
 from bayes_posi.core.statistic import Statistic
@@ -17,9 +17,9 @@ from bayes_posi.core.target import Target
 from bayes_posi.diagnostics.advice import gap_notes, model_notes
 from bayes_posi.diagnostics.likelihood_checks import model_fit_notes, unmet_assumptions
 from bayes_posi.diagnostics.rare_features import few_events_notes, sandwich_notes
-from bayes_posi.models.likelihood_model import LikelihoodModel
+from bayes_posi.models.likelihood_model import AS_FIRTH, LikelihoodModel
 from bayes_posi.models.sandwich import Sandwich, likelihood_sandwich
-from bayes_posi.regression.data import LikelihoodData
+from bayes_posi.regression.data import FIRTH, LikelihoodData
 from bayes_posi.regression.refit import Refit
 from bayes_posi.solvers.maximum_likelihood import Maximum
 from bayes_posi.solvers.proximal_newton import Fit
@@ -30,27 +30,62 @@ _TAYLOR_2018 = Work(
     "Taylor, J. and Tibshirani, R. (2018). Post-selection inference for l1-penalized likelihood "
     "models. Canadian Journal of Statistics 46, 41-61.",
 )
-ESTIMATORS = {
-    "refit": cite(
-        "The selected model was refitted by maximum likelihood, and the selection was described "
-        "by the large-sample argument for penalized likelihoods {}.",
-        _TAYLOR_2018,
-    ),
-    "one_step": cite("Estimates are one Newton step from the lasso's {}.", _TAYLOR_2018),
-}
-_IF_SEPARATED = (
-    "Raise lam so that fewer features are selected, or merge a rare level with another. "
-    'estimator="one_step" (--estimator one_step) stays finite, but understates such an effect.'
+_FIRTH_1993 = Work(
+    "Firth, 1993",
+    "Firth, D. (1993). Bias reduction of maximum likelihood estimates. Biometrika 80, 27-38.",
 )
+_IF_SEPARATED = f"Raise lam, or merge a rare level with another. {AS_FIRTH}"
 _SEPARATED = (
     "The data are separated: the feature(s) {} {}. The full fit has no finite estimate, so this "
-    "one is set by lam, and its interval and p-value are rough. Do not rely on them: merge a rare "
+    "one is set by {}, and its interval and p-value are rough. Do not rely on them: merge a rare "
     "level with another, or use an exact test such as Fisher's."
 )
 _ONE_STEP = (
     "One step does not undo the shrinkage of strong effects, whose intervals then cover too "
     'seldom. estimator="refit" does.'
 )
+
+
+class Estimator(NamedTuple):
+    """`set_by` is what keeps its estimate finite under separation."""
+
+    fit: Callable[[LikelihoodModel, Fit], Maximum]
+    credit: Cited
+    set_by: str = "lam"
+    notes: tuple[str, ...] = ()
+
+
+def _one_step(model: LikelihoodModel, fit: Fit) -> Maximum:
+    """Its `eta` and `expansion` stay those of the lasso."""
+    here = model.regression.likelihood.expand(fit.eta)  # the fit's own may have noise on it
+    step = np.linalg.solve(here.information(model.columns), here.gradient @ model.columns)
+    return Maximum(model.fitted - step, fit.eta, here)
+
+
+_ARGUMENT = "and the selection was described by the large-sample argument for penalized likelihoods"
+ESTIMATORS = {
+    "refit": Estimator(
+        lambda model, _: model.maximum(_IF_SEPARATED),
+        cite(
+            f"The selected model was refitted by maximum likelihood, {_ARGUMENT} {{}}.",
+            _TAYLOR_2018,
+        ),
+    ),
+    "one_step": Estimator(
+        _one_step,
+        cite("Estimates are one Newton step from the lasso's {}.", _TAYLOR_2018),
+        notes=(_ONE_STEP,),
+    ),
+    FIRTH: Estimator(
+        lambda model, _: model.firth_maximum(),
+        cite(
+            f"The selected model was refitted by Firth's method, {_ARGUMENT} {{}}.",
+            _FIRTH_1993,
+            _TAYLOR_2018,
+        ),
+        "Firth's penalty",
+    ),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +101,7 @@ class LikelihoodRefit(Refit):
         """`fit` is the selector's, on the regression's columns."""
         fitted = fit.coef[data.observed.places(active)]
         model = LikelihoodModel(data.design, active, weights, data.observed, fitted)
-        point = model.maximum(_IF_SEPARATED) if data.estimator == "refit" else _one_step(model, fit)
+        point = ESTIMATORS[data.estimator].fit(model, fit)
         return cls(model, Noise(1.0, "the likelihood"), data.added, data.estimator, point)
 
     @cached_property
@@ -99,7 +134,7 @@ class LikelihoodRefit(Refit):
         return {"family": regression.family, "estimator": self.estimator, **options, **own}
 
     def provenance(self, selector: Selector, settings: dict[str, Any]) -> Provenance:
-        regression, estimator = self.model.regression, ESTIMATORS[self.estimator]
+        regression, estimator = self.model.regression, ESTIMATORS[self.estimator].credit
         words, tally = regression.likelihood.words, regression.tally
         text = " ".join(filter(None, [f"There were {tally}.", regression.meaning, estimator.text]))
         facts = settings | {"ratio": words.ratio, "increments": self.model.increments}
@@ -126,12 +161,14 @@ class LikelihoodRefit(Refit):
         if len(self.model.separated):
             names = listing(self.model.names[k] for k in self.model.separated)
             how = self.model.regression.likelihood.words.separation
-            doubts["the data are separated"] = _SEPARATED.format(names, how)
+            doubts["the data are separated"] = _SEPARATED.format(
+                names, how, ESTIMATORS[self.estimator].set_by
+            )
         return doubts
 
     def notes(self, problem: Problem) -> list[str]:
         model, notes = self.model, [*self._doubts.values()]
-        notes += [_ONE_STEP] * (self.estimator == "one_step")
+        notes += ESTIMATORS[self.estimator].notes
         notes += gap_notes(model.design, model.active, self.point.expansion.gradient)
         notes += model_fit_notes(model, problem) + model_notes(model)
         return notes + sandwich_notes(model, problem) + few_events_notes(model, problem)
@@ -151,10 +188,3 @@ class LikelihoodRefit(Refit):
         """Each coefficient uses up an event, as a degree of freedom. A sandwich knows that."""
         model = self.model
         return 1.0 if model.design.robust else 1 / (1 - len(model.active) / model.regression.events)
-
-
-def _one_step(model: LikelihoodModel, fit: Fit) -> Maximum:
-    """Its `eta` and `expansion` stay those of the lasso."""
-    here = model.regression.likelihood.expand(fit.eta)  # the fit's own may have noise on it
-    step = np.linalg.solve(here.information(model.columns), here.gradient @ model.columns)
-    return Maximum(model.fitted - step, fit.eta, here)

@@ -46,6 +46,7 @@ _CONDITIONS = {
 }
 _PREPARED = {
     "formula": "The model's formula was {}.",
+    "absorbed": "We swept out a fixed effect for each of {}.",
     "imputed": "We filled {:,} missing values with their conditional means given the other "
     "features, under a normal law fitted by EM without the response.",
 }
@@ -90,7 +91,10 @@ def _among_features(view: View) -> Cited:
     rows = f"{facts['n']:,} {'weighted ' * facts['weighted']}observations"
     text = f"We fitted {model.text} to {rows} of {facts['p']:,} features."
     if facts["dropped"]:
-        text += f" We left out {facts['dropped']:,} more, for missing values or a weight of 0."
+        alone = ", or for being alone in an absorbed level" * ("absorbed" in facts)
+        text += (
+            f" We left out {facts['dropped']:,} more, for missing values or a weight of 0{alone}."
+        )
     text += "".join(f" {_PREPARED[key].format(facts[key])}" for key in _PREPARED if key in facts)
     if selector is None:
         return Cited(text, model.references)

@@ -42,8 +42,13 @@ def group_lasso(
     collinear: str = "error",
     errors: str = CONSTANT,
     cluster: Any = None,
+    absorb: Any = None,
     family: str = "gaussian",
     offset: Any = None,
+    exposure: Any = None,
+    trials: Any = None,
+    strata: Any = None,
+    entry: Any = None,
     ties: str | None = None,
     estimator: str = "refit",
     holdback: float = 0.0,
@@ -67,11 +72,12 @@ def group_lasso(
     Raises:
         InputError: If the input cannot be used, or the selection leaves no room for inference.
     """
-    model = Model(family, sigma, offset, ties, estimator)
+    own = {"exposure": exposure, "trials": trials, "strata": strata, "entry": entry, "ties": ties}
+    model = Model(family, sigma, offset, estimator, own)
     route, (lam, rule) = route_of(model), checks.lam_or_rule(lam, RULES)
     rows: dict[str, Any] = {"intercept": intercept, "standardize": standardize, "missing": missing}
     rows |= {"sample_weight": sample_weight, "errors": errors, "cluster": cluster}
-    data = route.read(X, y, seed, model, collinear=collinear, **rows)
+    data = route.read(X, y, seed, model, collinear=collinear, absorb=absorb, **rows)
     design, names = data.design, data.design.names
     members = groups_of(groups, names, design.categories + design.terms, design.spares)
     weights = penalty_weights_of(spread_over(members, names, penalty_weights), names, design.spares)

@@ -36,8 +36,13 @@ def lasso(
     collinear: str = "error",
     errors: str = CONSTANT,
     cluster: Any = None,
+    absorb: Any = None,
     family: str = "gaussian",
     offset: Any = None,
+    exposure: Any = None,
+    trials: Any = None,
+    strata: Any = None,
+    entry: Any = None,
     ties: str | None = None,
     estimator: str = "refit",
     holdback: float = 0.0,
@@ -76,13 +81,22 @@ def lasso(
         errors: "constant" assumes that the noise has one variance, and "robust" lets each row have
             its own.
         cluster: A label for each row, such as its patient or school. Rows with one label may have
-            correlated noise, and stay together in the folds. The errors are then robust too.
+            correlated noise, and stay together in the folds. The errors are then robust too. Two
+            columns, such as firm and year, give two-way clusters.
+        absorb: For the linear model, one or more columns of labels. Each level has an effect of its
+            own, which is swept out and not estimated. Columns are standardized after that.
         family: "gaussian" (the linear model), "logistic", "poisson" or "cox".
-        offset: For another family, a term of each row's linear predictor whose coefficient is 1,
-            such as the log of its exposure.
+        offset: For another family, a term of each row's linear predictor whose coefficient is 1.
+        exposure: For "poisson", each row's time at risk, not logged.
+        trials: For "logistic", each row's number of trials. y then counts its successes.
+        strata: For "cox", one or more columns of labels. Each stratum, or matched set, has its own
+            baseline hazard.
+        entry: For "cox", the time at which each row joins the risk set. If a subject has several
+            rows, give the subjects as `cluster`.
         ties: For "cox", how tied times are treated: "efron" (the default) or "breslow".
         estimator: For another family, "refit" is maximum likelihood on the selected features, and
             "one_step" is one Newton step from the lasso, as in R's selectiveInference.
+            "firth" is Firth's bias-reduced fit, which is finite even if the data are separated.
         holdback: The share of the information, from 0 to below 1, that is kept from the selection
             and its tuning by adding noise. It is for `carved` and `split`; 0.2 suits most uses.
         seed: Seeds the folds, the simulation of "theory" and the noise of a holdback.
@@ -100,13 +114,14 @@ def lasso(
         >>> bp.lasso(X, y, lam=20.0, penalty_weights={"age": 0}).selected
         ['age', 'bmi', 's5']
     """
-    model = Model(family, sigma, offset, ties, estimator)
+    own = {"exposure": exposure, "trials": trials, "strata": strata, "entry": entry, "ties": ties}
+    model = Model(family, sigma, offset, estimator, own)
     route, (lam, rule) = route_of(model), checks.lam_or_rule(lam, RULES)
     rows: dict[str, Any] = {"intercept": intercept, "standardize": standardize, "missing": missing}
     rows |= {"sample_weight": sample_weight, "errors": errors, "cluster": cluster}
     if positive := checks.flag("positive", positive):
         rows["nonnegative"] = lambda names: penalty_weights_of(penalty_weights, names) > 0
-    data = route.read(X, y, seed, model, collinear=collinear, **rows)
+    data = route.read(X, y, seed, model, collinear=collinear, absorb=absorb, **rows)
     weights = penalty_weights_of(penalty_weights, data.design.names, data.design.spares)
     selector, data = POSITIVE_LASSO if positive else LASSO, data.held_back(holdback, weights)
     return route.lasso(selector, data, lam, rule, weights, progress, positive)

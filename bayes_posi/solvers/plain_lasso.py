@@ -32,10 +32,11 @@ class PlainLasso:
     covariates: int = 0
     clusters: Clusters | None = None
     positive: bool = False  # whether no coefficient may be negative
+    absorbed: int = 0  # further degrees of freedom that were swept out of X and y
 
     @property
     def dimension(self) -> int:
-        return len(self.y) - self.nuisance.shape[1]
+        return len(self.y) - self.nuisance.shape[1] - self.absorbed
 
     @property
     def largest_lam(self) -> float:
@@ -99,4 +100,4 @@ def reduce_to_plain(design: Design, weights: Floats) -> PlainLasso:
     y = design.y - basis @ (basis.T @ design.y)
     n = len(y)
     nuisance = np.hstack([np.full((n, int(design.intercept)), n**-0.5), basis])
-    return PlainLasso(X, y, nuisance, basis.shape[1], design.clusters)
+    return PlainLasso(X, y, nuisance, basis.shape[1], design.fold_units, absorbed=design.absorbed)

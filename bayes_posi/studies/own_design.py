@@ -36,6 +36,8 @@ def scenario_like(selection: Selection, noise: str, retune: bool) -> Scenario:
             "Your own event cannot be rebuilt for a new response. Pass a function that does so to "
             "bayes_posi.study(design=X, selector=function)."
         )
+    if design.effects:
+        design.require_rows("A check of the coverage")
     if retune or noise != "normal":
         design.require_rows("Tuning again, or noise that is not normal,")
     known = inspect.signature(function_named(selector.name)).parameters

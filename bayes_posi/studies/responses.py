@@ -139,6 +139,11 @@ class _LikelihoodResponses(Responses):
     def fields_like(model: LikelihoodModel, fields: dict[str, Any]) -> dict[str, Any]:
         """The `fields` for responses with as many events and ties, and as much spread."""
         likelihood, design = model.regression.likelihood, model.design
+        if likelihood.not_simulated:
+            raise InputError(
+                f"Responses cannot be simulated with {likelihood.not_simulated}. The manual's "
+                "page on measured coverage has studies of such data."
+            )
         options, X = dict(fields["options"]), fields["design"]
         if likelihood.offset.any():
             options["offset"] = likelihood.offset

@@ -12,13 +12,15 @@ from scipy import linalg
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi._support.errors import InputError
-from bayes_posi.design.clusters import Clusters, clusters_of
+from bayes_posi.design.clusters import Clusters
 from bayes_posi.design.coding import Coding
 from bayes_posi.design.collinear import COLLINEAR
 from bayes_posi.design.columns import coded_names, understood, with_levels_in_use
 from bayes_posi.design.containers import as_frame, is_unlabelled
 from bayes_posi.design.design import Design
+from bayes_posi.design.fixed_effects import FixedEffects
 from bayes_posi.design.frames import Data, checked_data, expand
+from bayes_posi.design.grouped_rows import units_of, within_levels
 from bayes_posi.design.repeats import repeat_notes
 from bayes_posi.design.response_kinds import class_notes, is_whole
 from bayes_posi.design.weights import RowWeights
@@ -49,11 +51,18 @@ class TreatmentData:
     notes: list[str]
     beside: Mapping[str, Any]
     coding: Coding
+    effects: FixedEffects | None  # that were swept out of every column
+    fold_units: Clusters | None
 
     @property
     def units(self) -> Ints:
         """For each row, its independent unit: its cluster, or else itself."""
         return self.clusters.codes if self.clusters else np.arange(len(self.weights))
+
+    @property
+    def absorbed(self) -> int:
+        """The degrees of freedom that absorbed effects take, beside the intercept's."""
+        return self.effects.rank - 1 if self.effects else 0
 
     def rows(self, rows: Ints) -> "TreatmentData":
         """Some of the rows, to train on."""
@@ -62,7 +71,7 @@ class TreatmentData:
             present, codes = np.unique(clusters.codes[rows], return_inverse=True)
             clusters = Clusters(codes, tuple(clusters.labels[k] for k in present))
         arrays = {name: getattr(self, name)[rows] for name in ("responses", "controls", "weights")}
-        return replace(self, **arrays, clusters=clusters)
+        return replace(self, **arrays, clusters=clusters, effects=None)
 
     def mean(self, columns: Floats) -> Floats:
         return self.weights @ columns / self.weights.sum()
@@ -98,7 +107,7 @@ class TreatmentData:
 
     def _can_fit(self, size: int) -> bool:
         n = len(self.weights)
-        return size < n - 2 and n * size**2 <= _MOST_WORK
+        return size < n - self.absorbed - 2 and n * size**2 <= _MOST_WORK
 
     def refuse_determined(self) -> None:
         """Refuse a treatment that the controls determine. Of n or more, try only the dummies."""
@@ -152,6 +161,7 @@ def treatment_data(
     missing: str,
     errors: str,
     cluster: Any,
+    absorb: Any,
     beside: Mapping[str, Any] | None = None,
 ) -> TreatmentData:
     """The checked data. If `controls` is None, they are all the columns but the treatments."""
@@ -159,7 +169,9 @@ def treatment_data(
     names: list[str] = []
     if controls is not None:
         X, names, treatment, controls = _columns_in_use(X, treatment, controls)
-    data = checked_data(X, y, sample_weight, missing, {"cluster": cluster, **(beside or {})})
+    beside = {"cluster": cluster, "absorb": absorb, **(beside or {})}
+    given = checked_data(X, y, sample_weight, missing, beside)
+    data, effects = within_levels(given)
     treated = columns_named("treatment", treatment, data.names)
     if not treated:
         raise InputError("treatment is empty. Name the column of X whose effect you want.")
@@ -174,9 +186,9 @@ def treatment_data(
     sizes = np.append(np.abs(data.X).max(axis=0), np.abs(data.y).max())
     if ((sizes > _LARGEST_MAGNITUDE) | ((sizes > 0) & (sizes < 1 / _LARGEST_MAGNITUDE))).any():
         raise InputError("X or y has values too large or too small to square. Change their units.")
-    notes += [_TWO_VALUES] * (len(np.unique(data.y)) == 2)
-    notes += class_notes(data.y.round()) if is_whole(data.y) else []
-    notes += repeat_notes(_uncentred(data, sizes[:-1])) if cluster is None else []
+    notes += [_TWO_VALUES] * (len(np.unique(given.y)) == 2)
+    notes += class_notes(given.y.round()) if is_whole(given.y) else []
+    notes += repeat_notes(_uncentred(data, sizes[:-1])) if cluster is absorb is None else []
     for category in data.categories:
         if 0 < len(set(category.positions) & set(treated)) < len(category.positions):
             notes.append(
@@ -184,6 +196,7 @@ def treatment_data(
                 f"{category.baseline!r} pooled with any level that is not kept as a control. Name "
                 f"{category.name!r} itself as the treatment."
             )
+    clusters, fold_units = units_of(data, robust, [] if cluster is not None else notes)
     found = TreatmentData(
         np.column_stack([data.y, data.X[:, treated]]),
         data.X[:, others],
@@ -194,17 +207,20 @@ def treatment_data(
         np.ones(n) if data.weights is None else data.weights / data.weights.mean(),
         data.weights is not None,
         robust or cluster is not None,
-        None if cluster is None else clusters_of(data.beside["cluster"], []),
+        clusters,
         data.kept,
         notes,
         data.beside,
         data.coding,
+        effects,
+        fold_units,
     )
     if not (varying := found.centred.any(axis=0)).all():
         labels = ["response y", *(f"treatment {name!r}" for name in found.treatment_names)]
+        within = " once the effects are absorbed" * bool(effects)
         raise InputError(
-            f"The {labels[varying.argmin()]} is constant, so no effect can be seen. Check that the "
-            "right column is named."
+            f"The {labels[varying.argmin()]} is constant{within}, so no effect can be seen. "
+            "Check that the right column is named."
         )
     return found
 

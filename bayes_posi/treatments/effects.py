@@ -72,7 +72,7 @@ def partialled_effects(data: TreatmentData, leftovers: Floats, basis: Floats | N
         )
     freedom = None
     if not data.robust:
-        factor = functions * linalg.norm(residual) / np.sqrt(len(y) - fit.shape[1])
+        factor = functions * linalg.norm(residual) / np.sqrt(len(y) - fit.shape[1] - data.absorbed)
     else:
         leverage = Leverage(fit, data.clusters)
         if basis is None:
@@ -80,10 +80,12 @@ def partialled_effects(data: TreatmentData, leftovers: Floats, basis: Floats | N
         if (unit := leverage.indispensable(own)) is not None:
             raise _rests_on(data, unit)
         scores = fit * residual[:, None]
-        factor, freedom = sandwich(leverage, scores, fit.T @ functions.T, data.weights)
+        factor, freedom = sandwich(
+            leverage, scores, fit.T @ functions.T, data.weights, data.effects
+        )
         # A cross-fitted residual is out of sample already. Only clusters need more, being few.
         if basis is None and not data.clusters:
-            factor = functions * residual
+            factor = functions * residual * np.sqrt(1 + data.absorbed / (len(y) - data.absorbed))
         else:
             residual = leverage.left_out(residual)
     unexplained = (linalg.norm(leftovers, axis=0) / linalg.norm(data.centred, axis=0)) ** 2
@@ -149,7 +151,7 @@ def effects_result(
     names, n, p = data.treatment_names, len(data.weights), len(data.control_names)
     noise = "robust errors" if data.robust else "errors of one variance"
     if data.clusters:
-        noise = f"errors robust to {data.clusters.count:,} clusters"
+        noise = f"errors robust to {data.clusters.title}"
     kept = [
         f"Kept for {label}: {listing(chosen, _MOST_NAMED) or 'none'}."
         for label, chosen in zip(["y", *map(repr, names)], steps.kept, strict=True)
@@ -167,6 +169,7 @@ def effects_result(
         "intercept": True,
         "weighted": data.weighted,
         **data.coding.facts,
+        **(data.effects.facts if data.effects else {}),
         "errors": "robust" if data.robust else "constant",
         "clusters": data.clusters and data.clusters.count,
         "freedom": freedom,
@@ -213,7 +216,7 @@ def omission_notes(data: TreatmentData, effects: Effects) -> list[str]:
     functions = linalg.solve_triangular(triangle, own.T)
     full = functions @ leftovers[:, 0]
     scores = summed_by_unit(data, (functions - effects.functions) * effects.residual)
-    freedom = data.clusters.count - 1 if data.clusters else None
+    freedom = data.clusters.freedom if data.clusters else None
     chance = t_quantile(freedom, _FALSE_ALARM_RATE / len(full)) * linalg.norm(scores, axis=1)
     return [
         f"With every control in the model, the estimate for {data.treatment_names[k]!r} is "

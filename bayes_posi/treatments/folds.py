@@ -28,9 +28,9 @@ def splits_of(
     data: TreatmentData, folds: Any, repeats: int | None, rng: np.random.Generator
 ) -> list[Ints]:
     """For each split, the fold of each row. Labels are read from `data.beside`."""
-    units = data.units
+    units = data.fold_units.codes if data.fold_units else data.units
     if np.isscalar(folds) or folds is None:
-        count, kind = int(units.max()) + 1, "clusters" if data.clusters else "rows"
+        count, kind = int(units.max()) + 1, "clusters" if data.fold_units else "rows"
         if (number := checks.count("folds", folds, 2)) > count:
             raise InputError(f"{count} {kind} cannot fill {number} folds. Lower folds.")
         repeats = checks.count("repeats", _REPEATS if repeats is None else repeats, 1)

@@ -45,7 +45,7 @@ def tuned_penalty(
     if rule == "theory":
         return _theory_lam(problem, start, rng), None
     likelihood, (n, p), folds = problem.loss, problem.X.shape, []
-    if likelihood.counted:
+    if likelihood.counted and clusters is None:
         parts, rows = counted_parts(likelihood, rng), round(likelihood.total_weight)
     else:
         parts, rows = row_parts(likelihood, rng, clusters), n
@@ -88,18 +88,19 @@ def row_parts(
 ) -> list[Training]:
     return [
         Training(train, likelihood.rows(train), float(likelihood.weights[test].sum()))
-        for train, test in stratified_splits(likelihood.strata, rng, clusters)
+        for train, test in stratified_splits(likelihood.fold_labels, rng, clusters)
     ]
 
 
 def counted_parts(likelihood: Likelihood, rng: np.random.Generator) -> list[Training]:
     """The folds of the table in which each row is repeated as often as its weight says."""
+    places, likelihood = likelihood.one_by_one()
     counts, n = likelihood.weights.round().astype(np.int64), len(likelihood.weights)
     dealt = counts
     if likelihood.total_weight > _MOST_DEALT:  # large counts spread evenly enough by chance
         dealt = np.minimum(counts, max(_MOST_DEALT // n, 1))
     rows = np.repeat(np.arange(n), dealt)
-    splits = stratified_splits(likelihood.rows(rows).strata, rng)
+    splits = stratified_splits(likelihood.rows(rows).fold_labels, rng)
     held = np.array([np.bincount(rows[test], minlength=n) for _, test in splits], dtype=float)
     held += rng.multinomial(counts - dealt, np.full(len(held), 1 / len(held))).T
     shifts: Any = [None] * len(held)
@@ -112,7 +113,7 @@ def counted_parts(likelihood: Likelihood, rng: np.random.Generator) -> list[Trai
     for out, kept_shift in zip(held, shifts, strict=True):
         rest = replace(likelihood, weights=likelihood.weights - out, shift=kept_shift)
         train = np.flatnonzero(rest.weights > 0.5)
-        parts.append(Training(train, rest.rows(train), out.sum()))
+        parts.append(Training(places[train], rest.rows(train), out.sum()))
     return parts
 
 

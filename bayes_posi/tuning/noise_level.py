@@ -69,7 +69,7 @@ class LassoTuning:
         problem = self._free
         if sigma is not None:
             return given_noise(sigma)
-        if len(problem.y) > 2 * self._features:
+        if len(problem.y) - problem.absorbed > 2 * self._features:
             return least_squares_noise(problem)
         validated = self.validated(problem)
         coef = solve_lasso(problem.X, problem.y, getattr(validated, rule))
@@ -78,7 +78,8 @@ class LassoTuning:
         if fitted < problem.dimension or problem.dimension < _FEWEST_FOR_FLOOR:
             reid = residual_sigma(problem, problem.y - problem.X @ coef, fitted)
         scaled, freedom = relaxed_scaled_sigma(problem)
-        predicted = float(np.sqrt(validated.errors.mean(axis=0).min()))
+        unswept = 1 - problem.absorbed / len(problem.y)
+        predicted = float(np.sqrt(validated.errors.mean(axis=0).min() / unswept))
         # The error of prediction exceeds sigma. A scaled lasso above it has missed real effects.
         if scaled > max(reid / _FLOOR, predicted):
             again, freedom = relaxed_scaled_sigma(problem, (np.flatnonzero(coef), predicted))

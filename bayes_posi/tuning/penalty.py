@@ -109,6 +109,7 @@ def cross_validate(problem: PlainLasso, rng: np.random.Generator, progress: bool
             "choose between. Pass numbers for lam and sigma."
         )
     folds = [_Fold(problem, *rows) for rows in split_rows(n, FOLDS, rng, problem.clusters)]
+    n -= problem.absorbed
     return follow_folds(folds, penalty_grid(problem.largest_lam, n, p), min(n, p), progress)
 
 
