@@ -13,10 +13,10 @@ from bayes_posi._support.catalog import USUAL_SELECTORS
 from bayes_posi._support.global_state import ignoring
 from bayes_posi._support.streams import say
 from bayes_posi._support.writing import replacing
+from bayes_posi.cli.data_files import read_data, read_new_rows
 from bayes_posi.cli.default_method import released_method, second_opinion
 from bayes_posi.cli.demo_screen import screen, wrapped
 from bayes_posi.cli.estimate_flags import read_estimates
-from bayes_posi.cli.file_flags import read_data
 from bayes_posi.cli.outputs import check_destinations, deliver, show
 from bayes_posi.cli.text_output import FORMATS, STUDY_FORMATS
 from bayes_posi.reports.printing import guarantee_line
@@ -60,7 +60,7 @@ _METHOD_FLAGS = (
 
 
 def infer(arguments: Namespace) -> None:
-    for source in filter(None, (arguments.file, arguments.response_file)):
+    for source in filter(None, (arguments.file, arguments.response_file, arguments.predict)):
         check_destinations({"--out": arguments.out, "--report": arguments.report}, source)
     X, y, given = read_data(arguments)
     name = y.name if y.ndim == 1 else f"Time to {y.columns[1]}"
@@ -171,17 +171,25 @@ def _analyse(
         flags |= _with_flags(step, group, arguments).keywords
     if method in USUAL_SELECTORS and not arguments.select and arguments.lam is not None:
         say(f"Note: --lam is on the scale of {first}. For the lasso's, add --select lasso.")
+    if (new_rows := getattr(arguments, "predict", None)) and not steps[1:]:
+        raise bp.InputError(f"{method} selects no model to predict from. Leave --predict out.")
     for name in sorted(options.keys() - inspect.signature(getattr(bp, first)).parameters.keys()):
         flag = {"penalty_weights": "unpenalized", "sample_weight": "weights"}.get(name, name)
+        flag = "formula without an intercept" if name == "intercept" else f"--{flag}"
         mend = "Use --select lasso with calibrated or polyhedral" if name == "family" else ""
         if mend and arguments.treatment:
             mend = "To keep a treatment in such a model, use --unpenalized in place of --treatment"
-        raise bp.InputError(f"{first} has no --{flag}. {mend or 'Leave that flag out'}.")
+        raise bp.InputError(f"{first} has no {flag}. {mend or 'Leave that flag out'}.")
     with ignoring(bp.ConvergenceWarning):  # they are among the notes
         result = bp.infer(X, y, method=method, **flags | options)
     if arguments.adjust:
         result = result.adjust(arguments.adjust)
-    outputs = _outputs(result, arguments, title)
+    try:
+        rows = read_new_rows(arguments, result.selection) if new_rows else None
+        outputs = _outputs(result, arguments, title, rows)
+    except bp.InputError:  # a fault in the new rows must not cost the result
+        deliver(_outputs(result, arguments, title))
+        raise
     if method == "randomized" and not arguments.method_named and arguments.command == "infer":
         calibrated = partial(_with_flags("calibrated", _METHOD_FLAGS, arguments), result.selection)
         outputs.append(lambda: say(second_opinion(result, calibrated)))
@@ -189,11 +197,17 @@ def _analyse(
     return result
 
 
-def _outputs(result: "bp.Result", arguments: Namespace, title: str) -> list[Callable[[], object]]:
+def _outputs(
+    result: "bp.Result", arguments: Namespace, title: str, new_rows: Any = None
+) -> list[Callable[[], object]]:
+    predictions = None if new_rows is None else result.predict(new_rows)
+
     def remark() -> None:
         if arguments.format != "table":
             record = record_of(result)
             say("\n".join([record.heading, guarantee_line(record), record.footer]))
+            if predictions is not None and arguments.format == "csv":
+                say(FORMATS["csv"](result, None))
             if record.ratio:
                 say(f"These are coefficients. Each {record.ratio} is exp(coefficient).")
         if not result.converged:
@@ -202,10 +216,13 @@ def _outputs(result: "bp.Result", arguments: Namespace, title: str) -> list[Call
             say(f"Note: {note}")
 
     def report() -> None:
-        result.report(arguments.report, title=title)
+        result.report(arguments.report, title=title, predict=new_rows)
         say(f"The report is in {arguments.report}.")
 
-    outputs: list[Callable[[], object]] = [lambda: show(FORMATS[arguments.format](result)), remark]
+    outputs: list[Callable[[], object]] = [
+        lambda: show(FORMATS[arguments.format](result, predictions)),
+        remark,
+    ]
     if arguments.out:
         outputs.append(partial(result.save, arguments.out))
     if arguments.report:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import bayes_posi as bp
 from bayes_posi._support.global_state import ignoring
 
-_LATER_FLAGS = ("treatment", "holdback", "positive")
+_LATER_FLAGS = ("treatment", "holdback", "positive", "formula", "absorb", "predict")
 _FIRST_VALUES = {
     "errors": ("constant",),
     "missing": ("error", "drop"),

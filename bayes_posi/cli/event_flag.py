@@ -21,6 +21,8 @@ def event_parts(arguments: Namespace) -> tuple[str | None, str | None]:
     family = checks.choice("--family", arguments.family or LINEAR, _MARKED_BY)
     marked_by = _MARKED_BY[family]
     if marked_by == "column":
+        if arguments.event is None and arguments.formula:  # which then has both columns
+            return None, None
         if arguments.event is None:
             raise InputError(
                 f"--family {family} needs --event, the column that is 1 for an event and 0 for a "
@@ -35,6 +37,8 @@ def event_parts(arguments: Namespace) -> tuple[str | None, str | None]:
 
 
 def with_event(y: pd.Series, column: pd.Series | None, value: str | None) -> Any:
+    if y.ndim > 1 and (column is not None or value is not None):
+        raise InputError("The formula names the event already. Leave --event out.")
     if column is not None:
         if value is not None:
             column = _is(column, value).rename(f"{column.name} == {value}")

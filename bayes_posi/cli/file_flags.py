@@ -1,10 +1,8 @@
-"""The flags that say how to read a file. Nothing heavy is imported until one is read."""
+"""The flags that say how to read a file. Nothing heavy is imported here."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
-from typing import Any, NamedTuple
-
-from bayes_posi._support.streams import say
+from typing import NamedTuple
 
 
 class Special(NamedTuple):
@@ -13,25 +11,34 @@ class Special(NamedTuple):
     keyword: str
     meaning: str
     labels: bool = False  # read as it is spelt, so that 1.1 and 1.10 stay apart
+    several: bool = False
 
 
 SPECIAL_COLUMNS = {
     "--weights": Special("sample_weight", "the column with each row's precision"),
-    "--cluster": Special("cluster", "the column that labels correlated rows", labels=True),
+    "--cluster": Special("cluster", "the column that labels correlated rows, or two", True, True),
+    "--absorb": Special("absorb", "columns of labels that each have a fixed effect", True, True),
     "--offset": Special("offset", "with --family, a column added to the linear predictor"),
+    "--exposure": Special("exposure", "for poisson, the column with the time at risk"),
+    "--trials": Special("trials", "for logistic, how many trials the response is out of"),
+    "--strata": Special("strata", "for cox, columns that label strata or matched sets", True, True),
+    "--entry": Special("entry", "for cox, the column with the time at which each row begins"),
 }
-_FEATURE_FLAGS = ("unpenalized", "features", "treatment", "controls")
-_READING_FLAGS = ("categorical", "na_values", "transpose", "response_file", "sheet", "encoding")
+FEATURE_FLAGS = ("unpenalized", "features", "treatment", "controls")
+READING_FLAGS = ("categorical", "na_values", "transpose", "response_file", "sheet", "encoding")
 
 
 def add_reading_options(parser: ArgumentParser) -> None:
     parser.add_argument(
         "file",
         type=Path,
+        nargs="?",  # after a flag that takes several names, `settle_file` finds it
         help="delimited text, a workbook, or a Parquet, Feather, Stata, SPSS, SAS or R file, which "
         "may be packed; - is standard input",
     )
-    parser.add_argument("--response", required=True, metavar="NAME", help="the column to explain")
+    model = parser.add_mutually_exclusive_group(required=True)
+    model.add_argument("--response", metavar="NAME", help="the column to explain")
+    model.add_argument("--formula", help='or the whole model, such as "y ~ . - id + log(dose)"')
     for flag, meaning in (
         ("--drop", "columns to leave out"),
         ("--unpenalized", "columns that stay in the model whatever the data say"),
@@ -41,7 +48,9 @@ def add_reading_options(parser: ArgumentParser) -> None:
             flag, nargs="+", action="extend", default=[], metavar="NAME", help=meaning
         )
     for flag, column in SPECIAL_COLUMNS.items():
-        parser.add_argument(flag, metavar="NAME", help=column.meaning)
+        parser.add_argument(
+            flag, nargs="+" if column.several else 1, metavar="NAME", help=column.meaning
+        )
     parser.add_argument(
         "--family", help="gaussian (the linear model, and the default), logistic, poisson or cox"
     )
@@ -69,7 +78,19 @@ def add_reading_options(parser: ArgumentParser) -> None:
         metavar="FILE",
         help="a second table that holds the response, joined by the rows' names",
     )
+    parser.add_argument(
+        "--predict", type=Path, metavar="FILE", help="new rows, for which to predict the mean"
+    )
     add_table_options(parser)
+
+
+def settle_file(parser: ArgumentParser, arguments: Namespace) -> None:
+    """`--cluster id data.csv` gives both words to the flag, and the last is the file."""
+    lists = (getattr(arguments, flag[2:]) for flag in SPECIAL_COLUMNS)
+    if arguments.file is None and (names := next((n for n in lists if n and n[1:]), None)):
+        arguments.file = Path(names.pop())
+    if arguments.file is None:
+        parser.error("the following arguments are required: file")
 
 
 def add_table_options(parser: ArgumentParser) -> None:
@@ -83,47 +104,3 @@ def add_table_options(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--sheet", metavar="NAME", help="which table, if the file holds several")
     parser.add_argument("--encoding", help="such as cp1251 (default: as the file marks, or UTF-8)")
-
-
-def read_data(arguments: Namespace) -> tuple[Any, Any, dict[str, Any]]:
-    """X, y, and the options that the flags give to the function that takes them."""
-    from bayes_posi.cli.event_flag import event_parts, with_event
-    from bayes_posi.io.files import find_column, read_table
-    from bayes_posi.io.text import same
-
-    named = {flag: getattr(arguments, flag[2:].replace("-", "_")) for flag in SPECIAL_COLUMNS}
-    named = {flag: name for flag, name in named.items() if name is not None}
-    labels = [name for flag, name in named.items() if SPECIAL_COLUMNS[flag].labels]
-    event_column, event_value = event_parts(arguments)
-    named |= {} if event_column is None else {"--event": event_column}
-    features = {
-        f"--{flag}": names for flag in _FEATURE_FLAGS if (names := getattr(arguments, flag))
-    }
-    X, y, special, notes = read_table(
-        arguments.file,
-        arguments.response,
-        arguments.drop,
-        special=named,
-        labels=labels,
-        features=features,
-        missing=arguments.missing or "error",
-        **{name: getattr(arguments, name) for name in _READING_FLAGS},
-    )
-    for note in notes:
-        say(f"Note: {note}")
-    y = with_event(y, special.pop("--event", None), event_value)
-    names = list(X.columns)
-    for flag, wanted in features.items():
-        found = [
-            name
-            if "[" in name and not any(same(name, n) for n in names)
-            else find_column(name, names, flag)
-            for name in wanted
-        ]
-        setattr(arguments, flag[2:], found)
-    kept = dict.fromkeys(arguments.unpenalized, 0.0)
-    options = {"penalty_weights": kept or None, "missing": arguments.missing}
-    options["collinear"] = arguments.collinear
-    options["family"] = None if arguments.family == "gaussian" else arguments.family
-    options |= {SPECIAL_COLUMNS[flag].keyword: column for flag, column in special.items()}
-    return X, y, {name: value for name, value in options.items() if value is not None}

@@ -15,13 +15,15 @@ from bayes_posi._support.catalog import AFTER_ESTIMATES, METHODS, SELECTORS
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.streams import say
 from bayes_posi.cli.estimate_flags import add_estimate_options
-from bayes_posi.cli.file_flags import add_reading_options, add_table_options
+from bayes_posi.cli.file_flags import add_reading_options, add_table_options, settle_file
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = _parser().parse_args(argv)
+    arguments = (parser := _parser()).parse_args(argv)
+    if arguments.command == "infer":
+        settle_file(parser, arguments)
     arguments.any_flags = len(sys.argv[1:] if argv is None else argv) > 1
     try:
         with (
@@ -207,10 +209,13 @@ def _add_analysis_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--errors",
         choices=["constant", "robust"],
-        help="robust allows unequal variances (default: constant; robust with --treatment)",
+        help="robust allows unequal variances (default: constant; robust with --treatment, "
+        "or once gaps are filled)",
     )
     add("--ties", choices=["efron", "breslow"], help="for --family cox (default: efron)")
-    add("--estimator", choices=["refit", "one_step"], help="with --family (default: refit)")
+    add(
+        "--estimator", choices=["refit", "one_step", "firth"], help="with --family (default: refit)"
+    )
     add(
         "--holdback",
         type=float,
@@ -242,7 +247,8 @@ def _add_analysis_options(parser: argparse.ArgumentParser) -> None:
         choices=METHODS,
         default="randomized",
         metavar="NAME",
-        help=f"{', '.join(METHODS)} (default: randomized; calibrated covers better)",
+        help=f"{', '.join(METHODS)} (default: calibrated; but randomized, which covers less well, "
+        "with only the flags of the first release)",
     )
     add(
         "--given",

@@ -11,18 +11,27 @@ from bayes_posi.reports import markup, printing
 from bayes_posi.results.result import Result, record_of
 
 
-def as_table(result: Result) -> str:
-    return printing.as_text(record_of(result))
+def as_table(result: Result, predictions: pd.DataFrame | None) -> str:
+    text = printing.as_text(record := record_of(result))
+    if predictions is None:
+        return text
+    what, cells = record.settings.get("predicts", "mean"), markup.as_text(predictions)
+    heading = f"The selected model's {what} for the new rows, with {record.level} intervals:"
+    return f"{text}\n\n{heading}\n{cells.rename_axis(index=None, columns='row').to_string()}"
 
 
-def as_csv(result: Result) -> str:
-    return markup.as_csv(result.summary()).removesuffix("\n")
+def as_csv(result: Result, predictions: pd.DataFrame | None) -> str:
+    """A CSV file holds one table, so any predictions take the place of the summary."""
+    return markup.as_csv(result.summary() if predictions is None else predictions).removesuffix(
+        "\n"
+    )
 
 
-def as_json(result: Result) -> str:
+def as_json(result: Result, predictions: pd.DataFrame | None) -> str:
     facts = ("method", "alpha", "given", "target", "guarantee", "converged", "settings", "notes")
     document = {fact: getattr(result, fact) for fact in facts}
     document["summary"] = _records(result.summary().reset_index())
+    document |= {} if predictions is None else {"predictions": _records(predictions.reset_index())}
     return json.dumps(document, indent=2, allow_nan=False)
 
 

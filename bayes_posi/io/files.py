@@ -91,6 +91,7 @@ def read_table(
     special: Mapping[str, str] | None = None,
     labels: Sequence[str] = (),
     features: Mapping[str, Sequence[str]] | None = None,
+    only: Sequence[str] | None = None,
     na_values: Sequence[str] = (),
     transpose: bool = False,
     response_file: Path | None = None,
@@ -103,18 +104,22 @@ def read_table(
     `special` maps a flag to the column that it names. Columns in `labels` stay as they are spelt.
     `features` maps a flag to the features that it names. A special column that is among those, or
     in `categorical`, is a feature as well. With "--controls", no other column is a feature.
+    With `only`, which may hold words that name no column, the rest are left out unexamined.
     """
     as_text, codes = [*categorical, *labels], declared.na_codes(na_values)
     special, features = special or {}, features or {}
     reading = Reading("", response, as_text, codes, sheet, encoding, transpose, drop=drop)
     if "--controls" in features:
         reading.only = [response, *special.values(), *chain(*features.values())]
+    elif only is not None:
+        reading.only = [*special.values(), *only]
+        features = {"": only}
     frame, found = _read(path, response_file, reading, categorical, special, features)
     notes, problems = reading.notes, reading.problems
     outcomes = [found[flag].name for flag in _OUTCOMES if flag in found]
     X = frame.drop(columns=[ROW_NAMES, *outcomes], errors="ignore")
     y = found.pop("--response", None)
-    if problems and y is not None:  # the analysis would go on to find these
+    if problems and y is not None and only is None:  # the analysis would go on to find these
         with collecting(problems):
             examined(X, y, None, missing, found, [], problems)
     refuse_all(problems, notes)
@@ -124,6 +129,26 @@ def read_table(
         notes += early
     X.attrs = {READING_NOTES: early} if early else {}
     return Table(X, y, found, notes)
+
+
+def read_columns(
+    path: Path,
+    wanted: Sequence[str],
+    categorical: Sequence[str],
+    *,
+    na_values: Sequence[str],
+    encoding: str | None,
+    transpose: bool,
+) -> pd.DataFrame:
+    """Those of the `wanted` columns that the file has, with rows numbered from 1 or named."""
+    categorical = [name for name in categorical if is_named(name, wanted)]
+    codes = declared.na_codes(na_values)
+    codes = {name: own for name, own in codes.items() if name is None or is_named(name, wanted)}
+    reading = Reading("", None, categorical, codes, None, encoding, transpose, only=wanted)
+    frame, _ = _read(path, None, reading, categorical, {}, {"": wanted})
+    refuse_all(reading.problems, reading.notes)
+    names = frame.pop(ROW_NAMES) if ROW_NAMES in frame else range(1, len(frame) + 1)
+    return frame.set_axis(pd.Index(list(map(str, names)), name="row"))
 
 
 def find_column(name: str, names: Sequence[str], flag: str) -> str:
@@ -174,7 +199,7 @@ def _read(
     outcomes = [taken[flag] for flag in _OUTCOMES if flag in taken]
     named = [] if reading.only else [*categorical]
     for flag, wanted in features.items():
-        own = found(flag, [name for name in wanted if not _is_level(name, names)])
+        own = found(flag, [name for name in wanted if flag and not _is_level(name, names)])
         reading.problems += [
             f"{flag}: {name!r} is the outcome, and cannot be a feature too. Take it out."
             for name in own
