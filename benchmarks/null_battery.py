@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from common import show, show_machine
 from joblib import Parallel, delayed
-from scipy import special
+from scipy import special, stats
 
 import bayes_posi as bp
 
@@ -68,12 +68,22 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "poisson, robust, offset": {**ROBUST, "family": "poisson", "offset": True},
     "cox": {"family": "cox"},
     "cox, robust": {**ROBUST, "family": "cox"},
+    "linear, formula": {**ROBUST, "formula": "y ~ d + x1 * x2 + ns(x3, df=3) + x4"},
+    "linear, filled gaps": {**ROBUST, "missing": "impute"},
+    "linear, absorbed": {"absorb": True},
+    "linear, robust, absorbed": {**ROBUST, "absorb": True},
+    "treatment, absorbed": {**ROBUST, "treatment": "d", "absorb": True},
+    "linear, two-way clusters": {**ROBUST, "crossed": True},
+    "logistic, trials": {"family": "logistic", "trials": True},
+    "logistic, robust, trials": {**ROBUST, "family": "logistic", "trials": True},
+    "logistic, firth": {"family": "logistic", "estimator": "firth"},
+    "poisson, exposure": {"family": "poisson", "exposure": True},
+    "cox, strata": {"family": "cox", "strata": True},
+    "cox, robust, entry": {**ROBUST, "family": "cox", "entry": True},
 }
 
 
 def _counts(noise: np.ndarray, offset: Any) -> np.ndarray:
-    from scipy import stats
-
     return stats.poisson.ppf(special.ndtr(noise), 2 * np.exp(offset))
 
 
@@ -103,12 +113,27 @@ def null_data(layout: Layout, options: dict[str, Any], rng: np.random.Generator)
     if options.get("offset"):
         options["offset"] = rng.normal(0, 0.3, len(X))
     if options.get("missing"):
-        X.loc[rng.integers(len(X)), "x4"] = np.nan
-    return (
-        X,
-        OUTCOMES[options.get("family", "gaussian")](shared(), options.get("offset", 0)),
-        options,
-    )
+        gaps = rng.integers(len(X), size=len(X) // 5 if options["missing"] == "impute" else None)
+        X.loc[gaps, "x4"] = np.nan
+    if options.get("exposure"):
+        options["exposure"] = rng.lognormal(0, 0.3, len(X))
+    noise, periods = shared(), np.arange(len(X)) % 5
+    offset = options.get("offset", np.log(options.get("exposure", 1)))
+    y = OUTCOMES[options.get("family", "gaussian")](noise, offset)
+    if options.get("absorb"):
+        options["absorb"], y = periods, y + periods
+    if options.pop("crossed", False):
+        options["cluster"] = [options.get("cluster", codes // 2), weeks := np.arange(len(X)) % 10]
+        X["x1"], y = X["x1"] + rng.standard_normal(10)[weeks], y + rng.standard_normal(10)[weeks]
+    if options.get("trials"):
+        options["trials"] = rng.integers(1, 5, len(X))
+        y = stats.binom.ppf(special.ndtr(noise), options["trials"], 0.3)
+    if options.get("strata"):
+        options["strata"], y[:, 0] = periods, y[:, 0] * (1 + periods)
+    if options.get("entry"):  # the hazard is constant, so a row's clock may start at any time
+        options["entry"] = rng.random(len(X))
+        y[:, 0] += options["entry"]
+    return X, y, options
 
 
 def p_values(X: pd.DataFrame, y: Any, options: dict[str, Any], seed: int) -> Iterator[tuple]:
@@ -121,8 +146,12 @@ def p_values(X: pd.DataFrame, y: Any, options: dict[str, Any], seed: int) -> Ite
     else:
         select = bp.group_lasso if "groups" in options else bp.lasso
         spread = {"logistic": 0.46, "poisson": 1.4, "cox": 0.84}.get(options.get("family"), 1.0)
-        options = options | {"lam": 1.4 * spread / np.sqrt(len(X)), "seed": seed}
-        selection = select(X, y, penalty_weights={"d": 0}, **options)
+        options = options | {
+            "lam": 1.4 * spread / np.sqrt(np.sum(options.get("trials", len(X)))),
+            "seed": seed,
+        }
+        data = (options.pop("formula"), X.assign(y=y)) if "formula" in options else (X, y)
+        selection = select(*data, penalty_weights={"d": 0}, **options)
         if "holdback" in options:
             results = {"carved": bp.carved(selection), "split": bp.split(selection)}
         else:

@@ -6,6 +6,7 @@ which has a flag of the same name. One that needs a column also needs a line in 
 
 import inspect
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -17,28 +18,50 @@ from bayes_posi.core.selection import any_problem_of
 # The cover favours an option's first value, so put the quickest first.
 OPTIONS = {
     "family": ("gaussian", "logistic", "poisson", "cox"),
-    "errors": ("constant", "robust", "clustered"),
+    "errors": ("constant", "robust", "clustered", "two-way"),
     "groups": ("none", "categories", "named"),
     "categories": (1, 0, 2),
     "holdback": (0.0, 0.2),
     "weights": (False, True),
     "offset": (False, True),
-    "missing": ("error", "drop"),
+    "missing": ("error", "drop", "impute"),
     "intercept": (True, False),
     "unpenalized": (None, "age"),
+    "role": (None, "absorb", "trials", "exposure", "strata", "entry"),
+    "estimator": ("refit", "firth"),
+    "formula": (False, True),
 }
-FORBIDDEN = [{"family": "gaussian", "offset": True}]
+# For each role that only one family takes: that family, and its column.
+ROLES = {
+    "absorb": ("gaussian", "ward"),
+    "trials": ("logistic", "tries"),
+    "exposure": ("poisson", "years"),
+    "strata": ("cox", "region"),
+    "entry": ("cox", "start"),
+}
+FORBIDDEN = [
+    *(
+        {"family": family, "role": role}
+        for role, (own, _) in ROLES.items()
+        for family in OPTIONS["family"]
+        if family != own
+    ),
+    *(
+        linear | other
+        for linear in ({"family": "gaussian"}, {"role": "absorb"})
+        for other in ({"offset": True}, {"estimator": "firth"})
+    ),
+]
 
 LAM = 0.1
 ROWS = 150
 NUMBERS = ["dose", "ldl", "hdl", "age", "noise"]
 LEVELS = {"arm": ["control", "low", "top"], "site": ["east", "north", "west"]}
-COLUMN_FLAGS = {"sample_weight": "--weights", "cluster": "--cluster", "offset": "--offset"}
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """`roles` maps an argument, such as `cluster`, to its column of `table`."""
+    """`roles` maps an argument, such as `cluster`, to its columns of `table`."""
 
     table: pd.DataFrame
     features: list
@@ -46,6 +69,7 @@ class Analysis:
     selector: object
     roles: dict = field(default_factory=dict)
     options: dict = field(default_factory=dict)
+    by_formula: bool = False
 
     def given(self, **options):
         return replace(self, options=self.options | options)
@@ -53,21 +77,31 @@ class Analysis:
     @property
     def is_centred(self):
         """Whether a constant added to the linear predictor has no effect."""
-        return self.options["intercept"] or self.options["family"] == "cox"
+        return (
+            self.options["intercept"] or self.options["family"] == "cox" or "absorb" in self.roles
+        )
+
+    @property
+    def formula(self):
+        return f"{' + '.join(self.response)} ~ {' + '.join(self.features)}"
 
     def select(self):
+        if self.by_formula:
+            return self.selector(self.formula, self.table, **self.roles, **self.options)
         X, y = self.table[self.features], self.table[self.response].squeeze(axis=1)
-        columns = {role: self.table[name] for role, name in self.roles.items()}
+        columns = {role: self.table[names].squeeze(axis=1) for role, names in self.roles.items()}
         return self.selector(X, y, **columns, **self.options)
 
     def command(self, path):
         """The arguments that do the same to the table, which is written to `path`."""
-        self.table[[*self.features, *self.response, *self.roles.values()]].to_csv(path, index=False)
+        used = dict.fromkeys(chain(self.features, self.response, *self.roles.values()))
+        self.table[list(self.table if self.by_formula else used)].to_csv(path, index=False)
         words = ["infer", str(path), "--select", self.selector.__name__]
         for flag, name in zip(("--response", "--event"), self.response, strict=False):
-            words += [flag, name]
-        for role, name in self.roles.items():
-            words += [COLUMN_FLAGS[role], name]
+            words += [] if self.by_formula else [flag, name]
+        words += ["--formula", self.formula] * self.by_formula
+        for role, names in self.roles.items():
+            words += [f"--{role}".replace("sample_weight", "weights"), *names]
         for name, value in self.options.items():
             if name == "penalty_weights":
                 words += ["--unpenalized", *value]
@@ -82,25 +116,28 @@ class Analysis:
 def analysis_of(case):
     options = {"lam": LAM} | case
     features = [*NUMBERS[:2], *list(LEVELS)[: options.pop("categories")], *NUMBERS[2:]]
-    roles = {"sample_weight": "count"} if options.pop("weights") else {}
+    roles = {"sample_weight": ["count"]} if options.pop("weights") else {}
     if options.pop("offset"):
-        roles["offset"] = "log_exposure"
-    if case["errors"] == "clustered":
-        roles["cluster"], options["errors"] = "clinic", "robust"
+        roles["offset"] = ["log_exposure"]
+    if clusters := {"clustered": ["clinic"], "two-way": ["clinic", "week"]}.get(case["errors"]):
+        roles["cluster"], options["errors"] = clusters, "robust"
+    if role := options.pop("role"):
+        roles[role] = [ROLES[role][1]]
     if kept := options.pop("unpenalized"):
         options["penalty_weights"] = {kept: 0}
     selector = bp.lasso if options.pop("groups") == "none" else bp.group_lasso
     if case["groups"] == "named":
         options["groups"] = {"lipids": ["ldl", "hdl"]}
-    table = _table(case["family"], features, "offset" in roles)
-    if case["missing"] == "drop":
-        for row, name in enumerate(["y", *features[:3], *roles.values()]):
+    table = _table(case["family"], features, roles)
+    if case["missing"] != "error":
+        for row, name in enumerate(["y", *features[:3], *chain(*roles.values())]):
             table[name] = table[name].mask(table.index == 7 * row + 3)
     response = ["y", "event"] if case["family"] == "cox" else ["y"]
-    return Analysis(table, features, response, selector, roles, options)
+    by_formula = options.pop("formula")
+    return Analysis(table, features, response, selector, roles, options, by_formula)
 
 
-def _table(family, features, offset):
+def _table(family, features, roles):
     rng = np.random.default_rng(0)
     numbers = rng.standard_normal((ROWS, 5)) + 0.4 * rng.standard_normal((ROWS, 1))
     table = pd.DataFrame(numbers, columns=NUMBERS)
@@ -109,7 +146,7 @@ def _table(family, features, offset):
     clinics = rng.integers(30, size=ROWS)
     table["clinic"], table["count"] = [f"c{k}" for k in clinics], rng.integers(1, 4, ROWS)
     table["log_exposure"] = rng.uniform(-0.5, 0.5, ROWS)
-    eta = numbers @ [1.0, -0.7, 0.2, 0.1, 0] + offset * table["log_exposure"]
+    eta = numbers @ [1.0, -0.7, 0.2, 0.1, 0] + ("offset" in roles) * table["log_exposure"]
     eta += ("arm" in features) * np.array([-0.9, 0, 1.1])[table["arm"].cat.codes]
     eta += ("site" in features) * 0.5 * (table["site"] == "west")
     table["y"] = {
@@ -118,7 +155,13 @@ def _table(family, features, offset):
         "poisson": rng.poisson(np.exp(eta / 2)),
         "cox": np.ceil(20 * rng.exponential(np.exp(-eta))),  # with ties
     }[family]
-    return table.assign(event=1 * (rng.random(ROWS) < 0.8))
+    table["event"], table["tries"] = 1 * (rng.random(ROWS) < 0.8), rng.integers(1, 5, ROWS)
+    for name, count in {"ward": 12, "week": 25, "region": 3}.items():
+        table[name] = rng.integers(count, size=ROWS)
+    table["years"], table["start"] = rng.uniform(0.7, 1.5, ROWS), table["y"] * rng.random(ROWS) // 2
+    if "trials" in roles:
+        table["y"] = rng.binomial(table["tries"], expit(1.3 * eta))
+    return table
 
 
 @dataclass(frozen=True)

@@ -86,7 +86,9 @@ def units_of_y(analysis):
     """Of a linear response, or of a Cox model's times."""
     table, options, unit = analysis.table, analysis.options, 3e3
     if options["family"] == "cox":
-        return replace(analysis, table=table.assign(y=unit * table["y"])), _same
+        return replace(
+            analysis, table=table.assign(y=unit * table.y, start=unit * table.start)
+        ), _same
     if options["family"] != "gaussian":
         return analysis, _same
     table = table.assign(y=unit * (table["y"] + 20 * analysis.is_centred))
@@ -119,10 +121,10 @@ def baseline(analysis):
 def repeated_rows(analysis):
     """In place of weights. With robust errors the copies of a row are a cluster."""
     table, roles = analysis.table.reset_index(drop=True), dict(analysis.roles)
-    counts = table[roles.pop("sample_weight")].fillna(0).astype(int)
+    counts = table[roles.pop("sample_weight")[0]].fillna(0).astype(int)
     table = table.assign(row=table.index).loc[table.index.repeat(counts)]
     if analysis.options["errors"] == "robust":
-        roles.setdefault("cluster", "row")
+        roles.setdefault("cluster", ["row"])
     return replace(analysis, table=table, roles=roles), _same
 
 
@@ -142,7 +144,32 @@ class Matters(NamedTuple):
     example: dict  # a case in which the first of them does matter
 
 
+def _is_centred(case):
+    return case["intercept"] or case["family"] == "cox" or case["role"] == "absorb"
+
+
 RIGHTLY_MATTERS = [
+    Matters(
+        "filled rows are kept, and each counts once in the filling",
+        (rows_with_gaps, repeated_rows),
+        lambda case: case["missing"] == "impute",
+        instead={"missing": "drop"},
+        example={"missing": "impute"},
+    ),
+    Matters(
+        "a sampling weight does not weaken Firth's penalty, as more rows do",
+        (repeated_rows,),
+        lambda case: case["estimator"] == "firth" and case["errors"] != "constant",
+        instead={"estimator": "refit"},
+        example={"family": "logistic", "estimator": "firth", "errors": "robust", "weights": True},
+    ),
+    Matters(
+        "absorbed effects take a smaller share of the degrees of freedom of more rows",
+        (repeated_rows,),
+        lambda case: case["role"] == "absorb" and case["errors"] != "constant",
+        instead={"role": None},
+        example={"role": "absorb", "errors": "clustered", "weights": True},
+    ),
     Matters(
         "a seed deals its noise to the rows in their order",
         (order_of_rows, repeated_rows),
@@ -160,18 +187,14 @@ RIGHTLY_MATTERS = [
     Matters(
         "the plain lasso pools a level that it leaves out with the baseline",
         (baseline,),
-        lambda case: (
-            case["groups"] == "none"
-            and case["categories"]
-            and (case["intercept"] or case["family"] == "cox")
-        ),
+        lambda case: case["groups"] == "none" and case["categories"] and _is_centred(case),
         instead={"unpenalized": "arm"},
         example={},
     ),
     Matters(
         "the first category stands in for a missing intercept",
         (order_of_columns,),
-        lambda case: case["categories"] > 1 and not case["intercept"] and case["family"] != "cox",
+        lambda case: case["categories"] > 1 and not _is_centred(case),
         instead={"categories": 1},
         example={"categories": 2, "intercept": False},
     ),
@@ -263,6 +286,15 @@ def test_other_noise_leaves_the_refit_of_the_same_features(case):
     kept = dict.fromkeys(noisy.selected, 0)
     plain = analysis.given(holdback=0.0, lam=1e3, penalty_weights=kept).select()
     pd.testing.assert_frame_equal(bp.naive(noisy).summary(), bp.naive(plain).summary(), atol=0)
+
+
+@pytest.mark.parametrize("case", [case for case in CASES if case["role"] != "absorb"], ids=_name)
+def test_predictions_do_not_depend_on_the_features_units(case):
+    found = []
+    for analysis in (analysis_of(case), units_of_features(analysis_of(case))[0]):
+        result = methods_for(case)[-1](analysis.select())
+        found.append(result.predict(analysis.table.dropna()[:2]))
+    pd.testing.assert_frame_equal(*found, rtol=1e-5)
 
 
 @every_case

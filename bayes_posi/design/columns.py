@@ -126,7 +126,7 @@ def _tidy(cell: object) -> str:
 
 def level_name(level: object) -> str:
     """The same for 2 and 2.0, since a gap turns a column of whole numbers into floats."""
-    return str(int(level)) if isinstance(level, float) and level.is_integer() else _tidy(level)
+    return re.sub(r"^(-?\d+)\.0+$", r"\1", _tidy(level))
 
 
 def with_levels(column: pd.Series, levels: Any) -> pd.Series:
