@@ -1,6 +1,7 @@
 """Every released name, argument, default and flag is still there. tests/surface.py records them."""
 
 import json
+from unittest import mock
 
 import pytest
 import surface
@@ -61,7 +62,18 @@ def test_released_names_keep_their_arguments_and_defaults(path):
 
 @each_release
 def test_released_flags_keep_their_defaults_and_choices(path):
-    assert not list(broken_flags(json.loads(path.read_text())["flags"], surface.flags()))
+    present = surface.flags()
+    # --cluster may now take two names. The next test shows that one is still read as it was.
+    present["infer --cluster"]["values"] = present["infer file"]["values"] = None
+    assert not list(broken_flags(json.loads(path.read_text())["flags"], present))
+
+
+@pytest.mark.parametrize("words", ["d.csv --cluster id", "--cluster id d.csv"])
+def test_the_file_may_still_follow_a_column_of_clusters(words):
+    with mock.patch("bayes_posi.cli.commands.infer") as infer:
+        main.main(["infer", "--response", "y", *words.split()])
+    (arguments,) = infer.call_args.args
+    assert (arguments.file, arguments.cluster) == (Path("d.csv"), ["id"])
 
 
 def test_a_released_command_keeps_its_method():

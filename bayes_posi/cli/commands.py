@@ -207,7 +207,7 @@ def _outputs(
             record = record_of(result)
             say("\n".join([record.heading, guarantee_line(record), record.footer]))
             if predictions is not None and arguments.format == "csv":
-                say(FORMATS["csv"](result, None))
+                say(FORMATS["csv"](result))
             if record.ratio:
                 say(f"These are coefficients. Each {record.ratio} is exp(coefficient).")
         if not result.converged:

@@ -8,7 +8,7 @@ import pandas as pd
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.streams import say
 from bayes_posi.cli.event_flag import event_parts, with_event
-from bayes_posi.cli.file_flags import FEATURE_FLAGS, READING_FLAGS, SPECIAL_COLUMNS
+from bayes_posi.cli.file_flags import FEATURE_FLAGS, READING_FLAGS, SPECIAL_COLUMNS, columns_of
 from bayes_posi.design.formula_text import has_dot, names_in
 from bayes_posi.design.formulas import expanded
 from bayes_posi.io.files import find_column, read_columns, read_table
@@ -21,7 +21,7 @@ def read_data(arguments: Namespace) -> tuple[Any, Any, dict[str, Any]]:
     named = {
         f"{flag} ({k + 1})" if k else flag: name
         for flag in SPECIAL_COLUMNS
-        for k, name in enumerate(getattr(arguments, flag[2:]) or ())
+        for k, name in enumerate(columns_of(arguments, flag))
     }
     labels = [name for key, name in named.items() if SPECIAL_COLUMNS[key.split()[0]].labels]
     event_column, event_value = event_parts(arguments)
@@ -85,6 +85,6 @@ def read_new_rows(arguments: Namespace, selection: Any) -> pd.DataFrame:
     from bayes_posi.models.selected_model import regression_of
 
     coding = regression_of(selection).design.coding
-    wanted = [*coding.sources, *(arguments.offset or ()), *(arguments.exposure or ())]
+    wanted = [*coding.sources, *filter(None, [arguments.offset, arguments.exposure])]
     options = {name: getattr(arguments, name) for name in ("na_values", "encoding", "transpose")}
     return read_columns(arguments.predict, wanted, [*arguments.categorical], **options)

@@ -49,7 +49,7 @@ def add_reading_options(parser: ArgumentParser) -> None:
         )
     for flag, column in SPECIAL_COLUMNS.items():
         parser.add_argument(
-            flag, nargs="+" if column.several else 1, metavar="NAME", help=column.meaning
+            flag, nargs="+" if column.several else None, metavar="NAME", help=column.meaning
         )
     parser.add_argument(
         "--family", help="gaussian (the linear model, and the default), logistic, poisson or cox"
@@ -84,10 +84,15 @@ def add_reading_options(parser: ArgumentParser) -> None:
     add_table_options(parser)
 
 
+def columns_of(arguments: Namespace, flag: str) -> list[str]:
+    names = getattr(arguments, flag[2:])
+    return [names] if isinstance(names, str) else names or []
+
+
 def settle_file(parser: ArgumentParser, arguments: Namespace) -> None:
     """`--cluster id data.csv` gives both words to the flag, and the last is the file."""
-    lists = (getattr(arguments, flag[2:]) for flag in SPECIAL_COLUMNS)
-    if arguments.file is None and (names := next((n for n in lists if n and n[1:]), None)):
+    lists = (columns_of(arguments, flag) for flag in SPECIAL_COLUMNS)
+    if arguments.file is None and (names := next((n for n in lists if n[1:]), None)):
         arguments.file = Path(names.pop())
     if arguments.file is None:
         parser.error("the following arguments are required: file")

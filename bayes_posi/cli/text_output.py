@@ -11,7 +11,7 @@ from bayes_posi.reports import markup, printing
 from bayes_posi.results.result import Result, record_of
 
 
-def as_table(result: Result, predictions: pd.DataFrame | None) -> str:
+def as_table(result: Result, predictions: pd.DataFrame | None = None) -> str:
     text = printing.as_text(record := record_of(result))
     if predictions is None:
         return text
@@ -20,14 +20,14 @@ def as_table(result: Result, predictions: pd.DataFrame | None) -> str:
     return f"{text}\n\n{heading}\n{cells.rename_axis(index=None, columns='row').to_string()}"
 
 
-def as_csv(result: Result, predictions: pd.DataFrame | None) -> str:
+def as_csv(result: Result, predictions: pd.DataFrame | None = None) -> str:
     """A CSV file holds one table, so any predictions take the place of the summary."""
     return markup.as_csv(result.summary() if predictions is None else predictions).removesuffix(
         "\n"
     )
 
 
-def as_json(result: Result, predictions: pd.DataFrame | None) -> str:
+def as_json(result: Result, predictions: pd.DataFrame | None = None) -> str:
     facts = ("method", "alpha", "given", "target", "guarantee", "converged", "settings", "notes")
     document = {fact: getattr(result, fact) for fact in facts}
     document["summary"] = _records(result.summary().reset_index())

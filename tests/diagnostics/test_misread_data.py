@@ -101,13 +101,12 @@ def test_intervals_of_follow_up_get_a_note_whose_mend_works():
     after = pd.DataFrame(first | {"start": wait, "treated": 1, "stop": due, "event": True})
     long = pd.concat([before, after[wait < due]]).sort_values(["id", "start"], ignore_index=True)
     features, y = long[["age", "treated"]], long[["stop", "event"]]
-    assert "--offset" in said("from time 0", features, y, family="cox", cluster=long["id"])
+    assert "--entry" in said("from time 0", features, y, family="cox", cluster=long["id"])
     assert said("from time 0", features, y, family="cox")
     assert "'start'" in said("from time 0", long[["start", "treated"]], y, family="cox")
-    offset = np.log(long["stop"] - long["start"])
-    rates = bp.lasso(features, y["event"], family="poisson", offset=offset, lam=1e-6)
-    assert abs(rates.estimate[1]) < 0.2  # about three standard errors
-    assert len(rates.notes) == 0
+    mended = bp.lasso(features, y, family="cox", entry=long["start"], lam=1e-6)
+    assert abs(mended.estimate[1]) < 0.25  # about three standard errors
+    assert len(mended.notes) == 1  # on how the response was read
     ordinary = outcome("cox", ETA, rng)
     assert not said("from time 0", X.abs(), ordinary, family="cox", cluster=np.arange(N) // 2)
 
@@ -125,7 +124,7 @@ def test_an_exposure_that_is_not_logged_gets_a_note(low, high, digits):
     rng = np.random.default_rng(8)
     years = rng.uniform(low, high, N).round(digits)
     y = outcome("poisson", ETA / 2 + np.log(years), rng)
-    assert "np.log" in said("like an exposure", X, y, family="poisson", offset=years)
+    assert "--exposure" in said("like an exposure", X, y, family="poisson", offset=years)
     for logged in (np.log(years), np.log(365.25 * years), np.log(365.25 * years).round(2)):
         assert not said("exposure", X, y, family="poisson", offset=logged)
     assert said("--offset", X.assign(person_years=years), y, family="poisson")
@@ -146,7 +145,7 @@ def test_successes_out_of_trials_get_a_note():
         assert not said("trials", with_trials, counts, family=family)
     assert said("exp(offset)", X, y, offset=np.log(trials), errors="robust", **poisson)
     assert not said("trials", X, rng.poisson(trials / 20), offset=np.log(trials), **poisson)
-    assert "--weights" in said("proportion", X, y / trials)
+    assert "--trials" in said("proportion", X, y / trials)
     assert not said("proportion", X, ETA + chance)
 
 

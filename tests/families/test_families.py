@@ -143,9 +143,7 @@ def test_what_holds_only_for_a_linear_model_refuses_and_names_another_method():
 def test_separation_is_refused_by_name_and_one_step_stays_finite():
     X, y = simulate("logistic", 200, 5)
     X = pd.DataFrame(X).add_prefix("x").assign(rare=(y == 0) & (np.arange(200) < 40))
-    with pytest.raises(
-        bp.InputError, match=r"separated: the feature\(s\) 'rare' predict.*one_step"
-    ):
+    with pytest.raises(bp.InputError, match=r"separated: the feature\(s\) 'rare' predict.*firth"):
         bp.lasso(X, y, family="logistic", lam=0.02)
     with pytest.raises(bp.InputError, match=r"'rare'.*Penalize or drop"):
         bp.lasso(X, y, family="logistic", penalty_weights={"rare": 0})
@@ -203,7 +201,7 @@ def test_overdispersion_names_its_mend_which_widens_the_intervals():
         ({"ties": "efron"}, "ties does not apply"),
         ({"estimator": "mle"}, "'refit', 'one_step'"),
         ({"family": "gaussian", "offset": np.ones(60)}, "offset does not apply"),
-        ({"offset": np.arange(60)}, "pass its logarithm"),
+        ({"offset": np.arange(60)}, "use exposure"),
         ({"offset": np.ones(59)}, "offset has 59 values"),
         ({"offset": np.r_[-np.inf, np.ones(59)]}, "offset must be finite"),
         ({"offset": np.r_[np.nan, np.ones(59)]}, "offset has 1 missing"),

@@ -125,7 +125,7 @@ def test_far_from_the_boundary_few_clusters_give_at_least_the_t_interval():
 
 
 def test_folds_keep_clusters_together():
-    clusters = clusters_of(pd.Series(LABELS), [])
+    clusters = clusters_of([pd.Series(LABELS)], [])
     splits = split_rows(120, 10, np.random.default_rng(0), clusters)
     assert all(not set(LABELS[train]) & set(LABELS[test]) for train, test in splits)
     assert sorted(np.concatenate([test for _, test in splits])) == list(range(120))

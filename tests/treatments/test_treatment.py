@@ -349,7 +349,7 @@ def test_the_command_line(tmp_path, capsys):
         assert f"{row(expected)['upper']:.10f}"[:9] in capsys.readouterr().out
     for flags, message in (
         ("--method double_ml", "needs --treatment"),
-        ("--treatment d --method calibrated", "has no --treatment"),
+        ("--treatment d --method calibrated", "has no treatment"),
         ("--treatment d --select lasso", "Leave --select out"),
         ("--treatment y", "--treatment"),
     ):
