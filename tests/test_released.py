@@ -1,6 +1,7 @@
 """Every released name, argument, default and flag is still there. tests/surface.py records them."""
 
 import json
+from pathlib import Path
 from unittest import mock
 
 import pytest
