@@ -19,7 +19,7 @@ SPECIAL_COLUMNS = {
     "--cluster": Special("cluster", "the column that labels correlated rows, or two", True, True),
     "--absorb": Special("absorb", "columns of labels that each have a fixed effect", True, True),
     "--offset": Special("offset", "with --family, a column added to the linear predictor"),
-    "--exposure": Special("exposure", "for poisson, the column with the time at risk"),
+    "--exposure": Special("exposure", "for counts, the column with the time at risk"),
     "--trials": Special("trials", "for logistic, how many trials the response is out of"),
     "--strata": Special("strata", "for cox, columns that label strata or matched sets", True, True),
     "--entry": Special("entry", "for cox, the column with the time at which each row begins"),
@@ -52,7 +52,9 @@ def add_reading_options(parser: ArgumentParser) -> None:
             flag, nargs="+" if column.several else None, metavar="NAME", help=column.meaning
         )
     parser.add_argument(
-        "--family", help="gaussian (the linear model, and the default), logistic, poisson or cox"
+        "--family",
+        help="gaussian (the linear model, and the default), logistic, poisson, cox, "
+        "negative_binomial, ordinal, student_t or gamma",
     )
     parser.add_argument(
         "--event",

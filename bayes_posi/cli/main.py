@@ -160,7 +160,7 @@ def _add_study_options(parser: argparse.ArgumentParser) -> None:
     add("--sparsity", nargs="+", type=int, help="how many are not 0 (default: 5)")
     add("--noise", nargs="+", choices=["normal", "t", "skewed", "unequal"], help="default: normal")
     add("--clusters", nargs="+", type=int, help="how many clusters of rows (default: none)")
-    add("--family", nargs="+", help="gaussian (the default), logistic, poisson or cox")
+    add("--family", nargs="+", help="gaussian (the default), or any other that infer takes")
     add("--event-rate", nargs="+", type=float, help="with --family, the mean events a row")
     add("--lam", nargs="+", type=_number_or_name, help="numbers or rules (default: cv1se)")
     add("--holdback", nargs="+", type=float, help="shares kept from the selection (default: 0)")

@@ -1,6 +1,6 @@
 """How a selection was made, in the words that a reader of the result needs."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,7 +8,7 @@ from bayes_posi._support.arrays import Floats
 from bayes_posi._support.literature import Cited
 from bayes_posi.core.candidates import Candidates
 from bayes_posi.core.exhibits import Search
-from bayes_posi.core.new_rows import NewRows
+from bayes_posi.core.fitted import FittedModel
 
 
 class Selector(NamedTuple):
@@ -38,7 +38,7 @@ class Provenance:
         facts: More entries for a result's `settings`, in JSON's types.
         holdback_clause: For the heading, after the penalty.
         noisy_response: What the selector saw after a holdback, in the user's units.
-        new_rows: From X and any offset or exposure to their `NewRows`, if the model predicts.
+        fitted: The selected model, if one was fitted.
     """
 
     selector: Selector
@@ -50,4 +50,4 @@ class Provenance:
     search: Search = field(default_factory=Search)
     holdback_clause: str = ""
     noisy_response: Floats | None = None
-    new_rows: Callable[..., NewRows] | None = None
+    fitted: FittedModel | None = None

@@ -13,8 +13,8 @@ from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Cited
 from bayes_posi.core.event import GIVEN, Event, never_fails, require_event
 from bayes_posi.core.exhibits import Search
+from bayes_posi.core.fitted import NewRows
 from bayes_posi.core.holdback import Holdback
-from bayes_posi.core.new_rows import NewRows
 from bayes_posi.core.problem import Conditioning, Problem
 from bayes_posi.core.provenance import Provenance, Selector
 from bayes_posi.core.statistic import Statistic
@@ -210,9 +210,9 @@ def provenance_of(selection: Selection) -> Provenance:
 
 
 def new_rows_of(selection: Selection, X: Any, **roles: Any) -> NewRows:
-    if (new_rows := provenance_of(selection).new_rows) is None:
+    if (fitted := provenance_of(selection).fitted) is None:
         raise InputError(f"{selection.selector} fits no model, so there is nothing to predict.")
-    return new_rows(X, **roles)
+    return fitted.new_rows(X, **roles)
 
 
 def narrowed(selection: Selection, event: Event, selector: Selector) -> Selection:

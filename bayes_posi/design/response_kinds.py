@@ -46,7 +46,8 @@ def class_notes(y: Floats) -> list[str]:
         f"The response takes only the values {listing(values, most)}, which may be codes of "
         "classes. They are used as amounts, so their order and spacing matter. If they name "
         f"classes, compare one with the rest: pass y == {values[-1]} to the lasso with "
-        f'family="logistic" (--family logistic --event {values[-1]}).'
+        f'family="logistic" (--family logistic --event {values[-1]}). If they are '
+        'ranks, such as mild to severe, use family="ordinal" (--family ordinal).'
     ]
 
 

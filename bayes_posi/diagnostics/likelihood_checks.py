@@ -62,8 +62,9 @@ def model_fit_notes(model: LikelihoodModel, problem: Problem) -> list[str]:
     notes += model.regression.likelihood.layout_notes(model.design)
     if not len(model.active):
         return notes
+    largest = _LARGEST_ERROR * model.regression.likelihood.unit
     errors = zip(model.increments.items(), problem.standard_errors, strict=True)
-    if names := [name for (name, step), error in errors if step * error > _LARGEST_ERROR]:
+    if names := [name for (name, step), error in errors if step * error > largest]:
         notes.append(
             f"The data say almost nothing about {listing(names)}, so the interval is huge. Too few "
             "events go with it, or the selected features nearly separate the data, or are nearly "
@@ -136,6 +137,8 @@ def _misfit(model: LikelihoodModel, point: Maximum) -> str:
 
 
 def _disagreement(model: LikelihoodModel, point: Maximum) -> str:
+    if model.regression.likelihood.rate is None:
+        return ""
     groups = risk_groups(model, point)
     sizable = np.abs(groups.gaps).sum() > _LEAST_GAP * groups.observed.sum()
     if not sizable or groups.p_value >= _GAP_LEVEL or rows_repeat(model.design):
@@ -200,6 +203,7 @@ def _offset_notes(model: LikelihoodModel) -> list[str]:
     if (
         fit is None
         or given is None
+        or likelihood.rate is None
         or offset.min() < 0
         or not np.ptp(offset)
         or likelihood.observed[offset == 0].any()

@@ -19,6 +19,8 @@ _LEAST_CORRELATION, _LEAST_CURVE = 0.07, 0.2
 _MOST_SKEW, _MOST_KURTOSIS = 1.0, 3.0
 _FEWEST_SPARE_ROWS = 10
 _STRONG = 5.0  # a z statistic
+_AS_T = 'The lasso with family="student_t" (--family student_t) gives outliers less weight.'
+_AS_GAMMA = 'For amounts above 0 there is family="gamma". '
 
 
 def residual_notes(model: LinearModel) -> list[str]:
@@ -97,7 +99,7 @@ def _far_from_normal(residual: Floats) -> str:
     return (
         f"The residuals are far from normal: they {'are skewed' if skewed else 'have heavy tails'}."
         " That matters most with few rows, and for very small p-values. Check the largest for "
-        "recording errors, or transform y, as by its logarithm."
+        f"recording errors, or transform y, as by its logarithm. {_AS_GAMMA * bool(skewed)}{_AS_T}"
     )
 
 
@@ -168,7 +170,8 @@ def _driving_rows(
             return (
                 f"Data row{'s' * (len(rows) - 1)} {places} may drive the fit: the other rows would "
                 f"put the estimate of {model.names[shifts.argmax()]!r} {shifts.max():.1f} standard "
-                "errors away. Check for a recording error, and report the analysis without too."
+                "errors away. Check for a recording error, and report the analysis without too. "
+                + _AS_T
             )
     return ""
 

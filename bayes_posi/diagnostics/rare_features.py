@@ -48,7 +48,9 @@ def few_events_notes(model: LikelihoodModel, problem: Problem) -> list[str]:
         return []
     level = model.regression.lead * likelihood.null_intercept
     null = likelihood.expand(np.full(len(columns), level))
-    variances = null.curvature / (likelihood.own_weights if model.design.robust else 1)
+    variances = (
+        likelihood.unit**2 * null.curvature / (likelihood.own_weights if model.design.robust else 1)
+    )
     if not likelihood.has_intercept:
         columns = columns - np.average(columns, axis=0, weights=null.curvature)
     adjusted = (columns @ np.linalg.pinv(null.information(columns)))[:, model.regression.lead :]

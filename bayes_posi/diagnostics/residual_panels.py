@@ -74,7 +74,9 @@ def _likelihood(model: LikelihoodModel, errors: Floats) -> Checks:
     except InputError as error:
         return Checks([], [str(error)])
     changes = row_changes(model, point) / errors
-    panels = [_agreement(risk_groups(model, point)), _influence(model, changes)]
+    counts = model.regression.likelihood.rate is not None
+    first = _agreement(risk_groups(model, point)) if counts else _scores(model, point)
+    panels = [first, _influence(model, changes)]
     if drift := drift_of(model, point):
         panels.append(_steadiness(model, point, errors, drift))
     return Checks(panels, findings(model, point, errors))
@@ -93,6 +95,19 @@ def _influence(model: SelectedModel, changes: Floats) -> Panel:
         ("Data row", "Shift, in standard errors"),
         rows.astype(float),
         sizes,
+    )
+
+
+def _scores(model: LikelihoodModel, point: Maximum) -> Panel:
+    scores = -point.expansion.gradient / model.regression.likelihood.weights
+    return Panel(
+        "Residuals and fitted values",
+        "A row's residual here is its score: how hard it draws its own fitted value up or down. "
+        "Look for a mean of 0 all the way along. A curve means that a straight line does not suit "
+        "some feature.",
+        ("Linear predictor", "Standardized score"),
+        point.eta,
+        scores / scores.std(),
     )
 
 

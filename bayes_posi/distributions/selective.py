@@ -96,8 +96,18 @@ class SelectiveLikelihood(Distribution):
     def log_prob(self, value: Array) -> Array:
         likelihood, value = self._likelihood, jnp.asarray(value)
         normal = likelihood.log_normal(value - self.coefficients, self.sigma)
-        log_chance = _log_chances(likelihood.arrays_only(), *self._rows(()))
-        return normal + likelihood.chance.log_weight(value) - log_chance.reshape(self.batch_shape)
+        return normal + likelihood.chance.log_weight(value) - self.log_selection_probability()
+
+    def log_selection_probability(self) -> Array:
+        """log P(selection) under these coefficients, which can be differentiated.
+
+        A model of y itself allows for the selection with
+        `numpyro.factor("selection", -law.log_selection_probability())`. That takes the selection
+        to have been made on the estimate's normal law. A factor that does not depend on the
+        coefficients, such as the chance that the other features stay out, is left out.
+        """
+        log_chances = _log_chances(self._likelihood.arrays_only(), *self._rows(()))
+        return log_chances.reshape(self.batch_shape)
 
     def residual_log_prob(self) -> Array:
         """What the observed residual's length adds to `log_prob(selection.estimate)`.

@@ -39,6 +39,10 @@ class Canonical(Likelihood):
     def gradient_noise(self, eta: Floats, rng: np.random.Generator) -> Floats:
         return np.sqrt(self.expand(eta).curvature) * rng.standard_normal(len(eta))
 
+    def with_noise(self, shift: Floats) -> Floats:
+        """The loss is linear in y."""
+        return self.y - shift / self.weights
+
     @property
     def rate(self) -> float:
         return float(self.weights @ self.y / self.total_weight)

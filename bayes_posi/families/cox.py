@@ -1,8 +1,8 @@
 """Cox's proportional hazards model, for times to an event that may be censored."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,7 @@ from bayes_posi.families.risk_sets import (
     ObservedRiskSets,
     PartialLikelihood,
 )
+from bayes_posi.families.survival_draws import drawn_times
 
 _LOG_TIME_STEP = 0.4  # the trapezoid rule in log time is then right to about 1e-8
 _LEAST_TREND = 1e-12
@@ -43,6 +44,7 @@ class Cox(Likelihood):
     ties: str = "efron"
     strata: Floats | None = None
     entry: Floats | None = None
+    jumps: Floats | None = None
 
     words = Words(
         model="Cox regression",
@@ -237,6 +239,34 @@ class Cox(Likelihood):
             terms.append(f"a baseline hazard for each of {len(np.unique(self.strata)):,} strata")
         return (*terms, *["delayed entry"] * (self.entry is not None))
 
+    def fitted_at(self, eta: Floats) -> Self:
+        """With Breslow's baseline hazard, as its jump at each row's event."""
+        fit, jumps = self._at(eta + self.offset), np.zeros(len(eta))
+        jumps[self._sets.subjects] = fit.hazard * np.exp(-np.max(eta + self.offset))
+        return replace(self, jumps=jumps)
+
+    def replicates(self, eta: Floats, theta: Floats, rng: np.random.Generator) -> dict[str, Floats]:
+        """From the fitted baseline hazard, with the censoring of `drawn_times`."""
+        assert self.jumps is not None
+        n, drawn = len(self.y), np.empty((2, *eta.shape))
+        entry = np.full(n, -np.inf) if self.entry is None else self.entry
+        for rows in (
+            pd.Series(range(n))
+            .groupby(np.zeros(n) if self.strata is None else self.strata)
+            .indices.values()
+        ):
+            needed = rng.standard_exponential((len(eta), len(rows))) * np.exp(
+                -eta[:, rows] - self.offset[rows]
+            )
+            drawn[:, :, rows] = drawn_times(
+                self.y[rows, 0], self.y[rows, 1], entry[rows], self.jumps[rows], needed, rng
+            )
+        return dict(zip(self.outcome, drawn, strict=True))
+
+    @property
+    def outcome(self) -> dict[str, Floats]:
+        return {"y": self.y[:, 0], "event": self.y[:, 1]}
+
     def traits(self, eta: Floats, coefficients: int) -> dict[str, Any]:
         """So many equally common times would leave as many pairs of rows tied."""
         counts = np.bincount(np.unique(self.y[:, 0], return_inverse=True)[1], self.weights)
@@ -287,6 +317,8 @@ class _ExpectedLoss(NamedTuple):
     weights: Floats
     offset: Floats
     total_weight: float
+    unit: float = Likelihood.unit
+    rounding: float = Likelihood.rounding
 
     def expand(self, eta: Floats) -> Expansion:
         with np.errstate(all="ignore"):

@@ -1,4 +1,4 @@
-"""What a family supplies. To add one, subclass `Likelihood` and list it in `by_name.py`.
+"""What a family supplies. To add one, make a `Family` or subclass `Likelihood`: see `by_name.py`.
 
 Throughout, `eta` is the linear predictor without the offset: one number a row.
 """
@@ -23,7 +23,7 @@ class Words(NamedTuple):
     ratio: str  # what the exponential of a coefficient is: "odds ratio"
     events: str  # what `Likelihood.events` counts
     separation: str  # ends "The estimate does not exist, because these features ..."
-    source: Work
+    source: Work | None
     predicts: str = "mean"  # what `Likelihood.mean` gives
 
 
@@ -56,7 +56,13 @@ class Expansion(NamedTuple):
 
 
 class Loss(Protocol):
-    """All that a solver needs."""
+    """All that a solver needs. `unit` and `rounding` are as in `Likelihood`."""
+
+    @property
+    def unit(self) -> float: ...
+
+    @property
+    def rounding(self) -> float: ...
 
     @property
     def total_weight(self) -> float: ...
@@ -111,6 +117,8 @@ class Likelihood(ABC):
     shift: Floats | None = None
     counted: bool = False
 
+    unit = 1.0  # a move of the linear predictor that matters to one row
+    rounding = 1e-13  # the relative error of the loss
     words: ClassVar[Words]
     has_intercept: ClassVar[bool] = True
     options: ClassVar[tuple[str, ...]] = ()  # further fields, which the user may set
@@ -165,8 +173,8 @@ class Likelihood(ABC):
 
     @property
     @abstractmethod
-    def rate(self) -> float:
-        """The mean number of events a row."""
+    def rate(self) -> float | None:
+        """The mean number of events a row; None if the gradient is not a count of events."""
 
     @classmethod
     @abstractmethod
@@ -212,6 +220,66 @@ class Likelihood(ABC):
     def one_by_one(self) -> tuple[Ints, Self]:
         """If `counted`: the places of rows that each repeat one observation, and those rows."""
         return np.arange(len(self.y)), self
+
+    @property
+    def has_scale(self) -> bool:
+        """Whether it has a nuisance that a fit to noise would flatter."""
+        return False
+
+    def piloted(self, eta: Floats, coefficients: int) -> Self:
+        """With that scale from a fit of only the features that stand out."""
+        return self
+
+    def for_selection(self) -> Self:
+        """With that scale held fixed."""
+        return self
+
+    def optimism(self, eta: Floats) -> float:
+        """How many times as much information the refit at `eta` claims as that pilot had."""
+        return 1.0
+
+    def fitted_at(self, eta: Floats) -> Self:
+        """With the nuisances that go with `eta`."""
+        return self
+
+    def nuisances(self, eta: Floats) -> dict[str, Any]:
+        """Their values there, by name and in JSON's types."""
+        return {}
+
+    def nuisance_draws(
+        self, eta: Floats, X: Floats, moves: Floats, rng: np.random.Generator
+    ) -> Floats:
+        """A row from their large-sample law, given each linear predictor `eta + X @ move`."""
+        return moves[:, :0]
+
+    def named(self, theta: Floats) -> dict[str, Floats]:
+        """Such draws, by name and on their own scales."""
+        return {}
+
+    def bound_notes(self, eta: Floats) -> list[str]:
+        """One for each nuisance that has no estimate inside its bounds."""
+        return []
+
+    def level_error(self, eta: Floats) -> float:
+        """With no intercept, the standard error of a prediction at the features' means."""
+        return 0.0
+
+    def noise_covariance(self, eta: Floats, X: Floats) -> Floats:
+        """That of X'u, for the u of `gradient_noise`."""
+        return self.expand(eta).information(X)
+
+    def with_noise(self, shift: Floats) -> Floats | None:
+        """The response whose gradient has this shift, if there is one."""
+        return None
+
+    @abstractmethod
+    def replicates(self, eta: Floats, theta: Floats, rng: np.random.Generator) -> dict[str, Floats]:
+        """An `outcome` for each row of `eta`, and of the nuisances' draws."""
+
+    @property
+    def outcome(self) -> dict[str, Floats]:
+        """The response by name, as a check of the model would plot it."""
+        return {"y": self.y}
 
     def traits(self, eta: Floats, coefficients: int) -> dict[str, Any]:
         """What else `population` needs, to draw responses like this one."""

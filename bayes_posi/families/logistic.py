@@ -48,8 +48,8 @@ class Logistic(Canonical):
         column = reading.one_column(y, "y")
         if "trials" in roles:
             return _successes(column, roles["trials"])
-        cells, levels = _levels(column)
-        shown = [_shown(level, column) for level in levels]
+        cells, levels = reading.levels_of(column)
+        shown = [reading.shown(level, column) for level in levels]
         reading.refuse_gap_words([level for level in levels if isinstance(level, str)], "y")
         if len(levels) > 2:
             raise InputError(
@@ -111,6 +111,14 @@ class Logistic(Canonical):
         plain = self.trials is None or self.counted or self.trials.max() == 1
         return "" if plain else "trials together with robust errors or sampling weights"
 
+    def replicates(self, eta: Floats, theta: Floats, rng: np.random.Generator) -> dict[str, Floats]:
+        trials = 1 if self.trials is None else self.trials.astype(int)
+        return {"y": 1.0 * rng.binomial(trials, expit(eta + self.offset))}
+
+    @property
+    def outcome(self) -> dict[str, Floats]:
+        return {"y": self.y if self.trials is None else np.round(self.y * self.trials)}
+
     def one_by_one(self) -> tuple[Ints, Self]:
         """A row for the successes and one for the failures, which share any shift."""
         shares = np.column_stack([self.y, 1 - self.y])
@@ -153,22 +161,6 @@ def _successes(column: pd.Series, given: pd.Series) -> Response:
         f"The events are {reading.label(column, 'y')}, out of {reading.label(given, 'the trials')}."
     )
     return Response(values, meaning, repeats=trials.fillna(1).to_numpy())
-
-
-def _levels(column: pd.Series) -> tuple[pd.Series, list[Any]]:
-    numbers, words = reading.parsed(column)
-    if isinstance(column.dtype, pd.CategoricalDtype) and words.any():
-        return column, list(column.cat.remove_unused_categories().cat.categories)
-    if words.any():
-        text = reading.as_text(column)
-        return text, sorted(text.dropna().unique(), key=lambda word: (word.casefold(), word))
-    return numbers, np.unique(reading.as_numbers(column, "y").dropna()).tolist()
-
-
-def _shown(level: Any, column: pd.Series) -> Any:
-    if column.dtype.kind == "b":
-        return bool(level)
-    return int(level) if isinstance(level, float) and level.is_integer() else level
 
 
 def _one_class(detail: str) -> InputError:

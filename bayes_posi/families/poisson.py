@@ -22,6 +22,7 @@ _FALSE_ALARM_RATE = 0.01
 _HARMLESS_DISPERSION = 1.1  # a 95% interval still covers 94%
 _LOW_DISPERSION = 0.8
 _STRATA = 4
+_LARGEST_LOG = 40.0  # of a mean that NumPy can draw from
 _EXPOSURE = re.compile(
     r"exposure|p(erson)?[\W_]?(years?|yrs|months|days|time)|.*(follow[\W_]?up|at[\W_]?risk).*",
     re.IGNORECASE,
@@ -131,6 +132,9 @@ class Poisson(Canonical):
     def events(self) -> float:
         return float(self.weights @ (self.y > 0))
 
+    def replicates(self, eta: Floats, theta: Floats, rng: np.random.Generator) -> dict[str, Floats]:
+        return {"y": 1.0 * rng.poisson(np.exp(np.minimum(eta + self.offset, _LARGEST_LOG)))}
+
     def traits(self, eta: Floats, coefficients: int) -> dict[str, Any]:
         """The dispersion, if Dean and Lawless's (1989) score test finds one that matters."""
         mean, count = np.exp(eta + self.offset), self.total_weight
@@ -145,7 +149,8 @@ class Poisson(Canonical):
             return ""
         return (
             f"The counts are overdispersed: their variance is {found['dispersion']:.2f} times what "
-            "a Poisson law allows, so its intervals are too short."
+            "a Poisson law allows, so its intervals are too short. "
+            'family="negative_binomial" (--family negative_binomial) models that.'
         )
 
     def underdispersion(self, eta: Floats, coefficients: int) -> str:

@@ -16,7 +16,7 @@ from bayes_posi.design.design import Design, make_design
 from bayes_posi.design.frames import label_frames, refuse_misaligned
 from bayes_posi.design.weights import are_counts
 from bayes_posi.families import response_columns as reading
-from bayes_posi.families.by_name import FAMILIES
+from bayes_posi.families.by_name import family_of
 from bayes_posi.families.likelihood import Likelihood
 
 _WIDEST_OFFSET = 30.0  # exposures 10^13 apart
@@ -26,7 +26,7 @@ _WIDEST_OFFSET = 30.0  # exposures 10^13 apart
 class Regression:
     """`meaning` says how the response was read."""
 
-    family: str
+    family: Any  # its name, or the user's function
     design: Design
     likelihood: Likelihood
     meaning: str = ""
@@ -69,7 +69,8 @@ class Regression:
     @property
     def tally(self) -> str:
         """How much was observed, for a heading."""
-        return f"{self._observed.rate * self._observed.total_weight:,.10g} events"
+        rate = self._observed.rate
+        return "" if rate is None else f"{rate * self._observed.total_weight:,.10g} events"
 
     def places(self, features: Ints) -> Ints:
         """Among `columns`, those of the model with these features."""
@@ -77,10 +78,10 @@ class Regression:
 
 
 def make_regression(
-    X: Any, y: Any, family: str, offset: Any, options: dict[str, Any], intercept: bool, **rest: Any
+    X: Any, y: Any, family: Any, offset: Any, options: dict[str, Any], intercept: bool, **rest: Any
 ) -> Regression:
     """`options` are the family's own and its roles, or None. The `rest` go to `make_design`."""
-    kind = FAMILIES[family]
+    kind = family_of(family)
     options = {name: value for name, value in options.items() if value is not None}
     for name in options.keys() - {*kind.options, *kind.roles}:
         raise InputError(f"{name} does not apply to {kind.words.model}. Leave it out.")
@@ -108,7 +109,7 @@ def make_regression(
     counted = weights is not None and not design.robust and are_counts(weights)
     likelihood = kind.of(values[design.kept], weights, offset, counted=counted, **options)
     likelihood.require_variation()
-    if np.ptp(likelihood.offset) > _WIDEST_OFFSET:
+    if np.ptp(likelihood.offset) > _WIDEST_OFFSET * likelihood.unit:
         raise InputError(
             f"The offset runs from {likelihood.offset.min():g} to {likelihood.offset.max():g}, "
             "too far for a term of the linear predictor. For an exposure, such as years of "

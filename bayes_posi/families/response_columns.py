@@ -92,3 +92,20 @@ def row_count(y: Any) -> int:
     """Of a response in any of its forms, which include a pair of columns."""
     is_pair = isinstance(y, tuple | list) and len(y) == 2 and np.ndim(y[0]) == 1
     return len(y[0] if is_pair else as_frame(y, "y"))
+
+
+def levels_of(column: pd.Series) -> tuple[pd.Series, list[Any]]:
+    """Its cells, and their values in order: of the numbers, the categories, or the alphabet."""
+    numbers, words = parsed(column)
+    if isinstance(column.dtype, pd.CategoricalDtype) and words.any():
+        return column, list(column.cat.remove_unused_categories().cat.categories)
+    if words.any():
+        text = as_text(column)
+        return text, sorted(text.dropna().unique(), key=lambda word: (word.casefold(), word))
+    return numbers, np.unique(as_numbers(column, "y").dropna()).tolist()
+
+
+def shown(level: Any, column: pd.Series) -> Any:
+    if column.dtype.kind == "b":
+        return bool(level)
+    return int(level) if isinstance(level, float) and level.is_integer() else level

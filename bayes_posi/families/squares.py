@@ -43,6 +43,9 @@ class Squares(Canonical):
     ) -> Population:
         return cls._population(predictor, weights, offset, rate, lambda mean, u: mean + ndtri(u))
 
+    def replicates(self, eta: Floats, theta: Floats, rng: np.random.Generator) -> dict[str, Floats]:
+        return {"y": rng.normal(eta + self.offset, self.weights**-0.5)}
+
     @property
     def fold_labels(self) -> Ints:
         return np.zeros(len(self.y), dtype=int)

@@ -13,7 +13,7 @@ from bayes_posi._support.catalog import AFTER_SELECTION, default_method, functio
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection
 from bayes_posi.design.frames import refuse_other_indexes
-from bayes_posi.families.by_name import FAMILIES, LINEAR
+from bayes_posi.families.by_name import LINEAR, family_of, is_linear
 from bayes_posi.models.selected_model import regression_of
 from bayes_posi.results.result import Result
 from bayes_posi.selectors.lasso import lasso
@@ -58,7 +58,7 @@ class SelectiveLasso(RegressorMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any) -> Self:
         refuse_other_indexes({"X": X, "y": y})
-        self._likelihood, index = FAMILIES.get(self.family), None
+        self._likelihood, index = None if is_linear(self.family) else family_of(self.family), None
         table: dict[str, Any] = {"accept_sparse": "csc", "ensure_min_samples": 2}
         if self._likelihood:  # which reads y in its own way
             X, index = validate_data(self, X, **table), getattr(X, "index", None)

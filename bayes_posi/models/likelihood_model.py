@@ -10,7 +10,7 @@ from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Cited, cite
-from bayes_posi.families.likelihood import Loss
+from bayes_posi.families.likelihood import Likelihood, Loss
 from bayes_posi.families.regression import Regression
 from bayes_posi.models.selected_model import SelectedModel
 from bayes_posi.solvers.firth import firth_adjustment, firth_maximum
@@ -29,6 +29,10 @@ class LikelihoodModel(SelectedModel):
 
     regression: Regression
     fitted: Floats
+
+    @property
+    def family(self) -> Any:
+        return self.regression.family
 
     @cached_property
     def columns(self) -> Floats:
@@ -83,6 +87,12 @@ class LikelihoodModel(SelectedModel):
             names = [
                 self.names[j - lead] for j in self._culprits(failure.columns, loss or likelihood)
             ]
+            if not likelihood.words.separation:
+                raise InputError(
+                    f"The fit does not converge: the likelihood has no maximum along "
+                    f"{checks.listing(names) or 'the intercept'}. They may separate the outcomes, "
+                    "or fit so many rows exactly that no scale is left. Raise lam."
+                ) from None
             raise InputError(
                 f"The data are separated: the feature(s) {checks.listing(names)} "
                 f"{likelihood.words.separation}, so the estimated {likelihood.words.ratio} is 0 or "
@@ -107,7 +117,12 @@ class LikelihoodModel(SelectedModel):
         for category in self.design.categories:
             levels = features[:, np.isin(self.active, category.positions)]
             rows = np.flatnonzero((levels < levels.mean(axis=0)).all(axis=1))
-            if levels.size and len(rows) and not likelihood.rows(rows).events:
+            if (
+                levels.size
+                and len(rows)
+                and likelihood.rate is not None
+                and not likelihood.rows(rows).events
+            ):
                 pooled = " with the levels that were not selected," * (
                     levels.shape[1] < len(category.positions)
                 )
@@ -138,7 +153,8 @@ class LikelihoodModel(SelectedModel):
         terms = ["an intercept"] * self.design.intercept
         terms += ["an offset"] * bool(likelihood.offset.any()) + list(likelihood.terms)
         text = f"a {likelihood.words.model} {{}}" + f" with {' and '.join(terms)}" * bool(terms)
-        return cite(text, likelihood.words.source)
+        source = likelihood.words.source
+        return cite(text, source) if source else Cited(text.replace(" {}", ""))
 
     @property
     def facts(self) -> dict[str, Any]:
@@ -146,27 +162,39 @@ class LikelihoodModel(SelectedModel):
             "weighted": bool((self.regression.likelihood.own_weights != 1).any())
         }
 
+    @cached_property
+    def fitted_likelihood(self) -> Likelihood:
+        """With the nuisances of the refit."""
+        eta = self.columns @ self.fitted if self.refit is None else self.refit.eta
+        return self.regression.likelihood.fitted_at(eta)
+
     def mean(self, predictor: Floats) -> Floats:
         with np.errstate(over="ignore"):  # an unbounded end is infinite
-            return self.regression.likelihood.mean(predictor)
+            return self.fitted_likelihood.mean(predictor)
 
     def intercept_of(self, coef: Floats) -> float:
         if not self.design.intercept:
             return 0.0
         return float(self.fitted[0] - self.design.column_means @ coef)
 
-    def target_at(self, predictor: Floats) -> Floats:
-        """`predictor` includes any intercept, but no offset. Censoring is as heavy as it was."""
+    def target_at(self, predictor: Floats, **traits: Any) -> Floats:
+        """`predictor` includes any intercept, but no offset. Censoring is as heavy as it was.
+
+        The `traits` are those of `Likelihood.population`; by default, of the fit.
+        """
         observed = self.regression.likelihood
         rate = None if observed.has_intercept else observed.rate
-        expected = observed.population(predictor, observed.weights, observed.offset, rate).loss
+        traits = traits or observed.traits(self.columns @ self.fitted, len(self.fitted))
+        expected = observed.population(
+            predictor, observed.weights, observed.offset, rate, **traits
+        ).loss
         return self.in_users_units(self.maximum("Use smaller true effects.", expected).coef)
 
     def large_effects(self, sigma: float) -> Floats:
-        """A change of 1 in the linear predictor for a standard deviation of the feature."""
+        """A change of one unit in the linear predictor for a standard deviation of the feature."""
         features = self.columns[:, self.regression.lead :]
         squares = np.average(features**2, axis=0, weights=self.regression.likelihood.weights)
-        return 1 / (np.sqrt(squares) * self.scales)
+        return self.regression.likelihood.unit / (np.sqrt(squares) * self.scales)
 
 
 def unpenalized_start(

@@ -15,6 +15,7 @@ from bayes_posi.core.candidates import Candidates
 from bayes_posi.core.exhibits import Search
 from bayes_posi.core.selection import ALWAYS_VALID, Selection, provenance_of
 from bayes_posi.design.design import Design
+from bayes_posi.families.by_name import LINEAR
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,6 +28,11 @@ class SelectedModel(Candidates):
     design: Design
     active: Ints
     weights: Floats
+
+    @property
+    def family(self) -> Any:
+        """Its name, or the user's function."""
+        return LINEAR
 
     @property
     def all_names(self) -> tuple[str, ...]:

@@ -19,24 +19,20 @@ from bayes_posi.design.added_noise import checked_share
 from bayes_posi.design.design import Design, make_design, with_commonest_baselines
 from bayes_posi.families.by_name import FAMILIES
 from bayes_posi.families.regression import Regression, make_regression
-from bayes_posi.models.likelihood_model import unpenalized_start, with_finite_start
+from bayes_posi.models.likelihood_model import with_finite_start
 from bayes_posi.models.sandwich import by_unit
+from bayes_posi.regression.pilot import pilot_fit, with_pilot_scale
 from bayes_posi.regression.randomization import FactorNoise, Randomization, ScoreNoise
 from bayes_posi.solvers.active_set import solve_lasso
-from bayes_posi.solvers.maximum_likelihood import NoMaximum, maximize
-from bayes_posi.solvers.penalties import L1
-from bayes_posi.tuning.likelihood_tuning import tuned_penalty
 from bayes_posi.tuning.noise_level import LassoTuning, Noise, residual_sigma
 
 FIRTH = "firth"
-
-_EVENTS_EACH = 5
 
 
 class Model(NamedTuple):
     """The arguments of `lasso` that describe the model."""
 
-    family: str
+    family: Any
     sigma: float | None
     offset: Any
     estimator: str
@@ -120,9 +116,19 @@ class LikelihoodData:
     def read(cls, X: Any, y: Any, seed: int, model: Model, **rows: Any) -> Self:
         """As `LinearData.read`."""
         family, seed = model.family, checks.count("seed", seed, 0)
-        _refuse_given(FAMILIES[family].words.model, sigma=model.sigma, absorb=rows.pop("absorb"))
+        _refuse_given(
+            FAMILIES[family].words.model if family in list(FAMILIES) else "this family",
+            sigma=model.sigma,
+            absorb=rows.pop("absorb"),
+        )
         found = make_regression(X, y, family, model.offset, model.own, **rows)
-        return cls(found, model.estimator, seed, found, Randomization.none(len(found.design.y)))
+        found = with_pilot_scale(found)
+        seen = (
+            replace(found, likelihood=found.likelihood.for_selection())
+            if found.likelihood.has_scale
+            else found
+        )
+        return cls(seen, model.estimator, seed, found, Randomization.none(len(found.design.y)))
 
     @property
     def design(self) -> Design:
@@ -150,15 +156,14 @@ class LikelihoodData:
         if not (share := checked_share(holdback)):
             return self
         regression, likelihood = self.regression, self.regression.likelihood
-        here = likelihood.expand(pilot := _pilot(regression))
+        here = likelihood.expand(pilot := pilot_fit(regression)[0])
         law: FactorNoise | ScoreNoise = ScoreNoise(likelihood, pilot)
         if self.design.robust:
             law = FactorNoise(by_unit(self.design, here.gradient))
         free_level = self.design.intercept or not likelihood.has_intercept
         level = free_level * here.curvature / here.curvature.sum()
         added = Randomization.drawn(share, self.seed, law, level)
-        if likelihood.y.ndim == 1:  # the loss is linear in y, so this is noise on y
-            added = replace(added, response=likelihood.y - added.values / likelihood.weights)
+        added = replace(added, response=likelihood.with_noise(added.values))
         noisy = likelihood.shifted(added.values)
         if not weights.all():
             # On the unpenalized columns an offset replaces the noise, and moves the fit alike to
@@ -169,29 +174,6 @@ class LikelihoodData:
             shift = added.values - here.hessian_times(move[:, None])[:, 0]
             noisy = replace(noisy, offset=noisy.offset + move, shift=shift)
         return replace(self, regression=replace(regression, likelihood=noisy), added=added)
-
-
-def _pilot(regression: Regression) -> Floats:
-    """The linear predictor of the features that stand out from noise, refitted if that is safe."""
-    regression = replace(regression, design=with_commonest_baselines(regression.design))
-    weights = np.ones(len(regression.design.names))
-    penalty = L1(np.append(np.zeros(regression.lead), weights))
-    problem, start = unpenalized_start(regression, weights, penalty)
-    if start.lam <= 0:
-        return start.eta
-    twice, _ = tuned_penalty(problem, start, "theory", 0)
-    if regression.design.robust:  # the score may vary far more than the model says
-        gradient, curvature = start.expansion.gradient, start.expansion.curvature
-        totals = by_unit(regression.design, gradient).sum(axis=0)
-        twice *= float(np.sqrt(max(totals @ totals, gradient @ gradient) / curvature.sum()))
-    fit = problem.solve(twice / 2, start)
-    used = np.flatnonzero((fit.coef != 0) | penalty.free)
-    if _EVENTS_EACH * len(used) > regression.events:
-        return fit.eta
-    try:
-        return maximize(regression.columns[:, used], regression.likelihood, fit.coef[used]).eta
-    except NoMaximum:
-        return fit.eta
 
 
 def _refuse_given(model: str, **options: Any) -> None:

@@ -17,6 +17,7 @@ from bayes_posi.core.target import Target
 from bayes_posi.diagnostics.advice import gap_notes, model_notes
 from bayes_posi.diagnostics.likelihood_checks import model_fit_notes, unmet_assumptions
 from bayes_posi.diagnostics.rare_features import few_events_notes, sandwich_notes
+from bayes_posi.families.by_name import name_of
 from bayes_posi.models.likelihood_model import AS_FIRTH, LikelihoodModel
 from bayes_posi.models.sandwich import Sandwich, likelihood_sandwich
 from bayes_posi.regression.data import FIRTH, LikelihoodData
@@ -44,6 +45,15 @@ _ONE_STEP = (
     "One step does not undo the shrinkage of strong effects, whose intervals then cover too "
     'seldom. estimator="refit" does.'
 )
+_PILOT = (
+    "The selection and the standard errors rest on the dispersion of a first fit, which had only "
+    "the features that stand out from noise."
+)
+
+
+def _numbers(value: Any) -> str:
+    text = ", ".join(f"{number:.4g}" for number in np.ravel(value))
+    return f"({text})" if np.ndim(value) else text
 
 
 class Estimator(NamedTuple):
@@ -113,7 +123,11 @@ class LikelihoodRefit(Refit):
         """T, where T'T is the information of the estimate in the user's units."""
         # With the intercept first, the rest of the Cholesky factor has it profiled out.
         lead = self.model.regression.lead
-        return self._root[lead:, lead:] * self.model.scales
+        return self._root[lead:, lead:] * self.model.scales / np.sqrt(self._optimism)
+
+    @cached_property
+    def _optimism(self) -> float:
+        return self.model.regression.likelihood.optimism(self.point.eta)
 
     @property
     def corner(self) -> Floats:
@@ -131,16 +145,75 @@ class LikelihoodRefit(Refit):
     def settings(self, own: Mapping[str, Any]) -> dict[str, Any]:
         regression, likelihood = self.model.regression, self.model.regression.likelihood
         options = {name: getattr(likelihood, name) for name in likelihood.options}
-        return {"family": regression.family, "estimator": self.estimator, **options, **own}
+        return {"family": name_of(regression.family), "estimator": self.estimator, **options, **own}
 
     def provenance(self, selector: Selector, settings: dict[str, Any]) -> Provenance:
         regression, estimator = self.model.regression, ESTIMATORS[self.estimator].credit
         words, tally = regression.likelihood.words, regression.tally
-        text = " ".join(filter(None, [f"There were {tally}.", regression.meaning, estimator.text]))
-        facts = settings | {"ratio": words.ratio, "increments": self.model.increments}
-        facts["predicts"] = words.predicts
-        title, credit = f"{words.model}, {tally}", estimator._replace(text=text)
+        nuisances = regression.likelihood.nuisances(self._uncentred)
+        shown = ", ".join(f"{name} = {_numbers(value)}" for name, value in nuisances.items())
+        sentences = [tally and f"There were {tally}.", regression.meaning, estimator.text]
+        sentences += [shown and f"The fit had {shown}.", _PILOT * regression.likelihood.has_scale]
+        facts = settings | {"ratio": words.ratio, "predicts": words.predicts}
+        facts |= {"increments": self.model.increments} if words.ratio else {}
+        facts |= {"nuisances": nuisances} if nuisances else {}
+        title = ", ".join(filter(None, [words.model, tally, shown]))
+        credit = estimator._replace(text=" ".join(filter(None, sentences)))
         return Provenance(selector, self.model, title, credit, tuple(self._doubts), facts)
+
+    @property
+    def _uncentred(self) -> Floats:
+        """The linear predictor in the user's terms, on which nuisances such as cutpoints depend."""
+        design = self.model.design
+        return (
+            self.point.eta
+            + (not design.intercept) * design.column_means[self.model.active] @ self.estimate
+        )
+
+    @property
+    def _no_level_error(self) -> float:
+        return self.model.regression.likelihood.level_error(self.point.eta)
+
+    def _nuisances(
+        self, intercepts: Floats, coefficients: Floats, rng: np.random.Generator
+    ) -> Floats:
+        model, means = self.model, self.model.design.column_means[self.model.active]
+        intercept = model.design.intercept * (self.point.coef[:1].sum() - means @ self.estimate)
+        moves = np.column_stack([intercepts - intercept, coefficients - self.estimate])
+        X = np.column_stack([np.ones(len(self.point.eta)), self._features])
+        return model.regression.likelihood.nuisance_draws(self._uncentred, X, moves, rng)
+
+    @property
+    def _features(self) -> Floats:
+        model = self.model
+        centred = model.columns[:, model.regression.lead :] * model.scales
+        return centred + model.design.column_means[model.active]
+
+    def other_parameters(
+        self, coefficients: Floats, scales: Floats, rng: np.random.Generator
+    ) -> dict[str, Floats]:
+        found = super().other_parameters(coefficients, scales, rng)
+        theta = self._nuisances(found.get("intercept", 0 * scales), coefficients, rng)
+        return self.model.regression.likelihood.named(theta) | found
+
+    @property
+    def outcome(self) -> dict[str, Floats]:
+        return self.model.regression.likelihood.outcome
+
+    def replicates(
+        self, estimates: Floats, scales: Floats, rng: np.random.Generator
+    ) -> dict[str, Floats]:
+        """Drawn from the model whose coefficients are each estimate."""
+        intercepts = super().other_parameters(estimates, scales, rng).get("intercept", 0 * scales)
+        theta = self._nuisances(intercepts, estimates, rng)
+        # Cox's baseline hazard stays that of the mean row, whatever the coefficients.
+        means = self.model.design.column_means[self.model.active]
+        if theta.size or self.model.design.intercept:
+            means = 0 * means
+        eta = intercepts[:, None] + estimates @ (self._features - means).T
+        fitted = self.model.regression.likelihood.fitted_at(self.point.eta)
+        with np.errstate(over="ignore"):
+            return fitted.replicates(eta, theta, rng)
 
     def sandwich(self, with_level: bool = False) -> Sandwich:
         return likelihood_sandwich(self.model, self.point.eta, self._root, with_level)
@@ -151,16 +224,15 @@ class LikelihoodRefit(Refit):
 
     @property
     def level(self) -> tuple[float, Floats]:
-        return self.point.coef[0], np.linalg.inv(self._root) / np.r_[1.0, self.model.scales][
-            :, None
-        ]
+        root = np.linalg.inv(self._root) * np.sqrt(self._optimism)
+        return self.point.coef[0], root / np.r_[1.0, self.model.scales][:, None]
 
     @cached_property
     def _doubts(self) -> dict[str, str]:
         doubts = unmet_assumptions(self.model, self.point)
         if len(self.model.separated):
             names = listing(self.model.names[k] for k in self.model.separated)
-            how = self.model.regression.likelihood.words.separation
+            how = self.model.regression.likelihood.words.separation or "leave it no maximum"
             doubts["the data are separated"] = _SEPARATED.format(
                 names, how, ESTIMATORS[self.estimator].set_by
             )
@@ -169,6 +241,7 @@ class LikelihoodRefit(Refit):
     def notes(self, problem: Problem) -> list[str]:
         model, notes = self.model, [*self._doubts.values()]
         notes += ESTIMATORS[self.estimator].notes
+        notes += model.regression.likelihood.bound_notes(self.point.eta)
         notes += gap_notes(model.design, model.active, self.point.expansion.gradient)
         notes += model_fit_notes(model, problem) + model_notes(model)
         return notes + sandwich_notes(model, problem) + few_events_notes(model, problem)
@@ -176,7 +249,13 @@ class LikelihoodRefit(Refit):
     @cached_property
     def influence(self) -> Floats:
         """To first order."""
+        seen = self.model.regression.likelihood
         inverse = np.linalg.inv(self._root)
+        if seen.has_scale:  # the noise is on the selector's score, whose scale was held
+            information = (
+                seen.for_selection().expand(self.point.eta).information(self.model.columns)
+            )
+            inverse = np.linalg.inv(np.linalg.cholesky(information).T)
         return -self.model.in_users_units(self.model.columns @ inverse @ inverse.T).T
 
     @property

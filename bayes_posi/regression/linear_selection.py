@@ -131,6 +131,24 @@ class _LeastSquares(Refit):
         )
         return design.response_mean, self.noise.sigma * root
 
+    @property
+    def outcome(self) -> dict[str, Floats]:
+        return {"y": self.model.design.restored(self.model.response)}
+
+    def replicates(
+        self, estimates: Floats, scales: Floats, rng: np.random.Generator
+    ) -> dict[str, Floats]:
+        """Each has just that estimate. With robust errors, units' residuals take random signs."""
+        model, design, n = self.model, self.model.design, len(self.model.design.y)
+        if design.robust:
+            units = design.clusters.codes if design.clusters else np.arange(n)
+            signs = rng.choice([-1.0, 1.0], (len(estimates), units.max() + 1))[:, units]
+            noise = design.reflect((signs * design.reflect(model.residual)).T).T
+        else:
+            noise = self.noise.sigma * scales[:, None] * rng.standard_normal((len(estimates), n))
+        noise += (estimates @ model.triangle.T - noise @ model.basis) @ model.basis.T
+        return {"y": design.restored(noise + design.response_mean)}
+
     def notes(self, problem: Problem) -> list[str]:
         model = self.model
         notes = [_SIGMA_UNUSED] * (model.design.robust and self.noise.source == "given")

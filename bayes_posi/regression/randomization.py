@@ -34,7 +34,7 @@ class ScoreNoise(NamedTuple):
         return self.likelihood.gradient_noise(self.pilot, rng)
 
     def root(self, functions: Floats) -> Floats:
-        return np.linalg.cholesky(self.likelihood.expand(self.pilot).information(functions.T))
+        return np.linalg.cholesky(self.likelihood.noise_covariance(self.pilot, functions.T))
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from bayes_posi._support import checks
 from bayes_posi.core.selection import Selection
-from bayes_posi.families.by_name import FAMILIES, LINEAR
+from bayes_posi.families.by_name import is_linear
 from bayes_posi.regression.data import LikelihoodData, LinearData, Model
 from bayes_posi.regression.group_fit import likelihood_groups, linear_groups
 from bayes_posi.regression.lasso_fit import linear_lasso
@@ -25,5 +25,4 @@ _LIKELIHOOD = Route(LikelihoodData.read, likelihood_lasso, likelihood_groups)
 
 def route_of(model: Model) -> Route:
     checks.choice("estimator", model.estimator, ESTIMATORS)
-    routes = {LINEAR: _LEAST_SQUARES} | dict.fromkeys(FAMILIES, _LIKELIHOOD)
-    return routes[checks.choice("family", model.family, list(routes))]
+    return _LEAST_SQUARES if is_linear(model.family) else _LIKELIHOOD

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
-from bayes_posi.core.new_rows import NewRows
+from bayes_posi.core.fitted import NewRows
 from bayes_posi.core.rays import Stretches
 from bayes_posi.core.selection import any_problem_of, new_rows_of
 from bayes_posi.laws.estimated_variance import Freedom, t_quantile
@@ -52,7 +52,8 @@ def predictions(record: Record, X: Any, **roles: Any) -> pd.DataFrame:
             some = rows._replace(contrasts=contrasts[moved], base=rows.base[part][moved])
             found[:, moved] = adjusted(some, freedom[moved], record.alpha)
         ends[:, part] = found
-    values = rows.mean(np.column_stack([estimate, *ends]))
+    values = np.array(rows.mean(np.column_stack([estimate, *ends])))
+    values[:, 1:].sort(axis=1)  # a user's mean may fall
     return pd.DataFrame(values, rows.index, ["estimate", "lower", "upper"])
 
 

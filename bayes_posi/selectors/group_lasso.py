@@ -43,7 +43,7 @@ def group_lasso(
     errors: str = CONSTANT,
     cluster: Any = None,
     absorb: Any = None,
-    family: str = "gaussian",
+    family: Any = "gaussian",
     offset: Any = None,
     exposure: Any = None,
     trials: Any = None,

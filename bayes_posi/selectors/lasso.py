@@ -37,7 +37,7 @@ def lasso(
     errors: str = CONSTANT,
     cluster: Any = None,
     absorb: Any = None,
-    family: str = "gaussian",
+    family: Any = "gaussian",
     offset: Any = None,
     exposure: Any = None,
     trials: Any = None,
@@ -85,9 +85,11 @@ def lasso(
             columns, such as firm and year, give two-way clusters.
         absorb: For the linear model, one or more columns of labels. Each level has an effect of its
             own, which is swept out and not estimated. Columns are standardized after that.
-        family: "gaussian" (the linear model), "logistic", "poisson" or "cox".
+        family: "gaussian" (the linear model), "logistic", "poisson", "cox", "negative_binomial",
+            "ordinal", "student_t" or "gamma". Or a function from the linear predictor to a NumPyro
+            distribution, whose every `numpyro.param` is a nuisance that is fitted.
         offset: For another family, a term of each row's linear predictor whose coefficient is 1.
-        exposure: For "poisson", each row's time at risk, not logged.
+        exposure: For "poisson" and "negative_binomial", each row's time at risk, not logged.
         trials: For "logistic", each row's number of trials. y then counts its successes.
         strata: For "cox", one or more columns of labels. Each stratum, or matched set, has its own
             baseline hazard.

@@ -52,7 +52,7 @@ def firth_adjustment(X: Floats, loss: Loss, eta: Floats) -> Floats:
     """
     total = np.zeros(len(eta))
     for column in (X @ np.linalg.inv(linalg.cholesky(loss.expand(eta).information(X)))).T:
-        size = _MOVE / np.abs(column).max()
+        size = _MOVE * loss.unit / np.abs(column).max()
         ahead, behind = (loss.expand(eta + side * size * column) for side in (1, -1))
         change = ahead.hessian_times(column[:, None]) - behind.hessian_times(column[:, None])
         total += change[:, 0] / (4 * size)

@@ -42,12 +42,12 @@ def maximize(X: Floats, loss: Loss, start: Floats) -> Maximum:
     for _ in range(_MOST_STEPS):
         slope = here.gradient @ X
         step = _newton_step(X, here, slope)
-        move, gain = np.abs(X @ step).max(), -slope @ step
+        move, gain = np.abs(X @ step).max() / loss.unit, -slope @ step
         flat_steps += bool(gain < _FLAT * loss.total_weight / len(X) and move > 0.1)
         if flat_steps > 2:
             break
-        noise = 1e-13 * (abs(here.loss) + here.curvature.sum())
-        share = min(1.0, max(_LONGEST_MOVE, np.abs(eta).max()) / max(move, _SETTLED))
+        noise = loss.rounding * (abs(here.loss) + here.curvature.sum() * loss.unit**2)
+        share = min(1.0, max(_LONGEST_MOVE, np.abs(eta).max() / loss.unit) / max(move, _SETTLED))
         while share * move > _SETTLED:
             after = loss.expand(X @ (coef + share * step)).loss
             if np.isfinite(after) and after <= here.loss - 1e-4 * share * gain + noise:

@@ -17,7 +17,6 @@ from bayes_posi.solvers.penalties import Penalty
 
 ROUGH = 1e-3  # of lam: enough to predict with
 
-_ROUNDING = 1e-13
 _MOST_STEPS = 100
 _FEWEST_ADDED = 30
 _STRIDE = 0.6  # the ratio of one lam to the last, on the way to a small one
@@ -103,17 +102,17 @@ class PenalizedLikelihood:
         allowed = tolerance * lam * penalty.units
         working = tuple(columns.tolist())
         hessian = fit.hessian if working == fit.working else None
-        last, fresh = np.inf, False
+        last, fresh, unit, rounding = np.inf, False, self.loss.unit, self.loss.rounding
         for _ in range(_MOST_STEPS):
-            scale = (np.abs(here.gradient).sum() + here.curvature.sum()) / self._total_weight
+            scale = (np.abs(here.gradient).sum() + unit * here.curvature.sum()) / self._total_weight
             excess = (penalty.violations(coef, slope, lam) - allowed) / (scale * sizes)
             worst = excess.max(initial=0.0)
-            if worst <= _ROUNDING / 100 or (fresh and last / 2 < worst <= 1e3 * _ROUNDING):
+            if worst <= rounding / 100 or (fresh and last / 2 < worst <= 1e3 * rounding):
                 break
             fresh = hessian is None or worst > last / 5  # an old one serves while it gains digits
             if hessian is None or fresh:
                 hessian = here.information(X) / self._total_weight
-            target = _damped_minimum(penalty, hessian, slope, coef, lam, scale * sizes**2)
+            target = _damped_minimum(penalty, hessian, slope, coef, lam, scale / unit * sizes**2)
             coef, eta, here = self._search(X, penalty, lam, (coef, eta, here), slope, target)
             slope, last = self._gradient(X, here), worst
         else:
@@ -135,7 +134,11 @@ class PenalizedLikelihood:
         coef, eta, here = point
         step, before = target - coef, lam * penalty.value(coef)
         promised = slope @ step + lam * penalty.value(target) - before
-        noise = _ROUNDING * (abs(here.loss) + here.curvature.sum()) / self._total_weight
+        size = abs(here.loss) + here.curvature.sum() * self.loss.unit**2
+        noise, longest = (
+            self.loss.rounding * size / self._total_weight,
+            _LONGEST_MOVE * self.loss.unit,
+        )
         share, trial = 1.0, target
         for _ in range(80):
             moved = X @ trial
@@ -143,7 +146,7 @@ class PenalizedLikelihood:
             change = (there.loss - here.loss) / self._total_weight + lam * penalty.value(trial)
             if np.isfinite(change) and change - before <= 1e-4 * share * promised + noise:
                 return trial, moved, there
-            share = min(share / 2, _LONGEST_MOVE * share / max(np.abs(moved - eta).max(), 1e-300))
+            share = min(share / 2, longest * share / max(np.abs(moved - eta).max(), 1e-300))
             trial = coef + share * step
         raise _no_solution(lam)
 

@@ -15,12 +15,11 @@ from bayes_posi.core.selection import OWN_EVENT, Selection, any_problem_of, prov
 from bayes_posi.design.frames import by_name
 from bayes_posi.estimates.candidates import Estimates
 from bayes_posi.estimates.given import Given
-from bayes_posi.families.by_name import LINEAR
 from bayes_posi.methods.calibrated import least_plausible
 from bayes_posi.models.selected_model import regression_of
 from bayes_posi.selectors.from_estimates import EventDoesNotHold
 from bayes_posi.studies.fingerprint import fingerprint
-from bayes_posi.studies.responses import RESPONSES
+from bayes_posi.studies.responses import responses_for
 from bayes_posi.studies.scenarios import Scenario
 
 _PILOTS, _HITS = 60, 2  # a truth is common enough if so many of so many data sets select
@@ -69,7 +68,7 @@ def scenario_like(selection: Selection, noise: str, retune: bool) -> Scenario:
         "options": {name: value for name, value in options.items() if name in known},
         "name": "the selector's fit",
     }
-    return Scenario(**RESPONSES[options.get("family", LINEAR)].fields_like(model, fields))
+    return Scenario(**responses_for(model.family).fields_like(model, fields))
 
 
 @singledispatch
@@ -148,6 +147,9 @@ class _EstimatesScenario(Scenario):
 
     def _predictor(self, X: Any, coef: Floats) -> Floats:
         return coef
+
+    def _target(self, selection: Selection, predictor: Floats) -> Floats:
+        return self._oracle_mean(selection, predictor)
 
     def _oracle_mean(self, selection: Selection, predictor: Floats) -> Floats:
         return provenance_of(selection).model.target_at(predictor)

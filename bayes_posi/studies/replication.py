@@ -13,7 +13,7 @@ from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi._support.errors import ConvergenceWarning
 from bayes_posi._support.global_state import ignoring
 from bayes_posi._support.threads import one_blas_thread
-from bayes_posi.core.selection import Selection, any_problem_of, provenance_of
+from bayes_posi.core.selection import Selection, any_problem_of
 from bayes_posi.models.selected_model import regression_of
 from bayes_posi.results.result import Result, record_of
 from bayes_posi.studies.methods import Method
@@ -106,7 +106,7 @@ class Cell:
             subsets = _subsets(len(columns), rng) if method.regions else {}  # p^2 / 2 pairs
             record |= {"selected": columns, "true": true.tolist()}
         else:
-            target, subsets = _target(result, trial.selection, mean), trial.subsets
+            target, subsets = _target(result, trial.selection, mean, self.scenario), trial.subsets
             true = self.scenario._selected_columns(trial.selection, trial.coef)[1]
         groups = result.settings.get("groups", ())
         subsets = subsets | {"groups": [record_of(result).rows(name) for name in groups]}
@@ -139,12 +139,12 @@ def failure(error: BaseException) -> Record:
     return {"error": f"{type(error).__name__}: {error}"}
 
 
-def _target(result: Result, selection: Selection, mean: Floats) -> Floats:
+def _target(result: Result, selection: Selection, mean: Floats, scenario: Scenario) -> Floats:
     """What the result's intervals are meant to cover."""
     if list(result.summary().index) != selection.selected:
         raise ValueError("a study needs one interval for each row of the selection")
     if result.given not in ("inclusion", "high_value"):
-        return provenance_of(selection).model.target_at(mean)
+        return scenario._target(selection, mean)
     model = regression_of(selection)
     design, mean = model.design, model.design.whitened(mean)
     if result.given == "inclusion":

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,7 +15,7 @@ from bayes_posi._support.catalog import function_named
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection, provenance_of
 from bayes_posi.design.containers import refuse_too_large
-from bayes_posi.families.by_name import FAMILIES, LINEAR
+from bayes_posi.families.by_name import family_of, is_linear
 from bayes_posi.families.likelihood import Population
 from bayes_posi.models.likelihood_model import LikelihoodModel
 from bayes_posi.models.sandwich import linear_residuals
@@ -69,7 +70,7 @@ class Responses:
     The attributes are those of a `Scenario`. Each row has one response, whatever its weight.
     """
 
-    family: str
+    family: Any
     n: int
     sigma: float
     event_rate: float | None
@@ -92,6 +93,9 @@ class Responses:
 
     def draw(self, effects: Floats, noise: Floats, rng: np.random.Generator) -> Floats:
         return effects + self.sigma * (noise / np.sqrt(self._by_row("sample_weight", 1.0)))
+
+    def target(self, selection: Selection, predictor: Floats) -> Floats:
+        return provenance_of(selection).model.target_at(predictor)
 
     def oracle_mean(self, selection: Selection, predictor: Floats) -> Floats:
         """The truth, as `plug_in` takes it."""
@@ -120,8 +124,12 @@ class _LikelihoodResponses(Responses):
         if self.event_rate is not None:
             checks.positive("event_rate", self.event_rate)
         given = ("predictor", "weights", "offset", "rate")
-        checks.keywords("outcome", self.outcome, FAMILIES[self.family].population, given)
+        checks.keywords("outcome", self.outcome, self._kind.population, given)
         self._population(np.zeros(self.n))  # for its own checks
+
+    @cached_property
+    def _kind(self) -> Any:
+        return family_of(self.family)
 
     def require_full_model(self) -> None:
         raise InputError("The full model's methods are for a linear model. Use calibrated.")
@@ -133,7 +141,13 @@ class _LikelihoodResponses(Responses):
         return self._population(effects).draw(noise, rng)
 
     def oracle_mean(self, selection: Selection, predictor: Floats) -> Floats:
-        return provenance_of(selection).model.target_at(predictor)
+        return self.target(selection, predictor)
+
+    def target(self, selection: Selection, predictor: Floats) -> Floats:
+        model: Any = provenance_of(selection).model
+        traits = {name: value for name, value in self.outcome.items() if name != "intercept"}
+        own = self._kind.usual_rate is None  # its nuisances are the scenario's, and not the fit's
+        return model.target_at(predictor, **{"nuisances": None} | traits if own else {})
 
     @staticmethod
     def fields_like(model: LikelihoodModel, fields: dict[str, Any]) -> dict[str, Any]:
@@ -155,21 +169,29 @@ class _LikelihoodResponses(Responses):
         fitted = model.fitted
         with suppress(InputError):  # after one step there may be no maximum
             fitted = model.maximum("").coef
+        # The scenario's columns are not centred, and nuisances such as cutpoints depend on that.
+        shift = float(design.column_means @ fields["signal"])
+        outcome = likelihood.traits(
+            model.columns @ fitted + shift * (not design.intercept), len(fitted)
+        )
+        if likelihood.rate is None and design.intercept:
+            outcome["intercept"] = float(fitted[0]) - shift
+        del options["family"]
         return fields | {
             "design": X,
-            "family": options.pop("family"),
+            "family": model.family,
             "event_rate": likelihood.rate if design.intercept == likelihood.has_intercept else None,
-            "outcome": likelihood.traits(model.columns @ fitted, len(fitted)),
+            "outcome": outcome,
             "options": options,
         }
 
     def _population(self, effects: Floats) -> Population:
-        kind = FAMILIES[self.family]
+        kind = self._kind
         fixed_level = kind.has_intercept and not self.options.get("intercept", True)
         rate = self.event_rate or (None if fixed_level else kind.usual_rate)
         weights, offset = self._by_row("sample_weight", 1.0), self._by_row("offset", 0.0)
         return kind.population(effects, weights, offset, rate, **self.outcome)
 
 
-RESPONSES: dict[str, type[Responses]] = {LINEAR: Responses}
-RESPONSES |= dict.fromkeys(FAMILIES, _LikelihoodResponses)
+def responses_for(family: Any) -> type[Responses]:
+    return Responses if is_linear(family) else _LikelihoodResponses

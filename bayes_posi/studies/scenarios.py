@@ -16,17 +16,17 @@ from bayes_posi.core.selection import Selection, require_selection
 from bayes_posi.design.added_noise import checked_share
 from bayes_posi.design.frames import Data, by_name, checked_data
 from bayes_posi.design.groups import groups_of, spread_over
-from bayes_posi.families.by_name import FAMILIES, LINEAR
+from bayes_posi.families.by_name import LINEAR, family_of, is_linear
 from bayes_posi.models.selected_model import regression_of
 from bayes_posi.solvers.active_set import score_size
 from bayes_posi.solvers.plain_lasso import penalty_weights_of
 from bayes_posi.studies.fingerprint import fingerprint
 from bayes_posi.studies.responses import (
-    RESPONSES,
     Responses,
     checked_noise,
     cluster_codes,
     draw_noise,
+    responses_for,
     shared,
 )
 
@@ -93,7 +93,7 @@ class Scenario:
     placement: str = "first"
     noise: Any = "normal"
     clusters: Any = None
-    family: str = LINEAR
+    family: Any = LINEAR
     event_rate: float | None = None
     outcome: Mapping[str, Any] = field(default_factory=dict)
     sigma: float = 1.0
@@ -118,12 +118,15 @@ class Scenario:
 
     @property
     def _responses(self) -> Responses:
-        kind = RESPONSES[checks.choice("family", self.family, RESPONSES)]
+        kind = responses_for(self.family)
         return kind(self.family, self.n, self.sigma, self.event_rate, self.outcome, self.options)
 
     def _predictor(self, X: Floats, coef: Floats) -> Floats:
         """The true linear predictor, with any intercept."""
         return self._responses.predictor(X @ coef)
+
+    def _target(self, selection: Selection, predictor: Floats) -> Floats:
+        return self._responses.target(selection, predictor)
 
     def _oracle_mean(self, selection: Selection, predictor: Floats) -> Floats:
         return self._responses.oracle_mean(selection, predictor)
@@ -149,7 +152,7 @@ class Scenario:
         else:
             rows = np.zeros(np.shape(self.design)[:1])
             asked = not isinstance(self.options, Mapping) or self.options.get("intercept", True)
-            has_no_level = self.family in FAMILIES and not FAMILIES[self.family].has_intercept
+            has_no_level = not is_linear(self.family) and not family_of(self.family).has_intercept
             data = checked_data(self.design, rows, intercept=bool(asked or has_no_level))
             X, names = data.X, data.names
             clean["design"], (n, p) = np.ascontiguousarray(X), X.shape

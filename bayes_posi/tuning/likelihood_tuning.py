@@ -128,7 +128,7 @@ class LikelihoodFold:
         if not training.likelihood.events:
             raise _too_few_events(whole.loss)
         self.fit = self._problem().start(start.coef)
-        if np.ptp(self.fit.eta - start.eta[training.rows]) > _SEPARATED:
+        if np.ptp(self.fit.eta - start.eta[training.rows]) > _SEPARATED * whole.loss.unit:
             raise NoSolution("The unpenalized features separate the training rows.")
 
     @property
