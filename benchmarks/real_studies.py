@@ -137,6 +137,11 @@ def with_gaps(rng: Rng, family: str, cause: str, n: int = 400, p: int = 15) -> C
     return case._replace(X=X, options=case.options | {"missing": "impute"}, mean=None)
 
 
+def gappy(case: Case, rng: Rng) -> Case:
+    X = np.where(rng.random(case.X.shape) < 0.15, np.nan, case.X)
+    return case._replace(X=X, options=case.options | {"missing": "impute"})
+
+
 DESIGNS: dict[str, Callable[[Rng], Case]] = {
     **{name: partial(survival, layout=name) for name in ("strata", "entry", "matched sets")},
     "trials": lambda rng: plain(rng, "logistic", 60, 30, 0.4, trials=20),
@@ -155,6 +160,8 @@ DESIGNS: dict[str, Callable[[Rng], Case]] = {
         for cause in ("random", "a feature", "y")
         for family in ("gaussian", "logistic")
     },
+    "gaps within units": lambda rng: gappy(panel(rng, 50, 5, 1), rng),
+    "gaps within strata": lambda rng: gappy(survival(rng, "strata"), rng),
     "gaps by random, 100 x 200": partial(
         with_gaps, family="gaussian", cause="random", n=100, p=200
     ),

@@ -38,6 +38,11 @@ class Clusters:
         return f"{self.count:,} clusters{crossed}"
 
 
+def codes_of(labels: pd.Series) -> Ints:
+    """From 0, in the order of first sight. A missing label has -1."""
+    return pd.factorize(labels.to_numpy(dtype=object))[0]
+
+
 def are_nested(inner: Ints, outer: Ints) -> bool:
     """Whether each of the `inner` codes goes with only one of the `outer`."""
     last = np.zeros(inner.max() + 1, dtype=int)

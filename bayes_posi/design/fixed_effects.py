@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
-from scipy.sparse.linalg import cg
+from scipy.sparse.linalg import cg, lsqr
 
 from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi._support.errors import InputError
-from bayes_posi.design.clusters import Clusters, are_nested
+from bayes_posi.design.clusters import Clusters, are_nested, codes_of
 from bayes_posi.design.collinear import COLLINEAR
 from bayes_posi.design.leverage import summing
 
@@ -24,7 +24,7 @@ class FixedEffects:
     """The factor with the most levels is swept out by its means, and the rest by least squares."""
 
     def __init__(self, labels: Sequence[pd.Series], weights: Floats | None) -> None:
-        factors = [pd.factorize(column.to_numpy(dtype=object))[0] for column in labels]
+        factors = list(map(codes_of, labels))
         self.factors = sorted(factors, key=lambda codes: -codes.max())
         self.names = [
             f"{codes.max() + 1:,} levels" + f" of {column.name!r}" * isinstance(column.name, str)
@@ -51,6 +51,17 @@ class FixedEffects:
             varies = linalg.norm(rest, axis=0) > COLLINEAR * linalg.norm(part, axis=0)
             found[:, first : first + _COLUMNS_AT_ONCE] = rest * varies
         return found
+
+    def fitted(self, column: Floats) -> Floats:
+        """Each row's effects, from the rows that are not NaN. A level with none gets the mean."""
+        if not (seen := ~np.isnan(column)).any():
+            return np.zeros(len(column))
+        dummies = sparse.vstack([summing(codes) for codes in self.factors], "csr").T.tocsr()
+        dummies = dummies * np.maximum(seen @ dummies, 1) ** -0.5
+        level, dummies = column[seen].mean(), sparse.csr_array(dummies)
+        return (
+            level + dummies @ lsqr(dummies[seen], column[seen] - level, atol=1e-13, btol=1e-13)[0]
+        )
 
     def _within(self, columns: Floats) -> Floats:
         return columns - (self._means @ columns)[self.factors[0]]
@@ -130,7 +141,7 @@ class FixedEffects:
 
 def without_singletons(labels: Sequence[pd.Series], kept: Bools, notes: list[str]) -> Bools:
     """A row that is alone in its level is fitted exactly, and says nothing of any coefficient."""
-    factors: list[Ints] = [pd.factorize(column.to_numpy(dtype=object))[0] + 1 for column in labels]
+    factors: list[Ints] = [codes_of(column) + 1 for column in labels]
     found = kept.copy()
     while (alone := found & np.any([np.bincount(c, found)[c] == 1 for c in factors], axis=0)).any():
         found &= ~alone

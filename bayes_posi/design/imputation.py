@@ -4,15 +4,16 @@ The means are those of a normal law, which EM fits. They are then the best linea
 whatever the true law is, and that is what keeps a projection on them near the complete data's.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse, special
 from scipy.sparse import csgraph
 
 from bayes_posi._support.arrays import Bools, Floats, Ints
+from bayes_posi.design.fixed_effects import FixedEffects
 
 _BLOCK_SIZES = 12, 64  # a block has a fifth as many columns as there are rows, within these
 _NEIGHBOURS = 3
@@ -93,6 +94,19 @@ class Imputer:
             Z, _ = law.completed((found[:, law.columns] - means) / scales, own)
             found[:, law.columns] = np.where(own, means + scales * Z, X[:, law.columns])
         return found
+
+
+def filled_within(X: Floats, labels: Sequence[Any]) -> Floats:
+    """For a fit that compares rows only within the levels of some `labels`.
+
+    A gap gets its levels' effects, and what the row's other departures from theirs predict. A value
+    from all the rows would bring in differences between levels, and so shrink a coefficient.
+    """
+    gaps, sweep = np.isnan(X), FixedEffects(labels, None)
+    effects = np.column_stack([sweep.fitted(column) for column in X.T])
+    rest = X - effects
+    rest[np.abs(rest) <= 1e-9 * np.abs(effects).max(axis=0)] = 0.0
+    return np.where(gaps, effects + Imputer.of(rest).filled(rest), X)
 
 
 def _blocks(Z: Floats) -> Iterator[Ints]:

@@ -99,3 +99,17 @@ def test_empty_columns_and_rows_are_filled():
     result = bp.infer(table, y, missing="impute", lam=0.1, method="polyhedral")
     assert result.settings["n"] == len(y)
     assert np.isfinite(result.summary()).all(axis=None)
+
+
+@pytest.mark.parametrize("role", ["absorb", "strata"])
+def test_gaps_are_filled_within_the_levels_that_the_fit_compares_in(role):
+    """Filled from all the rows, the coefficient of 0.5 would come out near 0.2."""
+    rng, unit = np.random.default_rng(0), np.repeat(np.arange(600), 5)
+    own, within = 3 * rng.standard_normal(600)[unit], rng.standard_normal(3000)
+    table = pd.DataFrame({"x": own + within, "size": own}).mask(rng.random((3000, 2)) < 0.15)
+    y, options = 0.5 * within + own + rng.standard_normal(3000), {role: unit}
+    if role == "strata":
+        y, options["family"] = (rng.exponential(np.exp(-0.5 * within)), np.ones(3000)), "cox"
+    fit = bp.lasso(table, y, missing="impute", lam=1e-4, **options)
+    assert fit.selected == ["x"]
+    assert fit.estimate[0] == pytest.approx(0.5, abs=0.08)  # three standard errors
