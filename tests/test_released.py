@@ -69,12 +69,12 @@ def test_released_flags_keep_their_defaults_and_choices(path):
     assert not list(broken_flags(json.loads(path.read_text())["flags"], present))
 
 
-@pytest.mark.parametrize("words", ["d.csv --cluster id", "--cluster id d.csv"])
+@pytest.mark.parametrize("words", ["- --cluster id", "--cluster id -"])
 def test_the_file_may_still_follow_a_column_of_clusters(words):
     with mock.patch("bayes_posi.cli.commands.infer") as infer:
         main.main(["infer", "--response", "y", *words.split()])
     (arguments,) = infer.call_args.args
-    assert (arguments.file, arguments.cluster) == (Path("d.csv"), ["id"])
+    assert (arguments.file, arguments.cluster) == (Path("-"), ["id"])
 
 
 def test_a_released_command_keeps_its_method():

@@ -200,7 +200,10 @@ def _analyse(
 def _outputs(
     result: "bp.Result", arguments: Namespace, title: str, new_rows: Any = None
 ) -> list[Callable[[], object]]:
-    predictions = None if new_rows is None else result.predict(new_rows)
+    predictions = None
+    if new_rows is not None:
+        roles = {role: getattr(arguments, role) for role in ("offset", "exposure")}
+        predictions = result.predict(new_rows, **{r: c for r, c in roles.items() if c in new_rows})
 
     def remark() -> None:
         if arguments.format != "table":
@@ -216,7 +219,9 @@ def _outputs(
             say(f"Note: {note}")
 
     def report() -> None:
-        result.report(arguments.report, title=title, predict=new_rows)
+        from bayes_posi.results.report import write_report
+
+        write_report(record_of(result), arguments.report, title, predictions)
         say(f"The report is in {arguments.report}.")
 
     outputs: list[Callable[[], object]] = [

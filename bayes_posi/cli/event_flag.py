@@ -30,6 +30,8 @@ def event_parts(arguments: Namespace) -> tuple[str | None, str | None]:
             )
         column, equals, value = arguments.event.partition("=")
         return column, value if equals else None
+    if arguments.event is not None and arguments.trials:
+        raise InputError("With --trials the response counts the events. Leave --event out.")
     if arguments.event is not None and not marked_by:
         takers = " or ".join(filter(_MARKED_BY.get, _MARKED_BY))
         raise InputError(f"--event goes with --family {takers}.")

@@ -93,9 +93,10 @@ def columns_of(arguments: Namespace, flag: str) -> list[str]:
 
 def settle_file(parser: ArgumentParser, arguments: Namespace) -> None:
     """`--cluster id data.csv` gives both words to the flag, and the last is the file."""
-    lists = (columns_of(arguments, flag) for flag in SPECIAL_COLUMNS)
-    if arguments.file is None and (names := next((n for n in lists if n[1:]), None)):
-        arguments.file = Path(names.pop())
+    if arguments.file is None:
+        lists = [columns_of(arguments, flag) for flag in SPECIAL_COLUMNS]
+        for names in (n for n in lists if n[1:] and (n[-1] == "-" or Path(n[-1]).exists())):
+            arguments.file = arguments.file or Path(names.pop())
     if arguments.file is None:
         parser.error("the following arguments are required: file")
 

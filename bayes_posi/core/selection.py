@@ -87,9 +87,9 @@ class Selection:
 
         Args:
             X: Rows with the columns of the fit. They are coded, and filled, as its own were.
-            offset: If the fit had one: a value for each row, or one for all. By default it is the
-                column of X with the name that the fit's had, or else 0.
-            exposure: The same for an exposure. Without a column it is 1, which gives a rate.
+            offset: If the fit had one: a value for each row, or one for all. By default it is 0,
+                unless it was a column of a formula's data that X has too.
+            exposure: The same for an exposure. By default it is 1, which gives a rate.
 
         Raises:
             InputError: If a column is lacking, or a category has a level that the fit did not see.

@@ -138,8 +138,8 @@ def with_levels(column: pd.Series, levels: Any) -> pd.Series:
     found = [places.get(value, places.get(level_name(value))) for value in values]
     if unseen := [level_name(v) for v, place in zip(values, found, strict=True) if place is None]:
         raise InputError(
-            f"{column.name!r} has the level(s) {listing(unseen)}, which the fit did not see, so "
-            f"nothing is known of them. Use {listing(names)}, or leave those rows out."
+            f"{column.name!r} has the level(s) {listing(unseen)}, which the fit does not have, "
+            f"so nothing is known of them. Use {listing(names)}, or leave those rows out."
         )
     category = pd.Categorical.from_codes(np.array([*found, -1])[codes], levels)
     return pd.Series(category, column.index, name=column.name)

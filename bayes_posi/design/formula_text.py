@@ -9,6 +9,7 @@ from collections.abc import Sequence
 _TOKEN = re.compile(
     r"""\bQ\(\s*(?:"(?P<double>[^"]*)"|'(?P<single>[^']*)')\s*\)"""
     r"""|"[^"]*"|'[^']*'|`(?P<quoted>[^`]*)`"""
+    r"|(?<![\w.])(?P<owner>[^\W\d][\w.]*)(?=\.\w+\s*\()"  # of a method
     r"|(?<![\w.])(?P<word>[^\W\d][\w.]*+)(?!\s*(?:\(|=(?!=)))"  # not a function, nor a keyword
 )
 _ALIAS = re.compile(r"_column_(\d+)_")
@@ -36,13 +37,25 @@ def aliased(formula: str, names: Sequence[str]) -> tuple[str, list[str]]:
         if found.lastgroup is None:
             return found[0]
         name = found[found.lastgroup]
-        if found.lastgroup == "word" and name not in places:
+        if found.lastgroup in ("word", "owner") and name not in places:
             return found[0]
         if name not in places:
             unknown.append(name)
         return alias(places.get(name, 0))
 
     return _TOKEN.sub(swap, formula), unknown
+
+
+def unknown_terms(code: str) -> list[str]:
+    """The words outside any call that are no alias. formulaic lets one be subtracted in silence."""
+    from formulaic.parser.algos.tokenize import tokenize
+
+    plain = (
+        token.token
+        for token in tokenize(code)
+        if token.kind.value == "name" or ("[" in token.token and "(" not in token.token)
+    )
+    return [word for word in plain if word != "." and not _ALIAS.fullmatch(word)]
 
 
 def positions_in(code: object) -> list[int]:

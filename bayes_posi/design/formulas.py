@@ -13,7 +13,7 @@ from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
 from bayes_posi.design.coding import TERMS
 from bayes_posi.design.containers import as_frame
-from bayes_posi.design.formula_text import alias, aliased, positions_in, restored
+from bayes_posi.design.formula_text import alias, aliased, positions_in, restored, unknown_terms
 
 _Arguments = ParamSpec("_Arguments")
 _Found = TypeVar("_Found")
@@ -28,7 +28,9 @@ def takes_formula(function: Callable[_Arguments, _Found]) -> Callable[_Arguments
 
     @wraps(function)
     def call(*arguments: Any, **options: Any) -> _Found:
-        if "data" in options and "y" not in options:
+        if "data" in options:
+            if "y" in options or arguments[1:]:
+                raise InputError("data goes with a formula, in place of y. Leave one out.")
             options["y"] = options.pop("data")
         given = signature.bind(*arguments, **options).arguments
         if isinstance(given["X"], str):
@@ -66,6 +68,8 @@ def expanded(formula: str, data: Any, options: dict[str, Any]) -> tuple[Any, Any
         raise InputError(
             'A formula has one "~" and no "|". For fixed effects, pass absorb= (--absorb).'
         )
+    for word in unknown_terms(right):
+        checks.positions("The formula", restored(word, names), names, "a column of the data")
     terms = [term for term in parsed if term.degree]
     used = [names[j] for j in positions_in([left, terms])]
     if repeated := set(used).intersection(frame.columns[frame.columns.duplicated()]):
@@ -80,6 +84,9 @@ def expanded(formula: str, data: Any, options: dict[str, Any]) -> tuple[Any, Any
     more |= {"entry": entry[0]} if entry else {}
     more |= {"intercept": False} if len(terms) == len(parsed) else {}
     made = Terms(formula, terms, frame)
+    for role in ("offset", "exposure"):
+        if (name := getattr((options | more).get(role), "name", None)) in taken:
+            made.role_columns[role] = name
     X = made.features(frame)
     X.attrs = {**getattr(data, "attrs", {}), TERMS: made}
     return X, y, more
@@ -110,8 +117,12 @@ def _roles(frame: pd.DataFrame, options: dict[str, Any]) -> tuple[dict[str, Any]
             checks.positions(role, items, list(frame.columns), "a column of the data")
             items = [found.setdefault(role, frame[items].squeeze(axis=1))]
         for item in items:
-            own = item.columns if isinstance(item, pd.DataFrame) else [getattr(item, "name", None)]
-            taken |= {str(name) for name in own if name is not None}
+            if isinstance(item, pd.DataFrame | pd.Series):
+                # pandas keeps a column's name through a logarithm, so its values must agree too.
+                own = ((str(name), column) for name, column in pd.DataFrame(item).items())
+                taken |= {
+                    name for name, column in own if name in frame and column.equals(frame[name])
+                }
     return found, taken
 
 
@@ -123,6 +134,8 @@ def _response(code: str, frame: pd.DataFrame) -> list[Any]:
     with explained(code, names):
         node: Any = ast.parse(code, mode="eval").body
     parts = [node]
+    if isinstance(node, ast.Call) and ast.unparse(node.func) == "cbind":
+        raise InputError("Put just the successes on the left, and pass trials (--trials).")
     if isinstance(node, ast.Call) and ast.unparse(node.func) == "Surv":
         parts = node.args
         if node.keywords or len(parts) not in (2, 3):

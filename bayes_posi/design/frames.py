@@ -19,7 +19,7 @@ from bayes_posi.design.collinear import COLLINEAR
 from bayes_posi.design.containers import as_frame, is_unlabelled
 from bayes_posi.design.fixed_effects import without_singletons
 from bayes_posi.design.gaps import NUMERIC_ROLES, complete_rows, fill_constants, filling_notes
-from bayes_posi.design.imputation import Imputer
+from bayes_posi.design.imputation import Imputer, filled_within
 from bayes_posi.design.missing_codes import code_notes
 from bayes_posi.design.refusals import collecting, refuse_all
 from bayes_posi.design.summary_rows import named_summaries
@@ -44,7 +44,11 @@ class Data(NamedTuple):
 
     def labels(self, role: str) -> list[pd.Series]:
         """The columns of a role that may have several."""
-        return [column for name, column in self.beside.items() if name.split()[0] == role]
+        return _columns_for(role, self.beside)
+
+
+def _columns_for(role: str, beside: Mapping[str, pd.Series]) -> list[pd.Series]:
+    return [column for name, column in beside.items() if name.split()[0] == role]
 
 
 def checked_data(
@@ -83,13 +87,17 @@ def checked_data(
     tidy = columns.with_levels_in_use(usable, notes)
     features, names, categories = columns.coded(tidy)
     levels = {c.name: tidy[c.name].cat.categories for c in categories}
+    others = {r: f.iloc[kept, 0].copy() for r, f in frames.items() if r not in NUMERIC_ROLES}
     imputer, gaps = None, pd.DataFrame()
     if imputes:
         whole, _ = with_baselines(features, names, categories)
         imputer, gaps = Imputer.of(whole), (marks := tidy.isna()).loc[:, marks.any()]
-        features = np.asfortranarray(imputer.filled(whole)[:, : len(names)])
+        labels = _columns_for("absorb", others) or _columns_for("strata", others)
+        whole = filled_within(whole, labels) if labels and not gaps.empty else imputer.filled(whole)
+        features = np.asfortranarray(whole[:, : len(names)])
         notes += filling_notes(gaps, tidy.shape[1])
-    coding = Coding(list(tidy), levels, getattr(X, "attrs", {}).get(TERMS), imputer, gaps)
+    terms = getattr(X, "attrs", {}).get(TERMS)
+    coding = Coding(list(tidy), levels, terms and terms.on_rows(kept), imputer, gaps)
     if categories and not intercept and not _spans_a_constant(features):
         features, names, categories = _with_first_level(features, names, categories)
     notes += _coding_notes(categories)
@@ -103,7 +111,6 @@ def checked_data(
             f"The row(s) {listing(summaries)} may be totals, means or other summaries of the rest, "
             "and were used as observations. If they are none, drop them."
         )
-    others = {r: f.iloc[kept, 0].copy() for r, f in frames.items() if r not in NUMERIC_ROLES}
     weights = vectors.get("sample_weight")
     incomplete = () if kept.all() or imputes else {*frames["X"].columns[frames["X"].isna().any()]}
     facts = kept, others, categories, incomplete, coding
@@ -300,6 +307,12 @@ def expand(wanted: Any, names: Sequence[str]) -> list[str]:
 def _columns_of(label: object, known: Collection[str]) -> list[str]:
     name = str(label)
     parts = [] if name in known else [column for column in known if is_part(column, name)]
+    if "(" in name and not parts and name not in known:  # a formula's term, however it is spaced
+        parts = [
+            c
+            for c in known
+            if is_part(c.replace(" ", "") + "[]" * (c[-1] != "]"), name.replace(" ", ""))
+        ]
     return parts or [name]
 
 

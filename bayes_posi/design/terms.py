@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from copy import copy
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from formulaic.transforms import TRANSFORMS, basis_spline, natural_cubic_spline
 from formulaic.utils.stateful_transforms import stateful_eval, stateful_transform
 
 from bayes_posi._support import checks
+from bayes_posi._support.arrays import Bools
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.global_state import ignoring
 from bayes_posi.design import columns
@@ -98,12 +100,14 @@ class Terms:
     Attributes:
         sources: The columns of the data that the terms use.
         groups: The columns of each term that makes several, unless it is one category.
+        role_columns: The column of the data that was the "offset" or the "exposure", if one was.
     """
 
     def __init__(self, text: str, terms: Sequence[Any], data: pd.DataFrame) -> None:
         self.text, self._terms, self._names = text, terms, list(data.columns)
         self.sources = [self._names[j] for j in positions_in(terms)]
         self.groups: dict[str, list[str]] = {}
+        self.role_columns: dict[str, str] = {}
         made = {j for term in terms if not _is_plain(term) for j in positions_in(term)}
         # A category's own term decides how its interactions are coded.
         self._made = [term for term in terms if made.issuperset(positions_in(term))]
@@ -111,9 +115,10 @@ class Terms:
         for name in frame.columns[frame.isna().all()]:
             raise InputError(f"{restored(name, self._names)!r} has no values. Leave it out.")
         self._usual = {name: column.dropna().iloc[0] for name, column in frame.items()}
+        self._categories = frame.select_dtypes("category")
         self._levels = {
             name: column.cat.remove_unused_categories().cat.categories
-            for name, column in frame.select_dtypes("category").items()
+            for name, column in self._categories.items()
         }
         self._spec = ModelSpec(formula=Formula(["1", *self._made]), na_action="ignore")
         self._unrepeatable = [code for code in self._codes if not self._is_by_row(code, frame)]
@@ -127,12 +132,13 @@ class Terms:
         return list(dict.fromkeys(factor.expr for term in self._made for factor in term.factors))
 
     def _is_by_row(self, code: str, frame: pd.DataFrame) -> bool:
-        """Whether a row's value stays the same among other rows. The first call sets the knots."""
+        """Whether a row's value stays the same without the rest. The first call sets the knots."""
         state = self._spec.transform_state
         whole = evaluated(code, frame, self._names, state)
         try:
-            half = evaluated(code, frame.iloc[: len(frame) // 2 + 1], self._names, state)
-            pd.testing.assert_frame_equal(half, whole.loc[half.index], rtol=1e-9, atol=1e-12)
+            for row in whole.index[:: 1 + len(whole) // 5]:
+                alone = evaluated(code, frame.iloc[[row]], self._names, state).set_axis([row])
+                pd.testing.assert_frame_equal(alone, whole.loc[[row]], rtol=1e-9, atol=1e-12)
         except (AssertionError, InputError):
             return False
         return True
@@ -143,6 +149,8 @@ class Terms:
                 f"{restored(self._unrepeatable[0], self._names)} depends on the other rows, so new "
                 "rows cannot be coded as the old were. Use center() or scale(), or a fixed number."
             )
+        for code, seen in self._categories.items():
+            columns.with_levels(data[restored(code, self._names)], seen.cat.categories)
         return self.features(data)
 
     def features(self, data: pd.DataFrame) -> pd.DataFrame:
@@ -171,22 +179,31 @@ class Terms:
         )
 
     def _made_columns(self, frame: pd.DataFrame) -> dict[Any, pd.DataFrame]:
-        for code in self._codes:
-            values = evaluated(code, frame, self._names, self._spec.transform_state)
-            known = self._spec.encoder_state.get(code, (None, {}))[1].get("categories")
-            if known is not None and len(values):
-                columns.with_levels(values[0].rename(restored(code, self._names)), known)
+        values = {
+            c: evaluated(c, frame, self._names, self._spec.transform_state) for c in self._codes
+        }
         with explained(" + ".join(map(str, self._made)), self._names):
             whole = frame.fillna(self._usual).reset_index(drop=True)
             matrix = self._spec.get_model_matrix(whole, context=_FUNCTIONS)
         self._spec, table = matrix.model_spec, pd.DataFrame(matrix.__wrapped__).astype(float)
+        for code, own in values.items():  # formulaic would put any other level with the baseline
+            if len(known := self._known_levels(code)) and len(own):
+                columns.with_levels(own[0].rename(restored(code, self._names)), known)
         return {term: table.iloc[:, places] for term, places in self._spec.term_indices.items()}
+
+    def _known_levels(self, code: str) -> list[Any]:
+        return self._spec.encoder_state.get(code, (None, {}))[1].get("categories", [])
+
+    def on_rows(self, kept: Bools) -> Self:
+        """For a fit to just these rows. A level that only the others had is then unseen."""
+        found, rows = copy(self), self._categories[kept]
+        found._categories = rows.apply(lambda column: column.cat.remove_unused_categories())
+        return found
 
     def _as_category(self, term: Any, own: pd.DataFrame) -> pd.Series | None:
         """A category that is coded against a baseline is left for the design to code."""
         code = term.factors[0].expr
-        levels = self._spec.encoder_state.get(code, (None, {}))[1].get("categories", [])
-        by_label = {f"{code}[T.{level}]": columns.level_name(level) for level in levels}
+        by_label = {f"{code}[T.{k}]": columns.level_name(k) for k in self._known_levels(code)}
         coded = [by_label.pop(label, None) for label in own]
         if len(term.factors) > 1 or None in coded or len(by_label) != 1:
             return None

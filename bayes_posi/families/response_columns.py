@@ -10,6 +10,7 @@ from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi._support.checks import listing
 from bayes_posi._support.errors import InputError
 from bayes_posi.design import spellings
+from bayes_posi.design.clusters import codes_of
 from bayes_posi.design.columns import is_text, places
 from bayes_posi.design.containers import as_frame
 
@@ -84,7 +85,7 @@ def label(column: pd.Series, otherwise: str) -> str:
 
 def as_codes(labels: pd.Series) -> Floats:
     """A number for each distinct label, or NaN."""
-    codes = pd.factorize(labels.to_numpy(dtype=object))[0]
+    codes = codes_of(labels)
     return np.where(codes < 0, np.nan, codes)
 
 

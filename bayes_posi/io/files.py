@@ -262,6 +262,7 @@ def _typed(column: pd.Series, reading: Reading) -> pd.Series:
 
 
 def _two_roles_note(feature: pd.Series, flag: str) -> str:
+    flag = flag.split()[0]  # without the number of a second column
     note = f"{feature.name!r} gives {flag}, and is a feature too, since another flag names it."
     if flag == "--cluster" and feature.dtype.kind in "iuf":
         note += " It is used as a number. For an effect of each cluster, add it to --categorical."

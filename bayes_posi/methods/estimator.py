@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
@@ -93,6 +93,7 @@ class SelectiveLasso(RegressorMixin, BaseEstimator):
             return float(super().score(X, y, sample_weight))
         weights = None if sample_weight is None else np.asarray(sample_weight, dtype=float)
         new = self._likelihood.of(self._likelihood.read(y).values, weights)
+        check_consistent_length(predictor, new.y)
         new.require_variation()
         return 1 - new.deviance(predictor) / new.deviance(0 * predictor + new.null_intercept)
 

@@ -20,7 +20,7 @@ from bayes_posi.solvers.plain_lasso import reduce_to_plain
 from bayes_posi.solvers.proximal_newton import Fit, PenalizedLikelihood
 
 _MOST_NAMED = 10
-AS_FIRTH = 'Or use estimator="firth" (--estimator firth), whose estimate is always finite.'
+AS_FIRTH = 'Or use estimator="firth" (--estimator firth), whose estimate is finite.'
 
 
 @dataclass(frozen=True, eq=False)

@@ -119,5 +119,6 @@ def linear_model_of(selection: Selection) -> LinearModel:
     return one_variance_model(
         selection,
         "This holds only for a linear model with independent noise of one variance, and the "
-        f"selection is of another kind, or has other errors. {ALWAYS_VALID}.",
+        f"selection is of another kind, or has other errors. {ALWAYS_VALID}. If gaps were filled, "
+        'errors="constant" (--errors constant) keeps one variance.',
     )

@@ -15,6 +15,7 @@ from bayes_posi.core.candidates import Candidates
 from bayes_posi.core.exhibits import Search
 from bayes_posi.core.selection import ALWAYS_VALID, Selection, provenance_of
 from bayes_posi.design.design import Design
+from bayes_posi.design.frames import refuse_other_indexes
 from bayes_posi.families.by_name import LINEAR
 
 if TYPE_CHECKING:
@@ -76,17 +77,18 @@ class SelectedModel(Candidates):
     def offset_of(self, rows: pd.DataFrame, roles: Mapping[str, Any]) -> Floats:
         """That of new rows, from the `roles` that the user gave for them or else from a column."""
         found = np.zeros(len(rows))
+        terms = self.design.coding.terms
         for role, value in roles.items():
-            if (own := self.design.beside.get(role)) is None:
+            if role not in self.design.beside:
                 if value is not None:
                     raise InputError(f"The fit had no {role}, so new rows take none. Leave it out.")
                 continue
-            if value is None and not (isinstance(own.name, str) and own.name in rows):
+            if value is None and (value := terms and terms.role_columns.get(role)) not in rows:
                 continue
-            name = own.name if value is None else value
-            if isinstance(name, str):
-                checks.positions(role, name, list(rows), "a column of the new rows")
-            value = rows[name] if isinstance(name, str) else value
+            if isinstance(value, str):
+                checks.positions(role, value, list(rows), "a column of the new rows")
+                value = rows[value]
+            refuse_other_indexes({"X": rows, role: value})
             values = checks.vector(
                 role, value if np.ndim(value) else [value] * len(rows), len(rows)
             )

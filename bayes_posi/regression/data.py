@@ -62,6 +62,8 @@ class LinearData:
     @classmethod
     def read(cls, X: Any, y: Any, seed: int, model: Model, **rows: Any) -> Self:
         """From the user's arguments. `rows` are those of `make_design`."""
+        if model.estimator == FIRTH:
+            raise InputError('estimator="firth" does not apply to the linear model. Leave it out.')
         _refuse_given("the linear model", offset=model.offset, **model.own)
         return cls.of(make_design(X, y, **rows), model.sigma, seed)
 

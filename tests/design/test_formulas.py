@@ -112,6 +112,10 @@ def test_odd_names_can_be_written():
         ("y ~ log(site)", "fails at 'log\\(site\\)'"),
         ("y ~ age + strata(site)", "Pass it as strata="),
         ("y ~ age | site", "absorb="),
+        ("y ~ . - Ward", "Did you mean 'ward'"),
+        ("y ~ age * dose - age:Dose", "Did you mean 'dose'"),
+        ("y ~ . - site[west]", "is not a column"),
+        ("y ~ C(site, levels=['west', 'east'])", r"level\(s\) 'north'"),
         ("y ~ 1", "no feature"),
         ("y ~ y + age", "both sides"),
         ("~ age", "a formula with a response"),
@@ -130,3 +134,13 @@ def test_other_functions_of_x_and_y_take_one(function, options):
     X = DATA[["age", "site"]].assign(**{"log(dose)": np.log(DATA.dose)})
     found = function("y ~ age + site + log(dose)", DATA, **options)
     assert repr(found) == repr(function(X, DATA.y, **options))
+
+
+def test_a_role_that_is_made_from_a_column_leaves_it_in_the_dot():
+    assert "dose" in bp.lasso("y ~ .", DATA, sample_weight=1 / DATA.dose, lam=0.05).feature_names
+
+
+def test_a_column_has_its_methods_and_a_term_is_found_however_it_is_spaced():
+    weights = {"ns(age,df=3)": 0, "I(dose-dose.mean())": 0}
+    found = bp.lasso("y ~ ns(age,df=3) + I(dose-dose.mean())", DATA, lam=9, penalty_weights=weights)
+    assert len(found.selected) == 4

@@ -118,11 +118,27 @@ def test_new_rows_are_coded_and_filled_as_the_old_were():
         ("site + age", {"age": np.nan}, "lack a value of 'age'"),
         ("site + age", {"age": "old"}, "held numbers in the fit"),
         ("I(age - np.mean(age))", {}, "depends on the other rows"),
+        ("I(poisson - np.min(poisson))", {}, "depends on the other rows"),
     ],
 )
 def test_rows_that_cannot_be_coded_are_refused(terms, change, message):
     with pytest.raises(bp.InputError, match=message):
         bp.lasso(f"gaussian ~ {terms}", OLD, lam=1e-6).predict(NEW.assign(**change))
+
+
+def test_a_level_whose_rows_were_all_dropped_is_unseen():
+    gappy = OLD.assign(gaussian=OLD.gaussian.mask(OLD.site == "c"))
+    with pytest.raises(bp.InputError, match="level"):
+        bp.lasso("gaussian ~ site:age", gappy, missing="drop", lam=0.01).predict(
+            NEW.assign(site="c")
+        )
+
+
+def test_an_offset_that_was_made_from_a_column_is_not_taken_for_that_column():
+    fit = bp.lasso("poisson ~ age", OLD, family="poisson", offset=np.log(OLD.w), lam=0.01)
+    np.testing.assert_allclose(fit.predict(NEW) * NEW.w, fit.predict(NEW, offset=np.log(NEW.w)))
+    with pytest.raises(bp.InputError, match="different pandas indexes"):
+        fit.predict(NEW, offset=NEW.log_w[::-1])
 
 
 def test_results_that_cannot_predict_say_why(tmp_path):
