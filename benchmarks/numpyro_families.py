@@ -26,7 +26,7 @@ OUTCOMES = {
 }
 # A coefficient's standard error is about this, over the root of the number of rows.
 SPREADS = {"negative_binomial": 1.0, "ordinal": 2.0, "student_t": 1.3, "gamma": 0.8}
-DESIGNS = {"weak": (200, 30, 0.35), "strong": (200, 30, 1.0), "wide": (100, 200, 0.8)}
+DESIGNS = {"weak": (120, 20, 0.45), "strong": (120, 20, 1.0), "wide": (100, 200, 0.8)}
 
 
 def coverage(words: list[str], sets: int, **options: object) -> None:

@@ -8,9 +8,9 @@ import numpy as np
 from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi.families.likelihood import Expansion
 
-_MOST_STEPS, _MOST_HALVINGS = 100, 25
+_MOST_STEPS, _MOST_HALVINGS = 60, 12
 _SETTLED = 1e-4  # the next step, which is taken on the quadratic, leaves about its square
-_LONGEST_STEP = 2.0
+_LONGEST_STEP, _FARTHEST = 2.0, 60.0
 _FLAT = 0.01  # the log-likelihood that is left to gain on the way to a bound
 
 Derivatives = Callable[[Floats], tuple[Floats, Floats, Floats]]
@@ -59,12 +59,12 @@ class Profile(NamedTuple):
 
 def profiled(at: Derivatives, weights: Floats, theta: Floats, centre: Floats) -> Profile:
     """By Newton's method from `theta`. Bounds lie away from `centre`. It fails with loss inf."""
-    losses, slopes, curvatures = at(theta)
+    (losses, slopes, curvatures), start = at(theta), theta
     loss: Any
     loss, moving, inverse = weights @ losses, np.zeros(len(theta), dtype=bool), np.zeros((0, 0))
     for _ in range(_MOST_STEPS if len(theta) else 0):
         gradient, hessian = weights @ slopes[:, 1:], (curvatures.T @ weights)[1:, 1:]
-        if not np.isfinite(loss + hessian.sum()):
+        if not np.isfinite(loss + hessian.sum()) or np.abs(theta - start).max() > _FARTHEST:
             loss, moving, inverse = np.inf, moving & False, np.zeros((0, 0))
             break
         flat = (np.abs(gradient) < _FLAT * weights.mean()) & (

@@ -158,7 +158,7 @@ class LikelihoodData:
         if not (share := checked_share(holdback)):
             return self
         regression, likelihood = self.regression, self.regression.likelihood
-        here = likelihood.expand(pilot := pilot_fit(regression)[0])
+        here = likelihood.expand(pilot := pilot_fit(regression))
         law: FactorNoise | ScoreNoise = ScoreNoise(likelihood, pilot)
         if self.design.robust:
             law = FactorNoise(by_unit(self.design, here.gradient))

@@ -46,8 +46,8 @@ _ONE_STEP = (
     'seldom. estimator="refit" does.'
 )
 _PILOT = (
-    "The selection and the standard errors rest on the dispersion of a first fit, which had only "
-    "the features that stand out from noise."
+    "The selection and the standard errors rest on the dispersion of a first fit, which the "
+    "selection could not flatter."
 )
 
 
