@@ -28,6 +28,11 @@ class NewRows(NamedTuple):
 class FittedModel(ABC):
     """Draws come in rows. Each has a factor in `scales` on the noise that the selection took."""
 
+    @property
+    @abstractmethod
+    def sigma(self) -> float:
+        """The noise level that the selection took."""
+
     @abstractmethod
     def new_rows(self, X: Any, **roles: Any) -> NewRows:
         """The `roles` are any offset or exposure."""

@@ -142,7 +142,9 @@ class ByDistribution(Likelihood):
         spread = np.linalg.cholesky(here.inverse * self.optimism(eta))
         theta = np.tile(here.theta, (len(moves), 1))
         noise = rng.standard_normal((len(moves), len(spread))) @ spread.T
-        theta[:, here.moving] += moves @ here.moves(X).T + noise
+        # A scale's tie to the coefficients is chance, which would mislead far from the fit.
+        follows = ~self.family.held_among(self.law)[here.moving]
+        theta[:, here.moving] += moves @ here.moves(X).T * follows + noise
         return theta
 
     def named(self, theta: Floats) -> dict[str, Floats]:

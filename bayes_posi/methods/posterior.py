@@ -19,8 +19,10 @@ from bayes_posi.core.selection import (
     with_common_freedom,
     with_sigma,
 )
+from bayes_posi.design.frames import by_name
 from bayes_posi.distributions.adjusted_likelihood import approximate, condition_of
 from bayes_posi.distributions.residual_length import residual_of
+from bayes_posi.distributions.separate import Separate
 from bayes_posi.methods.from_plug_ins import SIGNS_TOO
 from bayes_posi.regions.deviations import INTERVAL_COLUMNS, interval_table
 from bayes_posi.results.assemble import Method, assemble, words_of
@@ -32,6 +34,7 @@ from bayes_posi.sampling.posterior_sampler import Priors, sample_posterior
 from bayes_posi.sampling.priors import checked_dimensions
 from bayes_posi.sampling.replicates import with_replicates
 from bayes_posi.sampling.verdict import divergence_problems
+from bayes_posi.sampling.whole_model import with_other_parameters
 
 _PRIOR_WIDTH = 2.5
 _METHOD = Method(
@@ -93,8 +96,9 @@ def posterior(
     Args:
         selection: From any selector.
         prior: In the original units: a NumPyro distribution for one coefficient or for all of
-            them, or a NumPyro model without arguments that returns them. The default is normal,
-            with mean 0 and standard deviation 2.5 sd(y) / sd(x).
+            them, a dict of distributions by feature, or a NumPyro model without arguments that
+            returns the coefficients. The default, which serves any feature that a dict leaves out,
+            is normal, with mean 0 and standard deviation 2.5 sd(y) / sd(x).
         sigma_prior: A NumPyro distribution for the noise standard deviation of a linear model.
             By default the selection's sigma is taken as known.
         alpha: One minus the posterior probability of the intervals, which are equal-tailed.
@@ -149,6 +153,7 @@ def posterior(
         key, replicate_key = jax.random.split(jax.random.key(seed))
         fit = sample_posterior(approximation, priors, lengths, options, key, progress)
         groups = with_replicates(fit, replicate_key)
+    groups = with_other_parameters(groups, provenance_of(selection).fitted, seed)
     variables, stats = groups.pop("posterior"), groups.pop("sample_stats")
     sample = PosteriorSample(variables, stats, alpha, groups, axes)
     mean = variables["nu"].mean(axis=(0, 1))
@@ -207,13 +212,16 @@ def _distance_to_boundary(ray: Ray) -> float:
 
 def _prior(selection: Selection, prior: Any) -> Any:
     size, quantity = len(selection.selected), words_of(selection).quantity
-    if prior is None:
-        scales = provenance_of(selection).model.large_effects(selection.sigma)
-        return Normal(np.zeros(size), _PRIOR_WIDTH * scales)
+    if prior is None or isinstance(prior, Mapping):
+        scales = _PRIOR_WIDTH * provenance_of(selection).model.large_effects(selection.sigma)
+        if not prior:
+            return Normal(np.zeros(size), scales)
+        return Separate(_by_feature(selection, prior, [Normal(0.0, scale) for scale in scales]))
     if not isinstance(prior, Distribution):
         if not callable(prior) or isinstance(prior, type):
             raise InputError(
-                "prior must be a NumPyro distribution, such as Normal(0, 1), or a model that "
+                "prior must be a NumPyro distribution, such as Normal(0, 1), a dict of them, or a "
+                "model that "
                 f"returns the {quantity}s; got {prior!r}."
             )
         return prior
@@ -223,6 +231,22 @@ def _prior(selection: Selection, prior: Any) -> Any:
             f"{type(prior).__name__} with shape {prior.shape()}."
         )
     return prior if prior.shape() else prior.expand((size,))
+
+
+def _by_feature(selection: Selection, prior: Mapping[Any, Any], defaults: list[Any]) -> list[Any]:
+    """A prior is set before the selection, so it may name features that were left out."""
+    for name, law in prior.items():
+        if not isinstance(law, Distribution) or law.is_discrete or law.shape():
+            raise InputError(
+                f"The prior of {name!r} must be a continuous NumPyro distribution for one number, "
+                f"such as Normal(0, 1); got {law!r}."
+            )
+    laws = by_name("prior", prior, selection.feature_names, 0.0)
+    own = (laws[j] for j in selection.active_set)
+    return [
+        law if isinstance(law, Distribution) else usual
+        for law, usual in zip(own, defaults, strict=True)
+    ]
 
 
 def _sigma_prior(prior: Any) -> Distribution | None:

@@ -11,15 +11,15 @@ import numpyro
 from bayes_posi._support import checks
 from bayes_posi._support.errors import ConvergenceWarning, InputError
 from bayes_posi.core.event import GIVEN
-from bayes_posi.core.selection import Selection, problem_of
+from bayes_posi.core.selection import Selection, problem_of, provenance_of, statistic_of
 from bayes_posi.kernels.augmented_law import AugmentedEstimator
 from bayes_posi.models.lasso_conditions import lasso_of
-from bayes_posi.models.linear_model import linear_model_of
+from bayes_posi.models.selected_model import regression_of
 from bayes_posi.results.samples import PlugInSample
 from bayes_posi.sampling.arviz_bridge import inference_data
-from bayes_posi.sampling.conditional import sample_estimates
-from bayes_posi.sampling.plan import Options, make_plan, refuse_too_many
-from bayes_posi.sampling.plug_ins import draw_means, mean_law
+from bayes_posi.sampling.conditional import Run, sample_estimates
+from bayes_posi.sampling.plan import Options, Plan, make_plan, refuse_too_many
+from bayes_posi.sampling.plug_ins import PlugInMeans, draw_means, mean_law
 from bayes_posi.sampling.verdict import chain_problems
 
 
@@ -74,6 +74,9 @@ def predictive(
     for a lasso `theta`. The other arguments are those of `randomized`; for a lasso, "auto" here
     means "mh".
 
+    In another family, or with robust errors, only the estimate is drawn given the selection. Each
+    y* then comes from the selected model with those coefficients. Cox's also has an `event`.
+
     Args:
         statistic: Any function of one response, which returns a number or an array.
 
@@ -81,40 +84,63 @@ def predictive(
         ConvergenceWarning: If the draws cannot be trusted.
     """
     options = Options(alpha, given, sampler, mean_set, plugins, draws, warmup, seed, progress)
-    plan, event = make_plan(selection, options, needs_exact=True), linear_model_of(selection)
-    event.design.require_rows("A draw of the response")
+    model, fitted = regression_of(selection), provenance_of(selection).fitted
+    model.design.require_rows("A draw of the response")
+    assert fitted is not None
+    moves_y = statistic_of(selection).factor is None  # the samplers' own statistic is the response
+    plan = make_plan(selection, options, needs_exact=moves_y)
     if not selection.selected:
         raise InputError("Nothing was selected, so there is nothing to sample. Lower lam.")
     if statistic is not None and not callable(statistic):
         raise InputError(f"statistic must be a function of a response; got {statistic!r}.")
-    refuse_too_many(plan, sum(event.design.X.shape))
-    y = event.design.restored(event.response)
-    observed = {"y": y, "estimate": selection.estimate}
+    refuse_too_many(plan, sum(model.design.X.shape))
+    observed = {name: part.copy() for name, part in fitted.outcome.items()}
+    observed["estimate"] = selection.estimate
     if statistic is not None:
-        observed["statistic"] = np.asarray(statistic(y.copy()))
-
+        observed["statistic"] = np.asarray(statistic(observed["y"].copy()))
     rng = np.random.default_rng(plan.seed)
     means = draw_means(selection, mean_set, plan.alpha, plan.plugins, rng)
-    run = sample_estimates(selection, means, plan, rng, keep_theta=True)
+    run = sample_estimates(selection, means, plan, rng, keep_theta=moves_y)
     for problem in chain_problems(run, plan, selection.selected):
         warnings.warn(problem, ConvergenceWarning, stacklevel=2)
-    whole = means.whole(problem_of(selection))[:, None, None]
+
     sample = PlugInSample(run.draws, plan.alpha, None)
     groups = sample.groups() | {"observed_data": observed}
-    groups["posterior"]["plug_in_mean"] = sample.by_chain(event.design.restored(whole))
+    estimates = groups["posterior"]["nu_star"]
+    if moves_y:
+        drawn = {"y": _responses(selection, means, plan, run, sample, groups["posterior"], rng)}
+    else:
+        rows = estimates.reshape(-1, estimates.shape[2])
+        drawn = fitted.replicates(rows, np.ones(len(rows)), rng)
+        drawn = {name: part.reshape(*estimates.shape[:2], -1) for name, part in drawn.items()}
+    # ArviZ pairs a prediction with the observation of the same name.
+    groups["posterior_predictive"] = drawn = {"y_star": drawn["y"], **drawn, "estimate": estimates}
+    if statistic is not None:
+        drawn["statistic"] = np.array([[statistic(y.copy()) for y in c] for c in drawn["y_star"]])
+    components = [selection.feature_names[j] for j in (*model.active, *model.inactive)]
+    return inference_data(groups, {"feature": selection.selected, "component": components})
+
+
+def _responses(
+    selection: Selection,
+    means: PlugInMeans,
+    plan: Plan,
+    run: Run,
+    sample: PlugInSample,
+    posterior: dict[str, np.ndarray],
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Those that the chains reached. What they were made from is added to `posterior`."""
+    design, whole = (
+        regression_of(selection).design,
+        means.whole(problem_of(selection))[:, None, None],
+    )
+    posterior["plug_in_mean"] = sample.by_chain(design.restored(whole))
     responses = np.moveaxis(run.theta, 0, -1)
     if plan.sampler != "auto":
-        groups["posterior"]["theta"] = sample.by_chain(responses)
+        posterior["theta"] = sample.by_chain(responses)
         with jax.enable_x64(True):
             law = AugmentedEstimator(selection, whole, given=plan.given)
             key = jax.random.key(rng.integers(2**32))
             responses = np.asarray(law.to_response(jax.device_put(responses), key))
-    drawn = groups["posterior_predictive"] = {
-        "y_star": sample.by_chain(event.design.restored(responses))
-    }
-    # ArviZ pairs a prediction with the observation of the same name.
-    drawn |= {"y": drawn["y_star"], "estimate": groups["posterior"]["nu_star"]}
-    if statistic is not None:
-        drawn["statistic"] = np.array([[statistic(y.copy()) for y in c] for c in drawn["y_star"]])
-    components = [selection.feature_names[j] for j in (*event.active, *event.inactive)]
-    return inference_data(groups, {"feature": selection.selected, "component": components})
+    return sample.by_chain(design.restored(responses))

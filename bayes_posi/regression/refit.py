@@ -114,6 +114,10 @@ class Refit(FittedModel):
         )
 
     @property
+    def sigma(self) -> float:
+        return self.noise.sigma
+
+    @property
     def has_rows(self) -> bool:
         return not (self.model.design.summarized or self.model.design.effects)
 

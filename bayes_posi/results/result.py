@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.writing import replacing
-from bayes_posi.core.selection import Selection
+from bayes_posi.core.selection import Selection, provenance_of
 from bayes_posi.regions.region import Region
 from bayes_posi.reports import markup, printing
 from bayes_posi.reports.printing import exponentiated
@@ -25,6 +25,7 @@ from bayes_posi.results.record import Record
 from bayes_posi.results.stored import netcdf as storage
 from bayes_posi.results.stored import schema
 from bayes_posi.sampling.arviz_bridge import inference_data
+from bayes_posi.sampling.whole_model import with_outcomes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -163,10 +164,15 @@ class Result:
 
     @cached_property
     def idata(self) -> Any:
-        """The draws for ArviZ: an `InferenceData` on ArviZ 0.x, an `xarray.DataTree` on 1.x."""
+        """The draws for ArviZ: an `InferenceData` on ArviZ 0.x, an `xarray.DataTree` on 1.x.
+
+        A posterior's replicates of the response are drawn now, so a loaded result lacks them.
+        """
         record = self._record
+        fitted = None if self.selection is None else provenance_of(self.selection).fitted
+        groups = with_outcomes(record.groups(), fitted, record.settings.get("seed", 0))
         labels = {"feature": list(record.table.index)}
-        return inference_data(record.groups(), labels, record.site_axes)
+        return inference_data(groups, labels, record.site_axes)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a netCDF file that `bayes_posi.load`, xarray and ArviZ can open."""

@@ -15,7 +15,7 @@ _LAST_DIMENSIONS = {
     **dict.fromkeys(
         ("estimate", "centre", "error", "nu", "nu_star", "plug_in", "flipped"), ("feature",)
     ),
-    **dict.fromkeys(("y", "y_star", "plug_in_mean"), ("row",)),
+    **dict.fromkeys(("y", "event", "y_star", "plug_in_mean"), ("row",)),
     "plug_in_coefficients": ("plug_in_number", "feature"),
     "theta": ("component",),
 }

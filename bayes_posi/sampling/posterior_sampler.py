@@ -18,7 +18,6 @@ from bayes_posi.sampling.arviz_bridge import Groups
 from bayes_posi.sampling.nuts_chains import Lengths, Program, Variables
 from bayes_posi.sampling.priors import (
     OURS,
-    PRECISION,
     Chart,
     Model,
     coefficient_chart,
@@ -28,6 +27,7 @@ from bayes_posi.sampling.priors import (
     sites_of,
     stored_name,
 )
+from bayes_posi.sampling.whole_model import PRECISION
 
 _OPTIONS = {"dense_mass": True, "target_accept_prob": 0.9}
 _NEAR_THE_DATA = init_to_uniform(radius=1)

@@ -16,9 +16,9 @@ from scipy import linalg
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.distributions.adjusted_likelihood import Likelihood
+from bayes_posi.sampling.whole_model import PRECISION
 
 OURS = "bayes_posi:"  # begins the names of the sites that we add to a user's model
-PRECISION = "sandwich_precision"
 
 Model = Callable[[], Array]
 Dimensions = dict[str, list[str]]
