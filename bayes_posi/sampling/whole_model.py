@@ -41,7 +41,8 @@ def with_outcomes(groups: Groups, fitted: FittedModel | None, seed: int) -> Grou
         k: v.copy() for k, v in fitted.outcome.items()
     }
     for source, name in ((source, name) for source, name in _PAIRS.items() if name in groups):
-        scales = _scales(groups[source], fitted).reshape(groups[name]["estimate"].shape[:2])
+        shape = groups[name]["estimate"].shape[:2]  # a costly event replicates only the first draws
+        scales = _scales(groups[source], fitted)[: shape[0] * shape[1]].reshape(shape)
         step = -(-scales.size * len(fitted.outcome["y"]) // _MOST_VALUES)
         estimates, scales = groups[name]["estimate"][:, ::step], scales[:, ::step]
         drawn = fitted.replicates(estimates.reshape(scales.size, -1), scales.ravel(), rng)
