@@ -85,7 +85,7 @@ def expanded(formula: str, data: Any, options: dict[str, Any]) -> tuple[Any, Any
     more |= {"intercept": False} if len(terms) == len(parsed) else {}
     made = Terms(formula, terms, frame)
     for role in ("offset", "exposure"):
-        if (name := getattr((options | more).get(role), "name", None)) in taken:
+        for name in _roles(frame, {role: options.get(role)})[1]:
             made.role_columns[role] = name
     X = made.features(frame)
     X.attrs = {**getattr(data, "attrs", {}), TERMS: made}

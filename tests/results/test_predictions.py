@@ -135,7 +135,9 @@ def test_a_level_whose_rows_were_all_dropped_is_unseen():
 
 
 def test_an_offset_that_was_made_from_a_column_is_not_taken_for_that_column():
-    fit = bp.lasso("poisson ~ age", OLD, family="poisson", offset=np.log(OLD.w), lam=0.01)
+    fit = bp.lasso(
+        "poisson ~ age", OLD, family="poisson", offset=np.log(OLD.w), sample_weight="w", lam=0.01
+    )
     np.testing.assert_allclose(fit.predict(NEW) * NEW.w, fit.predict(NEW, offset=np.log(NEW.w)))
     with pytest.raises(bp.InputError, match="different pandas indexes"):
         fit.predict(NEW, offset=NEW.log_w[::-1])
