@@ -16,6 +16,7 @@ from bayes_posi.families.profile import Profile, profiled
 _COPIES = 128  # of the response; their pooled fit is the population's to 0.1 standard errors
 _RANKED = 16
 _BANDS = 4
+_COLLAPSED = 1e6
 _HARMLESS_EXCESS, _FALSE_ALARM_Z = 1.1, 2.6
 
 
@@ -23,11 +24,13 @@ _HARMLESS_EXCESS, _FALSE_ALARM_Z = 1.1, 2.6
 class ByDistribution(Likelihood):
     """A `Family` makes one.
 
-    While features are selected, the `held` nuisances stay at their `theta`. Fitted with the lasso,
-    a scale would fall as features enter. That weakens the penalty, until the fit is exact.
+    While features are selected, the nuisances are `held` at their `theta`, but for any that stand
+    in for the intercept. Fitted with the lasso, a scale would fall as features enter. That weakens
+    the penalty, until the fit is exact.
 
     Attributes:
         law: The function's `Law`.
+        anchor: The mean linear predictor, with the offset, that `theta` goes with.
         classes: The user's value for each code of y, if it was coded.
         honest: If any are held: the mean curvature of a fit that chance has not flattered.
         floors: Each row's least loss.
@@ -36,7 +39,8 @@ class ByDistribution(Likelihood):
     family: Any
     law: Any
     theta: Floats
-    held: Bools
+    held: Any = False
+    anchor: float = 0.0
     classes: Floats | None = None
     level: float = 0.0
     unit: float = 1.0
@@ -63,16 +67,34 @@ class ByDistribution(Likelihood):
         if np.ptp(self.y) == np.ptp(self.offset) == 0:
             raise InputError("The response is constant, so there is nothing to explain.")
 
+    @cached_property
+    def _free(self) -> Ints:
+        return np.flatnonzero(~np.broadcast_to(self.held, len(self.theta)))
+
+    @cached_property
+    def _level_moves(self) -> Floats:
+        return 0 * self.theta if self.has_intercept else self.law.level_moves(self.y)
+
+    @property
+    def _scales(self) -> Bools:
+        """The entries of every nuisance that does not stand in for the intercept."""
+        return ~np.isin(self.law.owners, self.law.owners[self._level_moves != 0])
+
     def profile(self, predictor: Floats) -> Profile:
         """It starts from the last one, carried to first order, since a solver's steps are short."""
-        free, theta = np.flatnonzero(~self.held), self.theta.copy()
-        starts = [self.theta[free]]
+        free, theta = self._free, self.theta.copy()
+        follows = self._level_moves[free]
+        starts, centre = (
+            [theta[free] + follows * (predictor.mean() - self.anchor)],
+            self.law.initial[free],
+        )
         for before, last in self._latest:
             if np.array_equal(before, predictor):
                 return last
             if len(free):
-                starts.insert(0, last.theta.copy())
-                starts[0][last.moving] += last.moves(predictor - before).clip(-1, 1)
+                rise = (change := predictor - before).mean() * follows.any()
+                starts.insert(0, last.theta + follows * rise)
+                starts[0][last.moving] += last.moves(change - rise).clip(-1, 1)
 
         def at(values: Floats) -> tuple[Floats, Floats, Floats]:
             theta[free] = values
@@ -80,7 +102,7 @@ class ByDistribution(Likelihood):
 
         for start in starts:
             with np.errstate(all="ignore"):
-                found = profiled(at, self.weights, start, self.law.initial[free])
+                found = profiled(at, self.weights, start, centre + follows * predictor.mean())
             if np.isfinite(found.loss):
                 self._latest[:] = [(predictor, found)]
                 break
@@ -90,16 +112,27 @@ class ByDistribution(Likelihood):
         return self.profile(predictor).expansion
 
     def fitted_at(self, eta: Floats) -> Self:
-        theta = self.theta.copy()
-        theta[~self.held] = self.profile(eta + self.offset).theta
-        return replace(self, theta=theta)
+        theta, here = self.theta.copy(), self.profile(eta + self.offset)
+        if np.isinf(here.loss):
+            raise InputError("The family's nuisances do not converge. Raise lam, or check y.")
+        theta[self._free] = here.theta
+        return replace(self, theta=theta, anchor=float(np.mean(eta + self.offset)))
+
+    def on_new(self, values: Any, weights: Any) -> Self:
+        y = values["y"].to_numpy(float)
+        if self.classes is not None:
+            if not np.isin(y, self.classes).all():
+                raise InputError("y has a class that the fit did not see. Leave those rows out.")
+            y = 1.0 * np.searchsorted(self.classes, y)
+        rows = {"y": y, "weights": np.ones(len(y)) if weights is None else weights, "offset": 0 * y}
+        return replace(self, **rows, held=True).with_floors(np.full(len(y), self.level))
 
     @property
     def has_scale(self) -> bool:
-        return bool(self.family.held_among(self.law).any())
+        return bool(self._scales.any())
 
     def for_selection(self) -> Self:
-        return replace(self, held=self.family.held_among(self.law))
+        return replace(self, held=self._scales)
 
     def piloted(self, eta: Floats, coefficients: int) -> Self:
         found, count = self.fitted_at(eta), self.total_weight if self.counted else len(eta)
@@ -108,7 +141,13 @@ class ByDistribution(Likelihood):
         return replace(found, honest=honest).with_floors(eta)
 
     def optimism(self, eta: Floats) -> float:
-        return max(float(self.profile(eta + self.offset).curvatures.sum() / self.honest), 1.0)
+        ratio = float(self.profile(eta + self.offset).curvatures.sum() / self.honest)
+        if ratio > _COLLAPSED:
+            raise InputError(
+                "The fit does not converge: the selected features fit so many rows exactly that no "
+                "scale is left. Raise lam, and check that y is not among the features."
+            )
+        return max(ratio, 1.0)
 
     def with_floors(self, eta: Floats) -> Self:
         """By Newton's method on each row. Cross-validation's standard error needs the deviance."""
@@ -143,7 +182,7 @@ class ByDistribution(Likelihood):
         theta = np.tile(here.theta, (len(moves), 1))
         noise = rng.standard_normal((len(moves), len(spread))) @ spread.T
         # A scale's tie to the coefficients is chance, which would mislead far from the fit.
-        follows = ~self.family.held_among(self.law)[here.moving]
+        follows = ~self._scales[here.moving]
         theta[:, here.moving] += moves @ here.moves(X).T * follows + noise
         return theta
 
@@ -282,7 +321,7 @@ class _PooledLoss:
         )
         parts = {"family": self.family, "law": self.law, "theta": self.theta}
         return ByDistribution(
-            y.ravel(), weights / _COPIES, offset, held=self.law.bounded & False, **parts
+            y.ravel(), weights / _COPIES, offset, anchor=float(np.mean(eta + offset)), **parts
         )
 
     @property

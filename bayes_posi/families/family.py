@@ -7,14 +7,15 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from bayes_posi._support.arrays import Bools, Floats
+from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.families import response_columns as reading
 from bayes_posi.families.by_distribution import ByDistribution, population_of, unit_of
 from bayes_posi.families.likelihood import Population, Response, Words
 
 _OWN = Words("regression with a likelihood of our own", "", "informative rows", "", None)
-_TRIAL = np.linspace(-1.3, 1.9, 64)
+_TRIAL_ROWS = 64
+_MANY_TIED = 0.4
 _ROUNDS = 30
 
 
@@ -28,7 +29,6 @@ class Family:
 
     Attributes:
         at_bound: What it means if a nuisance runs to its bound.
-        holds: Whether the nuisances that have a bound are held while features are selected.
     """
 
     function: Callable[..., Any]
@@ -37,7 +37,6 @@ class Family:
     roles: tuple[str, ...] = ()
     at_bound: str = "A simpler family may do as well."
     has_intercept: bool = True
-    holds: bool = True
 
     options = ()
     event_marked_by = ""
@@ -47,19 +46,8 @@ class Family:
     def of_function(cls, function: Callable[[Any], Any]) -> Self:
         """It has no intercept if its nuisances can do the work of one, as cutpoints can."""
         law = cls(function).law()
-        y, every = np.full(len(_TRIAL), law.feasible), tuple(range(len(law.initial)))
-        slopes = law.derivatives(_TRIAL, y, law.initial, every)[1] if every else np.zeros((0, 1))
-        slopes = slopes[np.isfinite(slopes).all(axis=1)]
-
-        def absorb(among: Bools) -> bool:
-            own, others = slopes[:, 0], slopes[:, 1:][:, among]
-            rest = own - others @ np.linalg.lstsq(others, own)[0]
-            return bool(np.linalg.norm(rest) < 1e-8 * np.linalg.norm(own))
-
-        has_intercept = not absorb(law.bounded | True)
-        return cls(
-            function, has_intercept=has_intercept, holds=has_intercept or absorb(~law.bounded)
-        )
+        moves = law.level_moves(np.full(_TRIAL_ROWS, law.feasible))
+        return cls(function, has_intercept=not moves.any())
 
     def law(self, classes: int | None = None) -> Any:
         """`classes` is for a family whose function depends on how many there are."""
@@ -71,9 +59,6 @@ class Family:
         """y as the distribution takes it, with the user's value for each code if they differ."""
         return y, None
 
-    def held_among(self, law: Any) -> Bools:
-        return law.bounded & self.holds
-
     def of(
         self, values: pd.DataFrame, weights: Any = None, offset: Any = None, counted: bool = False
     ) -> ByDistribution:
@@ -83,7 +68,7 @@ class Family:
         offset = np.log(np.asarray(values.get("exposure", np.ones(n)))) + (
             0.0 if offset is None else offset
         )
-        parts = {"family": self, "law": law, "theta": law.initial, "held": law.bounded & False}
+        parts = {"family": self, "law": law, "theta": law.initial}
         weights = np.ones(n) if weights is None else weights
         found = ByDistribution(y, weights, offset, counted=counted, classes=classes, **parts)
         found.require_variation()
@@ -115,17 +100,20 @@ def _fitted_alone(likelihood: ByDistribution, given: pd.Series) -> ByDistributio
         0.0,
         1 / np.abs(y).mean(),
     ]
-    levels = levels if likelihood.has_intercept else [0.0]
     allowed = max((law.allows(level + offset, y) for level in levels), key=np.sum)
     rule = f"y must lie in the support of the family's distribution ({law.support})"
     reading.refuse_rows(~allowed, given, rule, "Correct those rows, or choose another family.")
-    losses = [replace(likelihood).expand(np.full(n, level)).loss for level in levels]
+    _refuse_ties(likelihood)
+    # With no intercept, the nuisances take the level on.
+    tries = [replace(likelihood, anchor=level + offset.mean()) for level in levels]
+    levels = levels if likelihood.has_intercept else [0.0] * len(levels)
+    losses = [one.expand(np.full(n, level)).loss for one, level in zip(tries, levels, strict=True)]
     if not np.isfinite(losses).any():
         raise InputError(
             "The family's log density, or one of its first two derivatives, is not finite on these "
             "data, or its nuisances do not converge. Check its link, and their initial values."
         )
-    level = levels[int(np.nanargmin(losses))]
+    level, likelihood = levels[best := int(np.nanargmin(losses))], tries[best]
     here = likelihood.expand(np.full(n, level))
     _require_rows_apart(likelihood, level + offset)
     if not here.gradient.any() or not here.curvature.any():
@@ -146,6 +134,24 @@ def _fitted_alone(likelihood: ByDistribution, given: pd.Series) -> ByDistributio
             break
     found = replace(likelihood.fitted_at(np.full(n, level)), level=float(level), unit=unit)
     return found.with_floors(np.full(n, level))
+
+
+def _refuse_ties(likelihood: ByDistribution) -> None:
+    """Heavy tails let a scale shrink onto one value, and the likelihood grow without end."""
+    values, codes = np.unique(likelihood.y - likelihood.offset, return_inverse=True)
+    shares = np.bincount(codes, likelihood.weights) / likelihood.total_weight
+    if not likelihood.law.is_real or shares.max() < _MANY_TIED or len(values) < 2:
+        return
+    tied = values[shares.argmax()]
+    here = replace(likelihood).expand(np.full(len(codes), tied))
+    if not here.curvature.sum() * np.diff(
+        values
+    ).min() ** 2 < 1e4 * likelihood.total_weight or np.isinf(here.loss):
+        raise InputError(
+            f"{shares.max():.0%} of the responses are exactly {tied:g}, so this family's scale "
+            "shrinks to 0 and has no estimate. Use the linear model with robust errors, or "
+            'family="ordinal".'
+        )
 
 
 def _require_rows_apart(likelihood: ByDistribution, predictor: Floats) -> None:

@@ -76,14 +76,17 @@ def _read_classes(y: Any) -> Response:
     """Words stand for their places in the order, from 0."""
     column = reading.one_column(y, "y")
     cells, levels = reading.levels_of(column)
-    if words := [level for level in levels if isinstance(level, str)]:
-        reading.refuse_gap_words(words, "y")
-        if column.dtype != "category":
-            raise InputError(
-                f"The order of the classes {listing(levels)} is not known. Code them as numbers, "
-                "or as a pandas Categorical with its categories from the lowest up."
-            )
-        cells = cells.astype(object).map({level: k for k, level in enumerate(levels)})
+    words = [level for level in levels if isinstance(level, str)]
+    reading.refuse_gap_words(words, "y")
+    if column.dtype == "category" and column.cat.ordered:
+        own = list(column.cat.remove_unused_categories().cat.categories)
+        if words or own != levels:
+            cells, levels = column.astype(object).map({k: j for j, k in enumerate(own)}), own
+    elif words:
+        raise InputError(
+            f"The order of the classes {listing(levels)} is not known. Code them as numbers, or "
+            "as an ordered pandas Categorical, or an ordered factor in an R file."
+        )
     if len(levels) > _MOST_CLASSES:
         raise InputError(
             f"y has {len(levels)} values, and an ordinal model takes at most {_MOST_CLASSES}. "
@@ -119,7 +122,8 @@ GAMMA = Family(
 STUDENT_T = Family(
     _student_t,
     Words("regression with Student's t errors", "", "rows", "", _LANGE_1989),
-    at_bound="At 100 the tails are nearly normal, and the linear model would do as well.",
+    at_bound="At 100 the tails are nearly normal, and the linear model would do as well. At 1 they "
+    "are heavier than this family allows, or many rows are fitted exactly: use robust errors.",
 )
 ORDINAL = _Ordered(
     _ordinal,

@@ -242,6 +242,10 @@ class Likelihood(ABC):
         """With the nuisances that go with `eta`."""
         return self
 
+    def on_new(self, values: pd.DataFrame, weights: Floats | None) -> Self:
+        """For new responses, as `read` gives them, with the nuisances as they are."""
+        return self.of(values, weights)
+
     def nuisances(self, eta: Floats) -> dict[str, Any]:
         """Their values there, by name and in JSON's types."""
         return {}

@@ -26,7 +26,6 @@ from bayes_posi._support.global_state import ignoring
 _TRIAL_ROWS = 7
 _FEWEST_ROWS = 64
 _MOST_KEPT = 16
-_UNBOUNDED = (constraints.real, constraints.real_vector, constraints.ordered_vector)
 # Compiled programs, by the computation that a function traces to. The function itself is no key:
 # it may read a variable that has since changed.
 _PROGRAMS: dict[Any, dict[str, Any]] = {}
@@ -48,13 +47,25 @@ def _running() -> Iterator[None]:
         ) from error
 
 
+def _programs() -> dict[str, Any]:
+    """A new shape is traced by the latest of the `laws`, which is known to suit their key."""
+    laws: list[Any] = []
+    return {
+        "laws": laws,
+        "derivatives": jax.jit(lambda *inputs: laws[0]._derivatives(*inputs), static_argnums=1),
+        "values": jax.jit(lambda theta: laws[0]._values(theta)),
+        "mean": jax.jit(lambda *inputs: laws[0]._mean(*inputs)),
+        "sample": jax.jit(lambda *inputs: laws[0]._sample(*inputs)),
+        "allows": jax.jit(lambda eta, y, theta: laws[0]._law(eta, theta).support(y)),
+    }
+
+
 class Law:
     """The nuisances are one vector, `theta`, on the real line. Each is a `numpyro.param`.
 
     Attributes:
         initial: The function's own `theta`.
         owners: For each entry, its parameter's name.
-        bounded: For each entry, whether its parameter has a bound, as a scale has.
     """
 
     def __init__(self, function: Callable[[Any], Any]) -> None:
@@ -62,16 +73,11 @@ class Law:
         with _running():
             self._inspect()
             eta = np.ones(_TRIAL_ROWS)
-            traced = jax.make_jaxpr(self._losses)(eta, eta, self.initial)
-            key = str(traced), *(np.asarray(value).tobytes() for value in traced.consts)
-        self._programs = _PROGRAMS.pop(key, {}) or {
-            "derivatives": jax.jit(self._derivatives, static_argnums=1),
-            "values": jax.jit(self._values),
-            "mean": jax.jit(self._mean),
-            "sample": jax.jit(self._sample),
-            "allows": jax.jit(lambda eta, y, theta: self._law(eta, theta).support(y)),
-        }
-        _PROGRAMS[key] = self._programs
+            traced = jax.make_jaxpr(self._signature)(eta, eta, self.initial)
+        constants = (np.asarray(value).tobytes() for value in traced.consts)
+        key = str(traced), self._kind, *self._constraints, *constants
+        self._programs = _PROGRAMS[key] = _PROGRAMS.pop(key, {}) or _programs()
+        self._programs["laws"][:] = [self]
         for old in list(_PROGRAMS)[:-_MOST_KEPT]:
             _PROGRAMS.pop(old, {})
 
@@ -100,7 +106,7 @@ class Law:
             type(law.support).__name__.strip("_"),
             law.support.is_discrete,
         )
-        self.is_real = law.support is constraints.real
+        self._kind, self.is_real = type(law), law.support is constraints.real
         self.is_open_ended = not hasattr(law.support, "upper_bound") and self.support != "Boolean"
         self.feasible = float(np.ravel(law.support.feasible_like(jnp.ones(_TRIAL_ROWS)))[0])
         self._constraints = {
@@ -112,13 +118,6 @@ class Law:
         self._shapes = {name: start.shape for name, start in starts.items()}
         self.owners = np.array(
             [name for name, start in starts.items() for _ in start.flat], dtype=str
-        )
-        self.bounded: Bools = np.array(
-            [
-                all(self._constraints[name] is not free for free in _UNBOUNDED)
-                for name in self.owners
-            ],
-            bool,
         )
         self.initial = np.concatenate([np.zeros(0), *map(np.ravel, starts.values())])
 
@@ -160,6 +159,9 @@ class Law:
     def _losses(self, eta: Any, y: Any, theta: Any) -> Any:
         return -self._law(eta, theta).log_prob(y.astype(int) if self.is_discrete else y)
 
+    def _signature(self, eta: Any, y: Any, theta: Any) -> Any:
+        return self._losses(eta, y, theta), self._values(theta)
+
     def _derivatives(self, packed: Any, free: tuple[int, ...]) -> Any:
         """Each array that is passed costs more than the arithmetic, so they come as one."""
         theta, (eta, y) = packed[: len(self.initial)], packed[len(self.initial) :].reshape(2, -1)
@@ -196,6 +198,16 @@ class Law:
             found = self._programs["derivatives"](packed, free)
         rows, size = np.asarray(found)[: len(eta)], 1 + len(free)
         return rows[:, 0], rows[:, 1 : 1 + size], rows[:, 1 + size :].reshape(-1, size, size)
+
+    def level_moves(self, y: Floats) -> Floats:
+        """The move of `theta` that undoes a rise of 1 in every row's eta; 0 if none does."""
+        if not (every := tuple(range(len(self.initial)))):
+            return self.initial
+        slopes = self.derivatives(np.linspace(-1.3, 1.9, len(y)), y, self.initial, every)[1]
+        slopes = slopes[np.isfinite(slopes).all(axis=1)]
+        moves = -np.linalg.lstsq(slopes[:, 1:], slopes[:, 0])[0]
+        undoes = np.linalg.norm(slopes @ np.append(1, moves)) < 1e-8 * np.linalg.norm(slopes[:, 0])
+        return moves.round(9) * undoes
 
     def values(self, theta: Floats) -> dict[str, Floats]:
         """The nuisances as the function sees them, for one `theta` or a stack."""

@@ -109,7 +109,7 @@ def make_regression(
     counted = weights is not None and not design.robust and are_counts(weights)
     likelihood = kind.of(values[design.kept], weights, offset, counted=counted, **options)
     likelihood.require_variation()
-    if np.ptp(likelihood.offset) > _WIDEST_OFFSET * likelihood.unit:
+    if np.ptp(likelihood.offset) > _WIDEST_OFFSET and likelihood.unit == 1:  # not in y's units
         raise InputError(
             f"The offset runs from {likelihood.offset.min():g} to {likelihood.offset.max():g}, "
             "too far for a term of the linear predictor. For an exposure, such as years of "

@@ -82,9 +82,8 @@ class SelectiveLasso(RegressorMixin, BaseEstimator):
 
     def predict(self, X: Any) -> Floats:
         """The lasso's own mean, on the scale of `Selection.predict`, which gives the refit's."""
-        predictor, model = self._predictor(X), regression_of(self._selection)
-        centre = (not model.design.intercept) * model.design.column_means @ self.coef_  # Cox's
-        return model.mean(predictor - centre)
+        predictor = self._predictor(X)
+        return regression_of(self._selection).mean(predictor)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """R squared; for another family, the share of the deviance that the features explain."""
@@ -92,7 +91,8 @@ class SelectiveLasso(RegressorMixin, BaseEstimator):
         if self._likelihood is None:
             return float(super().score(X, y, sample_weight))
         weights = None if sample_weight is None else np.asarray(sample_weight, dtype=float)
-        new = self._likelihood.of(self._likelihood.read(y).values, weights)
+        model: Any = regression_of(self._selection)
+        new = model.fitted_likelihood.on_new(self._likelihood.read(y).values, weights)
         check_consistent_length(predictor, new.y)
         new.require_variation()
         return 1 - new.deviance(predictor) / new.deviance(0 * predictor + new.null_intercept)
@@ -100,7 +100,9 @@ class SelectiveLasso(RegressorMixin, BaseEstimator):
     def _predictor(self, X: Any) -> Floats:
         check_is_fitted(self)
         X = validate_data(self, X, accept_sparse="csr", reset=False)
-        return np.asarray(X @ self.coef_ + self.intercept_)
+        design = regression_of(self._selection).design  # a family with no intercept centres X
+        centre = (not design.intercept) * design.column_means @ self.coef_
+        return np.asarray(X @ self.coef_ + self.intercept_ - centre)
 
     def selection(self) -> Selection:
         """What the fit selected, for any of the inference functions."""

@@ -19,7 +19,7 @@ from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import bayes_posi as bp
 from bayes_posi.cli.main import main
-from bayes_posi.core.selection import any_problem_of
+from bayes_posi.core.selection import any_problem_of, provenance_of
 
 RNG, N = np.random.default_rng(0), 200
 X = pd.DataFrame(RNG.normal(1, 2, (N, 6)), columns=list("abcdef"))
@@ -191,7 +191,11 @@ def test_words_need_an_order():
     words = pd.Series(Y["ordinal"]).map({0: "none", 10: "mild", 20: "bad", 30: "worse"})
     with pytest.raises(bp.InputError, match="order of the classes"):
         bp.lasso(X, words, family="ordinal")
-    ordered = pd.Categorical(words, ["none", "mild", "bad", "worse"])
+    ordered = pd.Categorical(words, ["none", "mild", "bad", "worse"], ordered=True)
+    with pytest.raises(bp.InputError, match="order of the classes"):
+        bp.lasso(X, words.astype("category"), family="ordinal")
+    falling = pd.Series(ordered.rename_categories([5, 3, 2, 1]))
+    assert bp.lasso(X, falling, family="ordinal", lam=0.05).estimate[0] > 0
     fits = (bp.lasso(X, y, family="ordinal", lam=0.05) for y in (pd.Series(ordered), Y["ordinal"]))
     np.testing.assert_allclose(*(fit.estimate for fit in fits))
 
@@ -212,6 +216,55 @@ def test_other_data_do_not_compile_again_but_a_changed_variable_is_seen(caplog):
     np.testing.assert_allclose(
         *(any_problem_of(s).standard_errors * k for s, k in ((first, 2), (second, 1)))
     )
+
+
+def test_cutpoints_follow_a_feature_far_from_zero():
+    near, far = (
+        bp.lasso(X.assign(a=X.a + shift), Y["ordinal"], family="ordinal", lam=0.05)
+        for shift in (0, 2000)
+    )
+    first, second = (np.array(bp.naive(s).settings["nuisances"]["cutpoints"]) for s in (near, far))
+    np.testing.assert_allclose(second, first + 2000 * near.estimate[0], rtol=1e-7)
+    drawn = provenance_of(far).fitted.replicates(
+        np.tile(far.estimate, (50, 1)), np.ones(50), np.random.default_rng(0)
+    )
+    assert drawn["y"].mean() == pytest.approx(Y["ordinal"].mean(), abs=1)
+
+
+def test_a_scale_is_the_same_however_it_is_written_and_keeps_its_own_name():
+    def direct(eta):
+        return dist.Normal(eta, numpyro.param("sigma", 1.0, constraint=constraints.positive))
+
+    def logged(eta):
+        return dist.Normal(eta, jnp.exp(numpyro.param("log_sigma", 0.0)))
+
+    def levelled(eta):
+        return logged(eta + numpyro.param("level", 0.0))
+
+    results = [
+        bp.naive(bp.lasso(X, Y["student_t"] + 1000, family=f, lam=0.1))
+        for f in (direct, logged, levelled)
+    ]
+    for result in results[1:]:
+        np.testing.assert_allclose(result.summary().upper, results[0].summary().upper, rtol=1e-3)
+        assert result.settings["nuisances"]["log_sigma"] == pytest.approx(
+            np.log(results[0].settings["nuisances"]["sigma"])
+        )
+
+
+def test_student_takes_an_offset_in_the_units_of_y_and_refuses_a_value_that_most_rows_have():
+    baseline, y = np.random.default_rng(4).normal(100, 15, N), Y["student_t"]
+    fits = (bp.lasso(X, y + b, family="student_t", offset=b, lam=0.15) for b in (baseline, 0 * y))
+    np.testing.assert_allclose(*(fit.estimate for fit in fits), rtol=1e-6)
+    with pytest.raises(bp.InputError, match="60% of the responses are exactly 0"):
+        bp.lasso(X, y * (np.arange(N) % 5 > 2), family="student_t", lam=0.15)
+
+
+def test_the_estimator_scores_the_model_that_it_fitted():
+    model = bp.SelectiveLasso(0.05, family="student_t").fit(X, Y["student_t"])
+    assert model.score(X, Y["student_t"]) > 0.2
+    model = bp.SelectiveLasso(0.05, family="ordinal").fit(X + 2000, Y["ordinal"])
+    assert model.score(X + 2000, Y["ordinal"]) > 0.2 > 0 > model.score(X + 2000, 30 - Y["ordinal"])
 
 
 def test_a_saved_result_needs_no_function(tmp_path):
