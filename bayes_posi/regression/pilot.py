@@ -17,7 +17,7 @@ from bayes_posi.solvers.penalties import L1
 from bayes_posi.solvers.proximal_newton import Fit
 from bayes_posi.tuning.likelihood_tuning import tuned_penalty
 
-_EVENTS_EACH = 5
+_EVENTS_EACH, _EVENTS_EACH_IF_NOT_CONVEX = 5, 20
 _MOST_ROUNDS = 4
 _LEVEL = 0.05
 
@@ -68,7 +68,11 @@ def with_pilot_scale(regression: Regression) -> Regression:
 
     with suppress(NoMaximum):
         if _EVENTS_EACH * columns.shape[1] <= coded.events:
-            return at(refit(np.flatnonzero(columns.any(axis=0))))
+            point = refit(np.flatnonzero(columns.any(axis=0)))
+            # A loss that is not convex gives up on some rows to fit others, and flatters far more.
+            convex = (point.expansion.curvature >= 0).all()
+            if convex or _EVENTS_EACH_IF_NOT_CONVEX * columns.shape[1] <= coded.events:
+                return at(point)
     weights, cutoff = np.ones(len(coded.design.names)), -ndtri(_LEVEL / (2 * columns.shape[1]))
     found = replace(
         regression,
