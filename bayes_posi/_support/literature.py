@@ -87,6 +87,11 @@ SUN_ZHANG_2012 = Work(
     "Sun and Zhang, 2012",
     "Sun, T. and Zhang, C.-H. (2012). Scaled sparse linear regression. Biometrika 99, 879-898.",
 )
+TAYLOR_TIBSHIRANI_2018 = Work(
+    "Taylor and Tibshirani, 2018",
+    "Taylor, J. and Tibshirani, R. (2018). Post-selection inference for l1-penalized likelihood "
+    "models. Canadian Journal of Statistics 46, 41-61.",
+)
 TIAN_2018 = Work(
     "Tian et al., 2018",
     "Tian, X., Loftus, J. R. and Taylor, J. E. (2018). Selective inference with unknown variance "

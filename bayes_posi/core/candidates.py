@@ -39,10 +39,14 @@ class Candidates(ABC):
     Attributes:
         active: The places of the selected ones.
         noun: What one of them is called.
+        labels: The group that the selector put each observation in, if it made groups.
+        caption: That of `plot`, if a report should show it.
     """
 
     active: Ints
     noun = "feature"
+    labels: Ints | None = None
+    caption = ""
 
     @property
     @abstractmethod
@@ -91,5 +95,5 @@ class Candidates(ABC):
         """If no model with more than `max_size` coefficients would have been accepted."""
         raise InputError(
             "This holds only for a linear model with independent noise of one variance, or for "
-            "normal estimates. Use calibrated or polyhedral."
+            "normal estimates. Use polyhedral."
         )

@@ -12,6 +12,7 @@ from bayes_posi._support.errors import InputError
 
 # Each stretch is its far end, and whether the event holds on it. The last ends at infinity.
 Stretches: TypeAlias = Iterator[tuple[float, bool]]
+Line: TypeAlias = tuple[Stretches, Stretches]  # the ray backwards, and the ray forwards
 
 _GROWTH = 0.02  # far out, the search's step is this share of the distance
 _FARTHEST = 1e5

@@ -38,7 +38,8 @@ class Selection:
     """Selected features and the event that selected them. Coefficients are in the original units.
 
     After `winners` or `from_estimates`, the features are estimates or contrasts, and `coef` has the
-    values of the selected ones.
+    values of the selected ones. After `change_points`, `clustering`, `regression_tree` or
+    `graphical_lasso` they are the changes, differences, nodes or edges that were found.
 
     Attributes:
         coef: Every feature's coefficient: the penalized fit's, or else that of least squares.
@@ -103,6 +104,7 @@ class Selection:
         Coefficients are for one standard deviation of the feature, and a dashed line marks `lam`.
         If cross-validation chose it, that curve is drawn below. After a holdback, both are of the
         noisy data that the selector saw. A selection among estimates draws the largest of them.
+        Changes, clusters, a tree and a network each have a picture of their own.
 
         Args:
             ax: Axes for the path, or a pair for the path and the curve; by default a new figure.
@@ -132,6 +134,11 @@ class Selection:
     def selected(self) -> list[str]:
         """The names of the selected features."""
         return list(self._problem.target.names)
+
+    @property
+    def labels(self) -> Ints | None:
+        """Each observation's cluster, segment or leaf, from 0; None after any other selection."""
+        return copy(self._provenance.model.labels)
 
     @property
     def signs(self) -> Floats:
@@ -211,7 +218,7 @@ def provenance_of(selection: Selection) -> Provenance:
 
 def new_rows_of(selection: Selection, X: Any, **roles: Any) -> NewRows:
     if (fitted := provenance_of(selection).fitted) is None:
-        raise InputError(f"{selection.selector} fits no model, so there is nothing to predict.")
+        raise InputError(f"{selection.selector} fits no regression coefficients to predict from.")
     return fitted.new_rows(X, **roles)
 
 

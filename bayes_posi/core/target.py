@@ -22,6 +22,7 @@ class Target:
         meaning: What they are, to end the sentence "The intervals refer to ...".
         dual: For a `basis` that is orthonormal under the inverse of the statistic's covariance,
             that inverse times the basis. Both may then be sparse.
+        bound: No coefficient can be larger in size, so no interval goes beyond it.
     """
 
     names: list[str]
@@ -30,6 +31,7 @@ class Target:
     contested: Bools
     meaning: str = PROJECTION
     dual: Any = None
+    bound: float = np.inf
 
     @cached_property
     def inverse(self) -> Floats:

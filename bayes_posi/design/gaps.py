@@ -12,6 +12,7 @@ from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi._support.checks import listing
 from bayes_posi.design import columns
 
+OR_FILL = ' Or missing="impute" (--missing impute) fills gaps in X from the other features.'
 NUMERIC_ROLES = ("X", "y", "sample_weight")
 # The default of `errors`, which gives way to robust errors once gaps are filled.
 CONSTANT = checks.Default("constant")
@@ -109,7 +110,7 @@ def complete_rows(
             f"{'; '.join(faults)}. The first is in "
             f"{columns.places(frames['X'].index, int(incomplete.argmax()))}. Fill them in, or "
             f'leave out those {incomplete.sum()} row(s) with missing="drop" (--missing drop).'
-            + ' Or missing="impute" (--missing impute) fills gaps in X from the other features.'
+            + OR_FILL
             * faults[0].startswith("X ")
         )
     elif faults:

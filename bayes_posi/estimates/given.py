@@ -54,7 +54,7 @@ def checked_estimates(estimates: Any, se: Any, cov: Any) -> Given:
             f"covariance matrix{', and not both' * (se is not None)}."
         )
     if cov is not None:
-        return Given(values, names, *_errors_and_factor(cov, index, names))
+        return Given(values, names, *checked_covariance(cov, index, names))
     table = _table("se", np.full(len(names), se) if _is_number(se) else se)
     if table.shape != (len(names), 1):
         raise InputError(
@@ -107,12 +107,15 @@ def _as_rows(contrasts: Any) -> Any:
     )
 
 
-def _errors_and_factor(cov: Any, index: pd.Index, names: list[str]) -> tuple[Floats, Any]:
+def checked_covariance(
+    cov: Any, index: pd.Index, names: list[str], noun: str = "estimate"
+) -> tuple[Floats, Any]:
+    """The standard deviations, and a factor as in `Given`."""
     table = _table("cov", cov)
     if table.shape != (len(names),) * 2:
         raise InputError(
-            f"cov needs a row and a column for each of the {len(names):,} estimates; got shape "
-            f"{table.shape}. Standard errors are passed as se."
+            f"cov needs a row and a column for each of the {len(names):,} {noun}s; got shape "
+            f"{table.shape}." + " Standard errors are passed as se." * (noun == "estimate")
         )
     down = table.columns if is_unlabelled(table.index) else table.index
     across = down if is_unlabelled(table.columns) else table.columns
@@ -136,8 +139,8 @@ def _errors_and_factor(cov: Any, index: pd.Index, names: list[str]) -> tuple[Flo
         raise InputError(
             "cov is not positive definite: by it, "
             f"{names[failed - 1 if failed else np.diag(root).argmin()]!r} is a combination of the "
-            "estimates before it, or has correlations with them that cannot all hold. Check cov, "
-            "or leave that estimate out."
+            f"{noun}s before it, or has correlations with them that cannot all hold. Check cov, "
+            f"or leave that {noun} out."
         )
     return errors, errors[:, None] * root
 

@@ -116,7 +116,8 @@ def regression_of(selection: Selection) -> SelectedModel:
     model = provenance_of(selection).model
     if not isinstance(model, SelectedModel):
         raise InputError(
-            f"This needs a fitted model; {selection.selector} has only estimates. {ALWAYS_VALID}."
+            f"This needs a fitted model; {selection.selector} has only estimates. Use polyhedral, "
+            "or carved after a holdback."
         )
     return model
 

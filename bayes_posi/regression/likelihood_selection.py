@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from bayes_posi._support import literature
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.checks import listing
 from bayes_posi._support.literature import Cited, Work, cite
@@ -26,11 +27,6 @@ from bayes_posi.solvers.maximum_likelihood import Maximum
 from bayes_posi.solvers.proximal_newton import Fit
 from bayes_posi.tuning.noise_level import Noise
 
-_TAYLOR_2018 = Work(
-    "Taylor and Tibshirani, 2018",
-    "Taylor, J. and Tibshirani, R. (2018). Post-selection inference for l1-penalized likelihood "
-    "models. Canadian Journal of Statistics 46, 41-61.",
-)
 _FIRTH_1993 = Work(
     "Firth, 1993",
     "Firth, D. (1993). Bias reduction of maximum likelihood estimates. Biometrika 80, 27-38.",
@@ -78,12 +74,14 @@ ESTIMATORS = {
         lambda model, _: model.maximum(_IF_SEPARATED),
         cite(
             f"The selected model was refitted by maximum likelihood, {_ARGUMENT} {{}}.",
-            _TAYLOR_2018,
+            literature.TAYLOR_TIBSHIRANI_2018,
         ),
     ),
     "one_step": Estimator(
         _one_step,
-        cite("Estimates are one Newton step from the lasso's {}.", _TAYLOR_2018),
+        cite(
+            "Estimates are one Newton step from the lasso's {}.", literature.TAYLOR_TIBSHIRANI_2018
+        ),
         notes=(_ONE_STEP,),
     ),
     FIRTH: Estimator(
@@ -91,7 +89,7 @@ ESTIMATORS = {
         cite(
             f"The selected model was refitted by Firth's method, {_ARGUMENT} {{}}.",
             _FIRTH_1993,
-            _TAYLOR_2018,
+            literature.TAYLOR_TIBSHIRANI_2018,
         ),
         "Firth's penalty",
     ),

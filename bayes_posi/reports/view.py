@@ -1,5 +1,6 @@
 """A result as plain values: all that its printed forms, its plot and its page are made from."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from scipy.special import stdtrit
 from bayes_posi import __version__
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.checks import listing
+from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Cited
 from bayes_posi.reports.vocabulary import BY_NOUN, Vocabulary
 
@@ -165,6 +167,19 @@ class View:
         }
         columns = ["features", "chi", "p_value"]
         return pd.DataFrame(rows.values(), pd.Index(rows, name="group", dtype=str), columns)
+
+
+def require_together(settings: Mapping[str, Any], names: Iterable[str]) -> None:
+    """Refuse to combine rows that each have an event of their own."""
+    names = list(names)
+    if settings.get("row_by_row") and len(names) > 1:
+        groups = settings.get("groups", {}).values()
+        if not any(set(names) <= set(group) for group in groups):
+            raise InputError(
+                f"{listing(names, 4)} are each inferred given an event of their own, so they have "
+                "no joint test, region or contrast. Take them one at a time"
+                f"{', or a group at a time' * bool(groups)}, and use adjust for their number."
+            )
 
 
 def floor_notes(table: pd.DataFrame, settings: dict[str, Any]) -> list[str]:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,9 +15,10 @@ from bayes_posi._support.literature import Cited
 from bayes_posi.core.event import GIVEN
 from bayes_posi.core.selection import Selection, any_problem_of, headline, provenance_of
 from bayes_posi.laws.estimated_variance import Freedom
+from bayes_posi.pivots.held_out import HeldOut
 from bayes_posi.pivots.spans import Span
 from bayes_posi.regions.contrasts import contrast_matrix
-from bayes_posi.reports.view import Wording, floor_notes
+from bayes_posi.reports.view import Wording, floor_notes, require_together
 from bayes_posi.reports.vocabulary import BY_NOUN, Vocabulary
 from bayes_posi.results import promises
 from bayes_posi.results.record import ExactEvent, Origin, Record, truncated_chi
@@ -154,6 +156,9 @@ def assemble(
         target = f"contrasts of {target or problem.target.meaning}"
         naive = naive or (matrix @ problem.estimate, np.linalg.norm(matrix @ problem.root, axis=1))
     table = table.set_axis(names)
+    if target is None and (bound := problem.target.bound) < np.inf:
+        for column in table.columns.intersection(["lower", "upper", "median_unbiased"]):
+            table[column] = table[column].clip(-bound, bound)
     unbounded = table.index[np.isinf(table[["lower", "upper"]].to_numpy(float)).any(axis=1)]
     notes = [*promises.as_notes(approximations), *notes]
     notes += [words.fill(_UNBOUNDED, names=checks.listing(unbounded))] * bool(len(unbounded))
@@ -181,6 +186,8 @@ def assemble(
         freedom = None
     if groups := selection.settings.get("groups"):
         tested = exact if given in GIVEN or span is not None else None
+        if problem.holdback and "row_by_row" in settings and given in GIVEN and matrix is None:
+            tested = ExactEvent(HeldOut.of(problem, problem.holdback).span, "signs", ())
         settings |= _group_facts(groups, names, tested, freedom)
     effort = [f"{work}, {'NOT ' * bool(problems)}converged."] * bool(work)
     method = method._replace(
@@ -220,7 +227,10 @@ def row_matrix(selection: Selection, contrast: Any) -> Floats:
     """The matrix that makes a result's rows from the selected coefficients."""
     if contrast is None:
         return np.eye(len(selection.selected))
-    return contrast_matrix(selection.selected, None, contrast, words_of(selection))[0]
+    matrix = contrast_matrix(selection.selected, None, contrast, words_of(selection))[0]
+    for row in matrix:
+        require_together(selection.settings, compress(selection.selected, row))
+    return matrix
 
 
 def words_of(selection: Selection) -> Vocabulary:

@@ -15,7 +15,7 @@ from bayes_posi.regions.contrasts import contrast_matrix, rows_of
 from bayes_posi.regions.exact import exact_region
 from bayes_posi.regions.region import Region
 from bayes_posi.regions.shapes import make_region
-from bayes_posi.reports.view import View
+from bayes_posi.reports.view import View, require_together
 from bayes_posi.results.bootstrap import GroupTest, largest_z, normal_scores, share_reaching
 from bayes_posi.results.samples import Groups, Sample
 
@@ -81,6 +81,7 @@ class Record(View):
         matrix, names = contrast_matrix(
             list(self.table.index), self.features_in(features), contrast, self.words
         )
+        require_together(self.settings, self.table.index[abs(matrix).sum(axis=0) > 0])
         if _is_exact(shape) and self.exact is not None:
             span, given, notes = self.exact
             return exact_region(span, given, matrix, names, self.alpha, notes, self.freedom)
@@ -110,7 +111,7 @@ class Record(View):
         return rows_of(list(self.table.index), self.features_in(features), self.words)
 
     def group_test(self, features: Any) -> GroupTest:
-        rows = self.rows(features)
+        require_together(self.settings, self.table.index[rows := self.rows(features)])
         if self.sample is not None and "standard_error" in self.table:  # a multiplier bootstrap
             estimate, errors = self.naive[:, rows]
             largest = largest_z(self.sample.comparable_chains()[0].T[rows], errors)
