@@ -50,13 +50,13 @@ def how_chosen(
     if facts["lam"]:
         sentences += [
             "It charges a penalty, λ, for the size of the coefficients, which drives those of weak "
-            "features to 0. The stronger the penalty, the fewer stay.",
+            f"{view.words.item}s to 0. The stronger the penalty, the fewer stay.",
             f"Here λ = {facts['lam']:.4g}.",
             _RULES.get(facts["lam_rule"].split(",")[0], ""),
         ]
     elif path:
         sentences.append("It has no penalty: the analyst set the number of features beforehand.")
-    if facts.get("groups"):
+    if facts.get("groups") and not facts.get("row_by_row"):
         sentences.append("The features of a group enter or stay out together.")
     if facts["lam"] and "threshold" in facts:
         sentences.append(f"Coefficients under {facts['threshold']:.4g} in size were then dropped.")
@@ -114,10 +114,10 @@ def not_selected(view: View, choice: Choice | None, numbering: Numbering) -> str
         return ""
     words = view.words
     count = view.settings[words.count_fact] - view.settings["selected"]
-    if not count or (choice and not choice.left_out):
+    if not count or not words.unimportant or (choice and not choice.left_out):
         return paragraph(words.all_selected)
     opening = paragraph(
-        f"The selection left out {counted(count, words.item)}. A {words.item} that is left out has "
+        f"The selection left out {counted(count, words.item)}. {words.one} that is left out has "
         f"no interval, and has not been shown to be unimportant: {words.unimportant}"
     )
     if choice is None:

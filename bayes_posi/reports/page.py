@@ -31,6 +31,7 @@ class Contents(NamedTuple):
         others: Other methods' results for the same rows, or a text that says why there are none.
         region: Or a text that says why there is none.
         diagnostics: As HTML.
+        picture: Of what was found, such as a series with its segments.
     """
 
     alarm: str
@@ -43,6 +44,7 @@ class Contents(NamedTuple):
     region: Drawing | str
     diagnostics: str
     predictions: pd.DataFrame | None = None
+    picture: Drawing | None = None
 
 
 def write_page(view: View, contents: Contents, path: Any, title: str | None) -> None:
@@ -78,7 +80,8 @@ def _sections(view: View, contents: Contents) -> dict[str, str]:
     notes = [note for note in view.notes if note not in elsewhere]
     compared = any_rows and not view.is_full_model
     return {
-        "In brief": _brief(view, contents, bool(notes)),
+        "In brief": _brief(view, contents, bool(notes))
+        + (numbering.figure(contents.picture) if contents.picture else ""),
         "Results": _results(view, numbering) if any_rows else "",
         "Predictions": _predictions(view, contents.predictions, numbering),
         "Notes": markup.notes(notes),
@@ -149,12 +152,9 @@ def _groups(view: View, numbering: Numbering) -> str:
         "P value": tests["p_value"].map(journal.p_text),
     }
     return numbering.table(
-        pd.DataFrame(cells).rename_axis("Group"),
-        "Tests of whole groups of features.",
-        [
-            "A small P value is evidence that some feature of the group matters.",
-            group_sentence(view).text,
-        ],
+        pd.DataFrame(cells).rename_axis(view.words.group.capitalize()),
+        view.words.group_caption,
+        [view.words.group_reading, group_sentence(view).text],
     )
 
 

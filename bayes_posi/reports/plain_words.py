@@ -55,7 +55,7 @@ def setting(view: View) -> list[str]:
     return [
         data,
         f"The selection took {taken}.",
-        f"A {words.item} is more likely to be selected when chance has flattered it, so ordinary "
+        f"{words.one} is more likely to be selected when chance has flattered it, so ordinary "
         "intervals and P values from the same data overstate the evidence.",
         "The ones here allow for that." * (view.guarantee != "none"),
     ]
@@ -72,7 +72,8 @@ def caution(view: View) -> str:
 
 def findings(view: View) -> list[str]:
     """One sentence or two for each kind of row."""
-    table, null, order = view.table, null_of(view), view.by_strength
+    table, null, means = view.table, null_of(view), view.settings.get("means", ())
+    order = [k for k in view.by_strength if table.index[k] not in means]  # 0 is no null of theirs
     names, ends = table.index[order], view.ends[:, order]
     apart = excludes_zero(ends)
     clear = apart & ~(table["p_value"].to_numpy()[order] > view.alpha)
@@ -80,7 +81,8 @@ def findings(view: View) -> list[str]:
     if clear.any():
         sides = {"above": clear & (ends[0] > 0), "below": clear & (ends[1] < 0)}
         where = [f"{side} {null} for {listed(names[on])}" for side, on in sides.items() if on.any()]
-        verdict = "Apparent" if view.guarantee == "none" else "Evidence of an"
+        article = "an" if finding[0] in "aeiou" else "a"
+        verdict = "Apparent" if view.guarantee == "none" else f"Evidence of {article}"
         found.append(f"{verdict} {finding}: the whole interval lies {', and '.join(where)}.")
         if not view.has_contrasts:
             found[-1] += " " + _example(view, order[clear.argmax()])
@@ -98,7 +100,7 @@ def findings(view: View) -> list[str]:
         )
     if len(tests := view.group_table):
         left = listed(tests.index[tests["p_value"] <= view.alpha]) or "none of them"
-        found.append(f"Testing each group as a whole, there is evidence for {left}.")
+        found.append(f"Testing each {view.words.group} as a whole, there is evidence for {left}.")
     if "p_adjusted" in table:
         left = listed(names[table["p_adjusted"].to_numpy()[order] <= view.alpha]) or "none"
         found.append(

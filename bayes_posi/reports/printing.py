@@ -120,7 +120,7 @@ def as_text(view: View) -> str:
         return view.heading
     table = _printed_cells(view).rename_axis(None).to_string()
     if len(groups := view.group_table):
-        groups = markup.as_text(groups).rename_axis(index=None, columns="group")
+        groups = markup.as_text(groups).rename_axis(index=None, columns=view.words.group)
         table += f"\n\n{groups.to_string()}"
     return "\n".join([view.heading, "", table, "", *closing_lines(view)])
 

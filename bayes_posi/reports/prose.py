@@ -6,6 +6,7 @@ from bayes_posi._support import literature
 from bayes_posi._support.literature import Cited, Work, cite
 from bayes_posi.reports.plain_words import listed
 from bayes_posi.reports.view import ADJUSTMENTS, View
+from bayes_posi.reports.vocabulary import FEATURES
 
 _YEKUTIELI_2012 = Work(
     "Yekutieli, 2012",
@@ -36,6 +37,9 @@ _SIGMAS = {
     "regularized pseudolikelihood": cite(
         "estimated by regularized pseudolikelihood", literature.TIAN_2018
     ),
+    "clear changes": Cited("estimated about the changes that are beyond doubt"),
+    "differences": Cited("bounded from the differences of neighbouring values"),
+    "clear splits": Cited("estimated about the splits that are beyond doubt"),
     "the scaled lasso": cite("estimated by the scaled lasso", literature.SUN_ZHANG_2012),
 }
 _CONDITIONS = {
@@ -66,7 +70,8 @@ _DETAILS = {
 
 def methods_paragraph(view: View) -> tuple[str, list[str]]:
     """The paragraph, and its references."""
-    sentences = [_SELECTIONS[view.wording.noun](view), _holdback(view.settings)]
+    selection = _among_features if view.words is FEATURES else _among_estimates
+    sentences = [selection(view), _holdback(view.settings)]
     if len(view.table):
         sentences += [view.wording.noise or _sigma(view.settings), _freedom(view.settings)]
         sentences += [_inference(view), group_sentence(view)]
@@ -112,9 +117,6 @@ def _among_features(view: View) -> Cited:
         how += ", with unequal penalty weights" * facts["penalty_weights"]
         text += f" We selected {facts['selected']} of them{kept} by {how}."
     return Cited(text, model.references + selector.references)
-
-
-_SELECTIONS = {"feature": _among_features, "estimate": _among_estimates}
 
 
 def _holdback(facts: dict[str, Any]) -> Cited:
@@ -168,7 +170,7 @@ def _details(view: View) -> str:
 def group_sentence(view: View) -> Cited:
     if not view.settings.get("group_tests"):
         return Cited("")
-    start = "Each group was tested for having no effect"
+    start = f"Each {view.words.group} was tested for having no {view.words.group_null}"
     if "holdback" in view.settings:
         return Cited(f"{start} by a Wald test on the held-back information.")
     text = f"{start} by the truncated chi test {{}}."

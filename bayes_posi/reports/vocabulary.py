@@ -1,4 +1,4 @@
-"""The words in which a result speaks of what was selected: features, or estimates."""
+"""The words in which a result speaks of what was selected: features, estimates or patterns."""
 
 from typing import Any, NamedTuple
 
@@ -54,6 +54,15 @@ class Vocabulary(NamedTuple):
     whole_table: str
     unlike_units: str
     largest_model: str
+    group: str = "group"
+    group_null: str = "effect"
+    group_caption: str = "Tests of whole groups of features."
+    group_reading: str = "A small P value is evidence that some feature of the group matters."
+
+    @property
+    def one(self) -> str:
+        """The item, to begin a sentence."""
+        return f"A{'n' * (self.item[0] in 'aeiou')} {self.item}"
 
     def fill(self, text: str, **more: Any) -> str:
         return text.format(**self._asdict(), **more)
@@ -141,4 +150,65 @@ ESTIMATES = Vocabulary(
     unlike_units="The standard errors differ widely, so each estimate is divided by its own.",
     largest_model="",
 )
+_PATTERNS = ESTIMATES._replace(
+    count_fact="candidates",
+    exact_for="independent normal noise of one variance",
+    avoid_edge="Rounded data can tie, and then lie on that edge. A holdback avoids it.",
+    other_shapes="A saved result does not keep its event.",
+    real_data="real data",
+    unimportant="",
+    assumption="The intervals take the observations to be independent, and their noise to be "
+    "normal with one variance. Any sign of the contrary is among the notes.",
+    needs_data="the picture, or other methods",
+)
+CHANGES = _PATTERNS._replace(
+    item="change",
+    selection="changes that were found",
+    title="Are these changes real?",
+    data="The series has {observations}.",
+    finding="change",
+    example="For example, the change {name} is {estimate} ({interval}).",
+)
+CLUSTERS = _PATTERNS._replace(
+    item="difference",
+    selection="clusters",
+    exact_for="independent normal rows with one known covariance",
+    title="Are these clusters real?",
+    data="The data have {observations}.",
+    finding="difference",
+    units="The row 0-1:x is the mean of x in cluster 0, less that in cluster 1.",
+    assumption="The intervals take the rows to be independent and normal, with one covariance. "
+    "Skewed or heavy-tailed features can pass for clusters, so transform those first.",
+    group="pair",
+    group_null="difference in means",
+    group_caption="Tests of each pair of clusters.",
+    group_reading="A small P value is evidence that the two clusters' true means differ.",
+)
+TREE = _PATTERNS._replace(
+    item="node",
+    selection="branch to each node",
+    title="Are this tree's splits real?",
+    data="The data have {observations}.",
+    finding="difference",
+    units="A split's row is the mean response above its threshold, less that below. A leaf's row "
+    "is its mean response, and its P value is for a mean of 0.",
+    causation="A difference need not be a cause.",
+)
+NETWORK = _PATTERNS._replace(
+    item="edge",
+    quantity="partial correlation",
+    selection="edges and their signs",
+    title="Are this network's edges real?",
+    data="The data have {observations}, and there could be {items}.",
+    finding="association",
+    avoid_edge="A slightly different lam would avoid that edge.",
+    units="A partial correlation is that of two variables when all the others stay the same.",
+    causation="An association need not be a cause.",
+    unimportant="it may be too weak for these data.",
+    all_selected="Every edge was selected.",
+    nearness="the part of two variables' correlation that the penalized network leaves unexplained",
+    assumption="The intervals take the rows to be independent and, unless the errors are robust, "
+    "normal. Any sign of heavy tails is among the notes.",
+)
 BY_NOUN = {"feature": FEATURES, "estimate": ESTIMATES}
+BY_NOUN |= {words.item: words for words in (CHANGES, CLUSTERS, TREE, NETWORK)}

@@ -12,6 +12,7 @@ from bayes_posi.core.selection import Selection, any_problem_of, provenance_of
 from bayes_posi.diagnostics.residual_panels import residual_checks
 from bayes_posi.reports.layout import Drawing
 from bayes_posi.reports.page import Contents, write_page
+from bayes_posi.reports.pattern_plots import PICTURE_SIZE
 from bayes_posi.reports.view import View
 from bayes_posi.results.diagnosis import diagnose
 from bayes_posi.results.record import Record
@@ -50,8 +51,15 @@ def write_report(record: Record, path: Any, title: str | None, predictions: Any 
         region=_region(record) if len(record.table) else "",
         diagnostics="" if diagnosis.acceptance is None else diagnosis._repr_html_(),
         predictions=predictions,
+        picture=_picture(selection),
     )
     write_page(record, contents, path, title)
+
+
+def _picture(selection: Selection | None) -> Drawing | None:
+    if selection is None or not (caption := provenance_of(selection).model.caption):
+        return None
+    return Drawing(lambda ax: selection.plot(ax=ax), PICTURE_SIZE, caption)
 
 
 def _path(record: Record) -> tuple[Path | None, str]:
@@ -118,6 +126,8 @@ def _quick_methods(selection: Selection) -> dict[str, dict[str, Any]]:
 
 def _region(record: Record) -> Drawing | str:
     """A joint region for the two smallest p-values, or why there is none."""
+    if record.settings.get("row_by_row"):
+        return ""
     shape = next((shape for shape in ("hpd", "exact") if record.can_make(shape)), None)
     if shape is None or len(record.table) < 2:
         why = f"is not offered by this form of {record.method}"
