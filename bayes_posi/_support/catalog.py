@@ -8,6 +8,7 @@ SELECTORS = (
     *("lasso", "sqrt_lasso", "thresholded_lasso", "cv_lasso", "elastic_net"),
     *("stepwise", "lar", "marginal_screening", "group_lasso"),
 )
+ROW_BY_ROW = ("regression_tree",)  # these take X and y too, but nothing can be sampled after them
 AFTER_SELECTION = (
     *("randomized", "calibrated", "plug_in", "conservative", "posterior"),
     *("polyhedral", "stable", "truncated_t", "naive", "simultaneous", "hybrid"),
@@ -23,10 +24,10 @@ METHODS = (*AFTER_SELECTION, *FULL_MODEL, *FOR_TREATMENTS)
 USUAL_SELECTORS = {"truncated_t": "sqrt_lasso"}  # for any other method it is the lasso
 
 
-def default_method(treatment: Any = None, holdback: Any = None) -> str:
+def default_method(treatment: Any = None, holdback: Any = None, select: Any = None) -> str:
     if treatment is not None:
         return "double_selection"
-    return "carved" if holdback else "calibrated"
+    return "carved" if holdback else "polyhedral" if select in ROW_BY_ROW else "calibrated"
 
 
 def function_named(name: str) -> Callable[..., Any]:

@@ -8,6 +8,7 @@ from bayes_posi._support.catalog import (
     AFTER_SELECTION,
     FOR_TREATMENTS,
     METHODS,
+    ROW_BY_ROW,
     SELECTORS,
     USUAL_SELECTORS,
     default_method,
@@ -36,7 +37,8 @@ def infer(
         X: The features, one row an observation; or a formula such as "y ~ . - id + log(dose)".
         y: The response; or, after a formula, the data frame.
         method: The name of an inference function. By default it is "carved" after a `holdback`,
-            "double_selection" with a `treatment`, and otherwise "calibrated".
+            "double_selection" with a `treatment`, "polyhedral" after a tree, and otherwise
+            "calibrated".
         select: The name of a selector, such as "group_lasso".
         treatment: The columns whose effects you want. The others are then only controls.
         options: Any arguments of the selector, such as `family` or `lam`, and of the method, such
@@ -65,7 +67,7 @@ def infer(
 def steps_of(method: Any, select: Any, treatment: Any, holdback: Any) -> list[str]:
     """The names of the selector and the method; or of a method that makes its own first fit."""
     if method is None:
-        method = default_method(treatment, holdback is not None and checked_share(holdback))
+        method = default_method(treatment, holdback is not None and checked_share(holdback), select)
     checks.choice("method", method, METHODS)
     if treatment is not None and method not in FOR_TREATMENTS:
         raise InputError(
@@ -75,7 +77,7 @@ def steps_of(method: Any, select: Any, treatment: Any, holdback: Any) -> list[st
     usual = select is None or select is _LASSO
     if method in AFTER_SELECTION:
         select = USUAL_SELECTORS.get(method, "lasso") if usual else select
-        return [checks.choice("select", select, SELECTORS), method]
+        return [checks.choice("select", select, SELECTORS + ROW_BY_ROW), method]
     if not usual:
         raise InputError(f"{method} makes its own first fit. Leave --select out, or select=.")
     return [method]

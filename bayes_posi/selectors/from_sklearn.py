@@ -1,4 +1,4 @@
-"""A selection from a lasso or an elastic net that scikit-learn has fitted."""
+"""A selection from a lasso, an elastic net or a tree that scikit-learn has fitted."""
 
 from dataclasses import replace
 from itertools import compress
@@ -7,18 +7,22 @@ from typing import Any
 import numpy as np
 from sklearn import linear_model, preprocessing
 from sklearn.pipeline import Pipeline
+from sklearn.tree import DecisionTreeRegressor
 
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
+from bayes_posi._support.global_state import ignoring
 from bayes_posi.core.exhibits import Curve
 from bayes_posi.core.selection import Selection, provenance_of, with_search
 from bayes_posi.design.containers import as_frame, is_unlabelled
 from bayes_posi.design.design import Scales
 from bayes_posi.design.formulas import takes_formula
+from bayes_posi.design.frames import checked_data
 from bayes_posi.models.selected_model import regression_of
 from bayes_posi.selectors.elastic_net import elastic_net
 from bayes_posi.selectors.lasso import lasso
+from bayes_posi.selectors.regression_tree import fitted_tree_selection
 from bayes_posi.selectors.sklearn_logistic import logistic_selection
 from bayes_posi.tuning.penalty import SQUARED_ERROR
 
@@ -57,7 +61,7 @@ def from_sklearn(
     Args:
         model: A fitted `Lasso`, `LassoLars`, `ElasticNet` or l1 `LogisticRegression`, one of
             their `CV` forms, or scalers and one of those in any nesting of pipelines and searches
-            such as `GridSearchCV`.
+            such as `GridSearchCV`. A `DecisionTreeRegressor` gives what `regression_tree` does.
         X: The features that it was fitted on; for a pipeline, before scaling.
         y: The response that it was fitted on.
         sample_weight: The weights that it was fitted with.
@@ -72,6 +76,9 @@ def from_sklearn(
     """
     steps, searched = _steps(model)
     *scalers, fit = steps or [None]
+    if isinstance(fit, DecisionTreeRegressor):
+        plain = sample_weight is None and cluster is None and errors == "constant"
+        return _tree_selection(fit, scalers, X, y, sigma, searched, plain)
     _refuse_other_models(fit)
     frame, size = as_frame(X, "X"), np.size(fit.coef_)
     _refuse_other_columns(frame, [*scalers, fit][0], size)
@@ -104,6 +111,26 @@ def _steps(model: Any) -> tuple[list[Any], bool]:
         return [model] * (model not in (None, "passthrough")), False
     parts = [_steps(step) for _, step in model.steps]
     return [step for steps, _ in parts for step in steps], any(searched for _, searched in parts)
+
+
+def _tree_selection(
+    fit: Any, scalers: list[Any], X: Any, y: Any, sigma: Any, searched: bool, plain: bool
+) -> Selection:
+    if not hasattr(fit, "tree_"):
+        raise InputError(f"This {type(fit).__name__} is not fitted. Call fit(X, y) on it first.")
+    if not plain:
+        raise InputError("A tree takes no sample_weight, errors or cluster. Leave those out.")
+    frame, size = as_frame(X, "X"), fit.n_features_in_
+    _refuse_other_columns(frame, [*scalers, fit][0], size)
+    _affine_map(scalers, size)  # for its refusal
+    data = checked_data(X, y)
+    if data.categories:
+        raise InputError("X has categories, which the model did not see. Pass the X that it saw.")
+    scaled = data.X
+    with ignoring(UserWarning, "X does not have valid feature names"):
+        for scaler in scalers:
+            scaled = np.asarray(scaler.transform(scaled))
+    return fitted_tree_selection(fit, data, scaled, sigma, searched)
 
 
 def _linear_selection(
@@ -161,7 +188,8 @@ def _refuse_other_models(fit: Any) -> None:
     if not isinstance(fit, _MODELS + _LOGISTIC) or "MultiTask" in type(fit).__name__:
         raise InputError(
             "from_sklearn takes a fitted Lasso, LassoCV, LassoLars, ElasticNet, l1 "
-            "LogisticRegression or the like, or a pipeline that ends in one; got "
+            "LogisticRegression or the like, a DecisionTreeRegressor, or a pipeline that ends in "
+            "one; got "
             f"{type(fit).__name__}."
         )
     if not hasattr(fit, "coef_"):
