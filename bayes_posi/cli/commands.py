@@ -18,6 +18,7 @@ from bayes_posi.cli.default_method import released_method, second_opinion
 from bayes_posi.cli.demo_screen import screen, wrapped
 from bayes_posi.cli.estimate_flags import read_estimates
 from bayes_posi.cli.outputs import check_destinations, deliver, show
+from bayes_posi.cli.pattern_flags import COMMANDS
 from bayes_posi.cli.text_output import FORMATS, STUDY_FORMATS
 from bayes_posi.reports.printing import guarantee_line
 from bayes_posi.results.result import record_of
@@ -50,6 +51,7 @@ _SELECTOR_FLAGS = (
     "holdback",
     "steps",
     "k",
+    *("max_depth", "min_samples_leaf", "ccp_alpha"),
 )
 _METHOD_FLAGS = (
     *("given", "sampler", "mean_set", "plugins", "draws", "warmup"),
@@ -70,14 +72,44 @@ def infer(arguments: Namespace) -> None:
 def winners(arguments: Namespace) -> None:
     destinations = {"--out": arguments.out, "--report": arguments.report}
     check_destinations(destinations, arguments.file, arguments.cov)
-    method = arguments.method or ("carved" if arguments.holdback else "polyhedral")
     select = _with_flags("winners", ("top", "threshold", "holdback"), arguments)
-    infer = _with_flags(method, ("given", "beta"), arguments)
-    with ignoring(bp.ConvergenceWarning):  # they are among the notes
-        result = infer(select(**read_estimates(arguments)))
-    if arguments.adjust:
-        result = result.adjust(arguments.adjust)
+    result = _exact_result(
+        lambda: select(**read_estimates(arguments)), ("given", "beta"), arguments
+    )
     deliver(_outputs(result, arguments, f"The winners in {arguments.file.name}"))
+
+
+def pattern(arguments: Namespace) -> None:
+    command, labels = COMMANDS[arguments.command], getattr(arguments, "labels", None)
+    destinations = {"--out": arguments.out, "--report": arguments.report, "--labels": labels}
+    check_destinations(destinations, arguments.file)
+    select = _with_flags(command.selector, (*command.flags, "missing", "holdback"), arguments)
+    data = command.read(arguments)
+    result = _exact_result(partial(select, **data), (), arguments)
+    outputs = _outputs(result, arguments, f"{command.title} in {arguments.file.name}")
+    if labels:
+        outputs.append(partial(_save_labels, data["X"], result.selection, labels))
+    deliver(outputs)
+
+
+def _exact_result(
+    select: Callable[[], "bp.Selection"], flags: tuple[str, ...], arguments: Namespace
+) -> "bp.Result":
+    method = arguments.method or ("carved" if arguments.holdback else "polyhedral")
+    infer = _with_flags(method, flags, arguments)
+    with ignoring(bp.ConvergenceWarning):  # they are among the notes
+        result = infer(select())
+    return result.adjust(arguments.adjust) if arguments.adjust else result
+
+
+def _save_labels(X: Any, selection: Any, path: Path) -> None:
+    """Rows with no names are numbered from 1, and those that were dropped are left out."""
+    from bayes_posi.reports.markup import as_csv
+
+    names = X.index + 1 if X.index.dtype.kind == "i" else X.index
+    table = X.set_axis(names.map(str).rename("row")).dropna()[[]].assign(cluster=selection.labels)
+    with replacing(path) as unfinished:
+        unfinished.write_text(as_csv(table), "utf-8-sig", "backslashreplace", "")
 
 
 def demo(arguments: Namespace) -> None:

@@ -11,13 +11,15 @@ from pathlib import Path
 from typing import Any
 
 from bayes_posi import __version__
-from bayes_posi._support.catalog import AFTER_ESTIMATES, METHODS, SELECTORS
+from bayes_posi._support.catalog import AFTER_ESTIMATES, METHODS, ROW_BY_ROW, SELECTORS
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.streams import say
 from bayes_posi.cli.estimate_flags import add_estimate_options
 from bayes_posi.cli.file_flags import add_reading_options, add_table_options, settle_file
+from bayes_posi.cli.pattern_flags import COMMANDS, add_pattern_options, number_or_name
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
+_BETA = "the part of alpha for hybrid's outer bound (default: a tenth)"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -34,7 +36,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         ):
             from bayes_posi.cli import commands
 
-            getattr(commands, arguments.command)(arguments)
+            name = "pattern" if arguments.command in COMMANDS else arguments.command
+            getattr(commands, name)(arguments)
     except InputError as error:
         say(f"bayes-posi: error: {error}")
         return 2
@@ -113,6 +116,16 @@ def _parser() -> argparse.ArgumentParser:
     add_table_options(winners)
     _add_winners_options(winners)
 
+    for name, command in COMMANDS.items():
+        words = {"help": command.summary, "description": command.summary}
+        pattern = commands.add_parser(name, **words, allow_abbrev=False)  # type: ignore[arg-type]
+        add_pattern_options(pattern, command)
+        add_table_options(pattern)
+        add = pattern.add_argument_group("inference").add_argument
+        methods = ["polyhedral", "naive", "carved", "split"]
+        add("--method", choices=methods, help="default: polyhedral; carved with --holdback")
+        _add_shared_options(pattern, add)
+
     summary = "measure the methods' coverage on simulated data"
     study = commands.add_parser("study", help=summary, description=summary, allow_abbrev=False)
     _add_study_options(study)
@@ -133,13 +146,13 @@ def _add_winners_options(parser: argparse.ArgumentParser) -> None:
         help=f"{', '.join(AFTER_ESTIMATES)} (default: polyhedral; carved with --holdback)",
     )
     add("--given", choices=["active_set", "signs"], help="what to condition on")
+    add("--beta", type=float, help=_BETA)
     _add_shared_options(parser, add)
 
 
 def _add_shared_options(parser: argparse.ArgumentParser, add: Callable[..., Any]) -> None:
     """`add` puts an option among those of the inference."""
     add("--alpha", type=float, default=0.05, help="one minus the coverage (default: 0.05)")
-    add("--beta", type=float, help="the part of alpha for hybrid's outer bound (default: a tenth)")
     add("--adjust", choices=["holm", "bh"], help="add p-values adjusted for their number")
     add("--seed", type=int, default=0, help="default: 0")
 
@@ -162,7 +175,7 @@ def _add_study_options(parser: argparse.ArgumentParser) -> None:
     add("--clusters", nargs="+", type=int, help="how many clusters of rows (default: none)")
     add("--family", nargs="+", help="gaussian (the default), or any other that infer takes")
     add("--event-rate", nargs="+", type=float, help="with --family, the mean events a row")
-    add("--lam", nargs="+", type=_number_or_name, help="numbers or rules (default: cv1se)")
+    add("--lam", nargs="+", type=number_or_name, help="numbers or rules (default: cv1se)")
     add("--holdback", nargs="+", type=float, help="shares kept from the selection (default: 0)")
     add("--select", dest="selector", choices=SELECTORS, help="default: lasso")
     add("--options", metavar="KEY=VALUE,...", help="for the selector, such as steps=5")
@@ -191,12 +204,12 @@ def _add_analysis_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("selection").add_argument
     add(
         "--select",
-        choices=SELECTORS,
+        choices=SELECTORS + ROW_BY_ROW,
         help="default: lasso; sqrt_lasso for --method truncated_t",
     )
     add(
         "--lam",
-        type=_number_or_name,
+        type=number_or_name,
         help="the penalty, or cv1se, cvmin or theory (default: cv1se). For the lasso it is "
         "scikit-learn's alpha; sqrt_lasso has its own scale, and only the rule theory",
     )
@@ -206,6 +219,9 @@ def _add_analysis_options(parser: argparse.ArgumentParser) -> None:
     add("--l1-ratio", type=float, help="for elastic_net (default: 0.5)")
     add("--steps", type=int, help="for stepwise and lar")
     add("--k", type=int, help="how many features marginal_screening keeps")
+    add("--max-depth", type=int, help="for regression_tree (default: 3)")
+    add("--min-samples-leaf", type=int, help="the fewest rows in a tree's leaf (default: 1)")
+    add("--ccp-alpha", type=float, help="how hard a tree is pruned (default: 0)")
     add(
         "--errors",
         choices=["constant", "robust"],
@@ -268,13 +284,14 @@ def _add_analysis_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--max-size", type=int, help="the largest model that simultaneous must cover")
     add("--approximate", action="store_const", const=True, help="truncated_t's normal form")
+    add("--beta", type=float, help=_BETA)
     _add_shared_options(parser, add)
 
     add = parser.add_argument_group("the full model").add_argument
     add(
         "--features", nargs="+", action="extend", metavar="NAME", help="for debiased (default: all)"
     )
-    add("--node-lam", type=_number_or_name, help="debiased's node-wise penalty (default: scaled)")
+    add("--node-lam", type=number_or_name, help="debiased's node-wise penalty (default: scaled)")
     add("--robust", action="store_const", const=True, help="debiased allows unequal variances")
     add(
         "--simultaneous", action="store_const", const=True, help="debiased's intervals hold at once"
@@ -290,10 +307,3 @@ def _add_analysis_options(parser: argparse.ArgumentParser) -> None:
     add("--learner", choices=["lasso", "forest"], help="for double_ml (default: lasso)")
     add("--folds", type=int, help="for double_ml (default: 5)")
     add("--repeats", type=int, help="how many splits into folds double_ml makes (default: 5)")
-
-
-def _number_or_name(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text
