@@ -131,6 +131,10 @@ class ByDistribution(Likelihood):
     def has_scale(self) -> bool:
         return bool(self._scales.any())
 
+    def is_convex_at(self, eta: Floats) -> bool:
+        curvatures = self.profile(eta + self.offset).curvatures
+        return bool(curvatures.min() >= -1e-9 * curvatures.max())
+
     def for_selection(self) -> Self:
         return replace(self, held=self._scales)
 

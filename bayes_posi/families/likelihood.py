@@ -226,6 +226,9 @@ class Likelihood(ABC):
         """Whether it has a nuisance that a fit to noise would flatter."""
         return False
 
+    def is_convex_at(self, eta: Floats) -> bool:
+        return True
+
     def piloted(self, eta: Floats, coefficients: int) -> Self:
         """With that scale from a fit of only the features that stand out."""
         return self

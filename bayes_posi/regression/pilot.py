@@ -70,7 +70,7 @@ def with_pilot_scale(regression: Regression) -> Regression:
         if _EVENTS_EACH * columns.shape[1] <= coded.events:
             point = refit(np.flatnonzero(columns.any(axis=0)))
             # A loss that is not convex gives up on some rows to fit others, and flatters far more.
-            convex = (point.expansion.curvature >= 0).all()
+            convex = likelihood.is_convex_at(point.eta)
             if convex or _EVENTS_EACH_IF_NOT_CONVEX * columns.shape[1] <= coded.events:
                 return at(point)
     weights, cutoff = np.ones(len(coded.design.names)), -ndtri(_LEVEL / (2 * columns.shape[1]))

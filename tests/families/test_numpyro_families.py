@@ -260,6 +260,20 @@ def test_student_takes_an_offset_in_the_units_of_y_and_refuses_a_value_that_most
         bp.lasso(X, y * (np.arange(N) % 5 > 2), family="student_t", lam=0.15)
 
 
+def test_many_idle_features_do_not_shrink_students_errors():
+    """The fit of all 20 gives up on some rows to fit others, and its errors were too small."""
+    errors = []
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        features, y = rng.standard_normal((120, 20)), rng.standard_t(3, 120)
+        selection = bp.lasso(features, y, family="student_t", lam=0.02)
+        columns = np.column_stack([np.ones(120), features[:, selection.active_set]])
+        least = np.sqrt(1.5 * np.diag(np.linalg.inv(columns.T @ columns))[1:])
+        errors.append(np.mean(any_problem_of(selection).standard_errors / least))
+    assert np.mean(errors) > 1 - 2 * stats.sem(errors)
+    assert min(errors) > 0.7
+
+
 def test_the_estimator_scores_the_model_that_it_fitted():
     model = bp.SelectiveLasso(0.05, family="student_t").fit(X, Y["student_t"])
     assert model.score(X, Y["student_t"]) > 0.2
