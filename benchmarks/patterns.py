@@ -1,6 +1,6 @@
 """Change points, clusters, trees and networks: level, power, coverage and speed.
 
-python benchmarks/patterns.py level | power | edges [--sets N] [--jobs N] [WORD ...]
+python benchmarks/patterns.py level | power | groups | edges [--sets N] [--jobs N] [WORD ...]
 python benchmarks/patterns.py speed | large
 """
 
@@ -50,11 +50,10 @@ def tree(rng: Rng, effect: float, known: bool, n: int = 100, **options: Any) -> 
 DESIGNS: dict[str, Callable[..., bp.Selection]] = {
     "changes": series,
     "changes, 30 points": partial(series, n=30),
-    "changes, 500 points": partial(series, n=500),
     "changes, no window": partial(series, window=None),
     "changes, binary": partial(series, search="binary"),
     "changes, fused": partial(series, search="fused"),
-    "changes, slopes": partial(series, degree=1, n=50),
+    "changes, slopes": partial(series, degree=1, n=30),
     "changes, holdback": partial(series, holdback=0.2),
     **{
         f"clusters, {m}": partial(points, method=m) for m in ("ward", "average", "single", "kmeans")
@@ -69,7 +68,9 @@ DESIGNS: dict[str, Callable[..., bp.Selection]] = {
 
 def tests(name: str, effect: float, known: bool, seed: int) -> list[dict[str, Any]]:
     rng = np.random.default_rng([seed, *name.encode()])
-    selection = DESIGNS[name](rng, effect, known, seed=seed * ("holdback" in name))
+    select = partial(DESIGNS[name], rng, effect, known, seed=seed * ("holdback" in name))
+    while not (selection := select()).selected and not effect:
+        pass  # the level is among the data sets in which something is found
     result = (bp.carved if "holdback" in name else bp.polyhedral)(selection)
     table = result.summary().assign(naive=bp.naive(selection).summary()["p_value"])
     table = table.drop(selection.settings.get("means", []))
@@ -78,6 +79,29 @@ def tests(name: str, effect: float, known: bool, seed: int) -> list[dict[str, An
         usual = stats.chi.sf(test["statistic"], 5) if "holdback" not in name else np.nan
         rows.append(("pairs", result.group_test(pair).p_value, usual))
     return [{"kind": kind, "p": p, "naive": naive, "seed": seed} for kind, p, naive in rows]
+
+
+def split_group(seed: int, apart: float, n: int) -> list[dict[str, Any]]:
+    """Two real groups, cut into three clusters. A pair within one group has no difference."""
+    rng = np.random.default_rng([seed, n])
+    mean = np.outer(np.arange(n) < n / 3, apart * np.eye(5)[0])
+    selection = bp.clustering(mean + rng.multivariate_normal(np.zeros(5), COV, n), 3)
+    result, rows = bp.polyhedral(selection), []
+    for pair, names in selection.settings["groups"].items():
+        first, second = (mean[selection.labels == int(k)].mean(axis=0) for k in pair.split("-"))
+        table, gap = result.summary().loc[names], first - second
+        covered = ((table["lower"] <= gap) & (gap <= table["upper"])).mean()
+        rows.append(
+            {"real": gap.any(), "< .05": result.group_test(pair).p_value < 0.05, "covered": covered}
+        )
+    return rows
+
+
+def groups(sets: int, jobs: int) -> None:
+    for apart, n in ((4, 90), (6, 90), (10, 90), (10, 30)):
+        found = run(partial(split_group, apart=apart, n=n), sets, jobs).groupby("real")
+        table = found.mean().assign(pairs=found.size()).reset_index()
+        show(f"Two groups {apart} apart, {n} rows", table.to_dict("records"))
 
 
 def run(job: Callable[[int], list], sets: int, jobs: int) -> pd.DataFrame:
@@ -206,7 +230,7 @@ def large() -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["level", "power", "edges", "speed", "large"])
+    parser.add_argument("part", choices=["level", "power", "groups", "edges", "speed", "large"])
     parser.add_argument("words", nargs="*")
     parser.add_argument("--sets", type=int, default=1000)
     parser.add_argument("--jobs", type=int, default=-1)
@@ -214,6 +238,8 @@ if __name__ == "__main__":
     show_machine()
     if given.part in ("speed", "large"):
         {"speed": speed, "large": large}[given.part]()
+    elif given.part == "groups":
+        groups(given.sets, given.jobs)
     else:
         study = {"level": level, "power": power, "edges": edges}[given.part]
         for name in NETWORKS if study is edges else DESIGNS:

@@ -17,6 +17,7 @@ from bayes_posi.core.provenance import Provenance, Selector
 from bayes_posi.core.selection import Selection
 from bayes_posi.design.frames import Data
 from bayes_posi.estimates.given import checked_covariance
+from bayes_posi.patterns.cluster_noise import clear_groups
 from bayes_posi.patterns.kmeans import KMeans
 from bayes_posi.patterns.linkage import LINKAGES, Hierarchy
 from bayes_posi.patterns.selection import (
@@ -49,13 +50,12 @@ _TITLES = {
 }
 _MOST_LINKED, _MOST_FOR_KMEANS = 10_000, 200_000
 _UNLIKE_SCALES = 10
-_FROM_ALL_ROWS = Cited(
-    "We estimated the covariance from all the rows together, which overstates the noise if the "
-    "clusters are real, and so errs on the safe side."
-)
 _ESTIMATED: dict[str, Any] = {
-    "noise_title": "covariance estimated from all rows",
-    "noise_credit": _FROM_ALL_ROWS,
+    "noise_title": "covariance estimated",
+    "noise_credit": Cited(
+        "We estimated the covariance about the overall mean, but gave their own means to any "
+        "clusters that a test over all partitions of the rows set apart."
+    ),
     "approximations": ("the covariance was estimated",),
 }
 _KNOWN: dict[str, Any] = {
@@ -90,7 +90,8 @@ def clustering(
             "average_squared", which averages squared distances, as R's clusterpval does; or
             "kmeans", which is `KMeans(k, random_state=seed, tol=0)`.
         sigma: The standard deviation of the noise, if it is independent and alike in all features.
-        cov: Or the covariance of a row's noise. By default it is that of all the rows together.
+        cov: Or the covariance of a row's noise. By default it is estimated, as if only the
+            clusters that are beyond doubt were real.
         init: For "kmeans", the positions of the k rows at which to start, chosen without X.
         missing: "drop" leaves out the rows with missing values.
         holdback: As for `lasso`, with its `seed`.
@@ -113,9 +114,11 @@ def clustering(
             f"them{', or method=kmeans' * (method in LINKAGES)}."
         )
     require_few(pairs * p, "difference")
-    root, noise_level = _noise(data, sigma, cov)
+    cluster = partial(_clusters, k=k, method=method, init=init, seed=checks.count("seed", seed, 0))
+    real_clusters = cluster(data.X)
+    root, noise_level = _noise(data, real_clusters, sigma, cov)
     seen, added = noise_for(data.X, lambda z: noise_level[0] * z @ root.T, holdback, seed)
-    found = _clusters(seen - seen.mean(axis=0), k, method, init, seed)
+    found = cluster(seen) if added.share else real_clusters
     sizes, parts, groups, means = np.bincount(found.labels), [], {}, []
     for a, b in combinations(range(k), 2):
         weights = (np.eye(k)[a] - np.eye(k)[b]) / sizes
@@ -151,6 +154,7 @@ def clustering(
 
 
 def _clusters(X: Floats, k: int, method: str, init: Any, seed: int) -> Hierarchy | KMeans:
+    X = X - X.mean(axis=0)
     if method in LINKAGES:
         if init is not None:
             raise InputError('init is for method="kmeans". Leave it out.')
@@ -167,7 +171,9 @@ def _clusters(X: Floats, k: int, method: str, init: Any, seed: int) -> Hierarchy
     return KMeans(X, k, seed % 2**32, init)
 
 
-def _noise(data: Data, sigma: Any, cov: Any) -> tuple[Floats, tuple[float, str]]:
+def _noise(
+    data: Data, found: Hierarchy | KMeans, sigma: Any, cov: Any
+) -> tuple[Floats, tuple[float, str]]:
     """An upper triangular root of a row's covariance over sigma; and sigma, with its source."""
     if sigma is not None:
         if cov is not None:
@@ -180,13 +186,20 @@ def _noise(data: Data, sigma: Any, cov: Any) -> tuple[Floats, tuple[float, str]]
         factor = checked_covariance(cov, index, names, "feature")[1]
         return linalg.rq(factor @ np.eye(len(data.names)))[0], (1.0, "given")
     (n, p), scores = data.X.shape, standardized(data)
-    root = linalg.rq(scores.T / (n - 1) ** 0.5, mode="economic")[0]
-    if n <= p + 1 or np.abs(np.diag(root)).min() < 1e-6:
+    if n <= p + 1 or np.abs(np.diag(np.linalg.qr(scores, "r"))).min() < 1e-6 * n**0.5:
         raise InputError(
             f"The covariance cannot be estimated: there are {n:,} rows for {p:,} features, or one "
             "feature is a combination of others. Keep fewer features, or pass sigma or cov."
         )
-    return data.X.std(axis=0)[:, None] * root, (1.0, "given")
+    residuals = _about_means(data.X, groups := clear_groups(scores, found.labels))
+    return linalg.rq(residuals.T / (n - groups.max() - 1) ** 0.5, mode="economic")[0], (
+        1.0,
+        "given",
+    )
+
+
+def _about_means(X: Floats, labels: Ints) -> Floats:
+    return X - np.array([X[labels == k].mean(axis=0) for k in range(labels.max() + 1)])[labels]
 
 
 def _notes(data: Data, labels: Ints) -> list[str]:
@@ -197,8 +210,7 @@ def _notes(data: Data, labels: Ints) -> list[str]:
             f"as much as {data.names[spreads.argmin()]!r}, so it rules the distances. If the "
             "features should count alike, divide each by its standard deviation first."
         )
-    means = np.array([data.X[labels == label].mean(axis=0) for label in range(labels.max() + 1)])
-    if heavy := heavy_tails(data.X - means[labels], data.names):
+    if heavy := heavy_tails(_about_means(data.X, labels), data.names):
         notes.append(
             f"Within the clusters, {checks.listing(heavy, 5)} has outliers or heavy tails. Those "
             "can pass for clusters, so the p-values may be too small. Try a logarithm first."

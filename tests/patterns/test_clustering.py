@@ -108,6 +108,18 @@ def test_null_p_values_are_uniform_unless_the_correlation_is_ignored():
     assert right > 0.001 > wrong
 
 
+@pytest.mark.parametrize("apart", [0, 8, 1000])
+@pytest.mark.parametrize("n", [60, 3000])
+def test_the_covariance_is_that_within_the_real_groups(apart, n):
+    noise = np.random.default_rng(0).multivariate_normal(np.zeros(3), COV, n)
+    first = np.arange(n) < n / 3 * bool(apart)
+    selection = bp.clustering(noise + apart * first[:, None], 4)
+    root, sizes = any_problem_of(selection).root[:3, :3], selection.settings["sizes"]
+    within = noise - pd.DataFrame(noise).groupby(first).transform("mean").to_numpy()
+    expected = within.T @ within / (n - 1 - bool(apart))
+    np.testing.assert_allclose(root @ root.T / (1 / sizes[0] + 1 / sizes[1]), expected, 1e-6)
+
+
 def test_a_covariance_is_matched_by_name():
     X = pd.DataFrame(points(0), columns=list("abc"))
     cov = pd.DataFrame(COV, list("abc"), list("abc")).iloc[::-1, ::-1]
