@@ -54,6 +54,7 @@ class Vocabulary(NamedTuple):
     whole_table: str
     unlike_units: str
     largest_model: str
+    tuned_on: str = "with y"
     group: str = "group"
     group_null: str = "effect"
     group_caption: str = "Tests of whole groups of features."
@@ -196,6 +197,7 @@ TREE = _PATTERNS._replace(
 )
 NETWORK = _PATTERNS._replace(
     item="edge",
+    tuned_on="from the data",
     quantity="partial correlation",
     selection="edges and their signs",
     title="Are this network's edges real?",

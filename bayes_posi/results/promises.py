@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from bayes_posi.core.selection import Selection, any_problem_of, provenance_of
+from bayes_posi.reports.vocabulary import BY_NOUN
 
 TUNED_RULES = ("cv1se", "cvmin", "information criterion")
 
@@ -16,6 +17,7 @@ def approximations(selection: Selection, needs_sigma: bool = True) -> list[str]:
     problem, provenance = any_problem_of(selection), provenance_of(selection)
     scale_free = provenance.selector.scale_free
     taken = tuning_approximations(selection.lam_rule, selection.sigma_source, scale_free)
+    taken = [text.replace("with y", BY_NOUN[provenance.model.noun].tuned_on) for text in taken]
     taken += [SIGMA_ESTIMATED] * (needs_sigma and _rests_on_estimate(selection))
     return taken + [SEARCHED] * problem.conditioning.searched + list(provenance.approximations)
 
