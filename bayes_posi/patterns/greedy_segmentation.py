@@ -19,6 +19,8 @@ from bayes_posi.core.polyhedra import FARTHEST, NUDGE
 from bayes_posi.patterns.optimal_segmentation import Pieces
 
 AT_REST = 1e-10  # a smaller rate, or a smaller relative lead, is rounding
+_LEAST_GAIN = 1e-7
+_MOST_STEPS_A_POINT = 100
 TOO_MANY_TIES = (
     "The search cannot get past the exact ties in this series. Use search='optimal', or a holdback."
 )
@@ -49,7 +51,7 @@ def overtaken(leads: Floats, rates: Floats) -> float:
 
 
 class _Outcome(NamedTuple):
-    """Every comparison goes the same way `until` that t. The last step made the `parts`."""
+    """Every comparison goes the same way `until` that t. The search ended at these `parts`."""
 
     until: float
     changes: frozenset[int]
@@ -112,6 +114,28 @@ class Greedy(ABC):
             yield end, changes
 
     def _search(self, leader: Callable[[Any, float], Leader], t: float) -> _Outcome:
+        return (self._to_threshold if self.steps is None else self._in_steps)(leader, t)
+
+    def _to_threshold(self, leader: Callable[[Any, float], Leader], t: float) -> _Outcome:
+        """The order of the steps does not matter here."""
+        until, changes, waiting, ended = np.inf, set[int](), [self.first_part()], list[Any]()
+        threshold = max(self.threshold, _LEAST_GAIN)
+        for _ in range(_MOST_STEPS_A_POINT * len(self.y)):
+            if not waiting:
+                return _Outcome(until, frozenset(changes), ended)
+            place, level, slope, lasts = leader(part := waiting.pop(), t)
+            passes, until = level + t * slope > threshold * (1 + 1e-12), min(until, lasts)
+            if slope * (1 - 2 * passes) > AT_REST:
+                until = min(until, (threshold - level) / slope)
+            if not passes:
+                ended.append(part)
+                continue
+            change, parts = self.step(part, place)
+            changes ^= {change}
+            waiting += parts
+        raise InputError(TOO_MANY_TIES)
+
+    def _in_steps(self, leader: Callable[[Any, float], Leader], t: float) -> _Outcome:
         seen: list[list[float]] = []  # a leader, its first step in the queue, and its last
         queue: list[tuple[float, int, Any, int]] = []
         winners, changes, parts = list[int](), set[int](), [self.first_part()]
@@ -120,19 +144,19 @@ class Greedy(ABC):
                 place, level, slope, until = leader(part, t)
                 heapq.heappush(queue, (-_rounded(level + t * slope), len(seen), part, place))
                 seen.append([level, slope, until, len(winners), np.inf])
-            if not winners:  # the threshold competes too, and wins a tie
-                heapq.heappush(queue, (-_rounded(self.threshold), -1, None, 0))
+            if not winners:  # no step is taken for a gain that is only rounding
+                heapq.heappush(queue, (-_LEAST_GAIN, -1, None, 0))
             _, number, part, place = heapq.heappop(queue)
             winners.append(number)
             if part is None:
                 break
-            if len(winners) > 100 * len(self.y):
+            if len(winners) > _MOST_STEPS_A_POINT * len(self.y):
                 raise InputError(TOO_MANY_TIES)
             seen[number][4] = len(winners) - 1
             change, parts = self.step(part, place)
             changes ^= {change}
         level, slope, until, enters, leaves = np.transpose(
-            [*seen, [self.threshold, 0, np.inf, 0, np.inf]]
+            [*seen, [_LEAST_GAIN, 0, np.inf, 0, np.inf]]
         )
         moving, order = np.flatnonzero(slope), np.arange(len(winners))[:, None]
         ends = [until.min()]
