@@ -66,7 +66,9 @@ class KMeans:
         def nearest(terms: Floats) -> tuple[Floats, Floats]:
             """Each point's least, and where that would be another."""
             least = terms[:, points, terms[0].argmin(axis=1)]
-            return least, where_negative(*(terms - least[..., None]))
+            # Rounded data often tie at some stage. One point's side would then decide the test.
+            excess = terms - least[..., None]
+            return least, where_negative(*excess[:, excess[0] > 1e-12 * terms[0]])
 
         for centres, rows, shares, best in self._draws:
             least, failure = nearest(squares(self.X[centres], moving[centres]))

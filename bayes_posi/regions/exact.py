@@ -94,6 +94,7 @@ class ExactRegion(Region):
             for ends in (farther, nearer[::-1])
         )
         log_p = -np.logaddexp(0.0, np.maximum(within, -1e300) - np.maximum(beyond, -1e300))
+        log_p[np.isneginf(np.maximum(within, beyond))] = 0.0  # no room to move, so no evidence
         return log_p if self._freedom is None else self._freedom.log_tail(log_p)
 
     @cached_property

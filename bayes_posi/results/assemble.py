@@ -36,6 +36,10 @@ _UNBOUNDED = (
     "An end for {names} is infinite: the data lie so near the edge of the selection that no value "
     "on that side is rejected. {avoid_edge}"
 )
+_UNDECIDED = (
+    "There is no verdict on {names}: the data lie on the very edge of the selection. The interval "
+    "is then everything, the p-value is 1, and median_unbiased is just the estimate. {avoid_edge}"
+)
 
 
 class Method(NamedTuple):
@@ -156,11 +160,11 @@ def assemble(
         target = f"contrasts of {target or problem.target.meaning}"
         naive = naive or (matrix @ problem.estimate, np.linalg.norm(matrix @ problem.root, axis=1))
     table = table.set_axis(names)
-    if target is None and (bound := problem.target.bound) < np.inf:
-        for column in table.columns.intersection(["lower", "upper", "median_unbiased"]):
-            table[column] = table[column].clip(-bound, bound)
+    table, undecided = _within(table, problem.target.bound if target is None else np.inf)
     unbounded = table.index[np.isinf(table[["lower", "upper"]].to_numpy(float)).any(axis=1)]
     notes = [*promises.as_notes(approximations), *notes]
+    notes += [words.fill(_UNDECIDED, names=checks.listing(undecided))] * bool(len(undecided))
+    unbounded = unbounded.difference(undecided, sort=False)
     notes += [words.fill(_UNBOUNDED, names=checks.listing(unbounded))] * bool(len(unbounded))
     settings = {
         **{name: getattr(selection, name) for name in _OF_THE_SELECTION},
@@ -221,6 +225,24 @@ def assemble(
         freedom=freedom,
         origin=Origin(selection),
     )
+
+
+def _within(table: pd.DataFrame, bound: float) -> tuple[pd.DataFrame, pd.Index]:
+    """The table cut to what a coefficient can be; and the rows that then say nothing."""
+    lower, upper = table[["lower", "upper"]].to_numpy(float).T
+    undecided = (lower > bound) | (upper < -bound) | (np.isneginf(lower) & np.isposinf(upper))
+    undecided &= "median_unbiased" in table  # only a pivot fails in this way
+    if bound == np.inf and not undecided.any():
+        return table, table.index[:0]
+    nothing = {
+        "lower": -bound,
+        "upper": bound,
+        "p_value": 1.0,
+        "median_unbiased": table["estimate"],
+    }
+    for column in table.columns.intersection(list(nothing)):
+        table[column] = table[column].clip(-bound, bound).mask(undecided, nothing[column])
+    return table, table.index[undecided]
 
 
 def row_matrix(selection: Selection, contrast: Any) -> Floats:
