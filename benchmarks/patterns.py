@@ -81,10 +81,11 @@ def tests(name: str, effect: float, known: bool, seed: int) -> list[dict[str, An
     return [{"kind": kind, "p": p, "naive": naive, "seed": seed} for kind, p, naive in rows]
 
 
-def split_group(seed: int, apart: float, n: int) -> list[dict[str, Any]]:
+def split_group(seed: int, apart: float, n: int, along: int) -> list[dict[str, Any]]:
     """Two real groups, cut into three clusters. A pair within one group has no difference."""
     rng = np.random.default_rng([seed, n])
-    mean = np.outer(np.arange(n) < n / 3, apart * np.eye(5)[0])
+    gap = SCALES * (np.arange(5) < along)
+    mean = np.outer(np.arange(n) < n / 3, apart * gap / np.sqrt(gap @ np.linalg.solve(COV, gap)))
     selection = bp.clustering(mean + rng.multivariate_normal(np.zeros(5), COV, n), 3)
     result, rows = bp.polyhedral(selection), []
     for pair, names in selection.settings["groups"].items():
@@ -98,10 +99,17 @@ def split_group(seed: int, apart: float, n: int) -> list[dict[str, Any]]:
 
 
 def groups(sets: int, jobs: int) -> None:
-    for apart, n in ((4, 90), (6, 90), (10, 90), (10, 30)):
-        found = run(partial(split_group, apart=apart, n=n), sets, jobs).groupby("real")
+    for apart, n, along in (
+        (3, 90, 5),
+        (4, 90, 5),
+        (6, 90, 5),
+        (6, 90, 1),
+        (12, 90, 1),
+        (12, 30, 1),
+    ):
+        found = run(partial(split_group, apart=apart, n=n, along=along), sets, jobs).groupby("real")
         table = found.mean().assign(pairs=found.size()).reset_index()
-        show(f"Two groups {apart} apart, {n} rows", table.to_dict("records"))
+        show(f"Two groups {apart} apart in {along} feature(s), {n} rows", table.to_dict("records"))
 
 
 def run(job: Callable[[int], list], sets: int, jobs: int) -> pd.DataFrame:
@@ -137,6 +145,7 @@ NETWORKS: dict[str, dict[str, Any]] = {
     "200 x 10": {},
     "200 x 10, weak": {"size": 0.15},
     "60 x 10": {"n": 60},
+    "60 x 10, strong": {"n": 60, "size": 0.51},
     "100 x 30": {"n": 100, "p": 30},
     "200 x 10, cvmin": {"lam": "cvmin"},
     "200 x 10, robust": {"errors": "robust"},

@@ -104,9 +104,10 @@ def _exact_result(
 
 def _save_labels(X: Any, selection: Any, path: Path) -> None:
     """Rows with no names are numbered from 1, and those that were dropped are left out."""
+    from bayes_posi.design.containers import is_unlabelled
     from bayes_posi.reports.markup import as_csv
 
-    names = X.index + 1 if X.index.dtype.kind == "i" else X.index
+    names = X.index + 1 if is_unlabelled(X.index) else X.index
     table = X.set_axis(names.map(str).rename("row")).dropna()[[]].assign(cluster=selection.labels)
     with replacing(path) as unfinished:
         unfinished.write_text(as_csv(table), "utf-8-sig", "backslashreplace", "")
@@ -243,6 +244,8 @@ def _outputs(
             say("\n".join([record.heading, guarantee_line(record), record.footer]))
             if predictions is not None and arguments.format == "csv":
                 say(FORMATS["csv"](result))
+            if arguments.format == "csv" and len(tests := record.group_table):
+                say(tests.rename_axis(record.words.group).to_string())
             if record.ratio:
                 say(f"These are coefficients. Each {record.ratio} is exp(coefficient).")
         if not result.converged:

@@ -72,9 +72,7 @@ def _read_series(arguments: Namespace) -> dict[str, Any]:
     table = _table(arguments, response=arguments.response, categorical=arguments.time or ())
     name = arguments.response and find_column(arguments.response, list(table), "--response")
     others = [column for column in table if column != name]
-    times = [c for c in others if c.lower() in _TIMES or table[c].dtype.kind == "M"] * (
-        table.shape[1] > 1
-    )
+    times = [c for c in others if _tells_time(table[c])] * (table.shape[1] > 1)
     times = [find_column(arguments.time, others, "--time")] if arguments.time else times
     numbers = [name] if name else [c for c in table.select_dtypes("number") if c not in times]
     if len(numbers) != 1:
@@ -85,7 +83,7 @@ def _read_series(arguments: Namespace) -> dict[str, Any]:
     if len(times) == 1:
         series = series.set_axis(_as_times(table[times[0]]))
     if not (name and arguments.time):
-        dates = repr(times[0]) if len(times) == 1 else "the rows' order"
+        dates = repr(times[0]) if len(times) == 1 else "the rows' names or order"
         say(f"Note: The series was read from {numbers[0]!r}, and its dates from {dates}.")
     if (window := arguments.window) is None:
         return {"y": series}
@@ -93,6 +91,16 @@ def _read_series(arguments: Namespace) -> dict[str, Any]:
         "y": series,
         "window": int(window) if window.isdecimal() else {"none": None}.get(window.lower(), window),
     }
+
+
+def _tells_time(column: Any) -> bool:
+    """By its type, or by its name; but numbers that go up and down are measurements."""
+    if column.dtype.kind in "iuf":
+        steady = column.is_monotonic_increasing or column.is_monotonic_decreasing
+        return steady and column.name.lower() in _TIMES
+    return (
+        column.dtype.kind == "M" or column.name.lower() in _TIMES or "date" in column.name.lower()
+    )
 
 
 def _as_times(column: Any) -> Any:

@@ -197,7 +197,7 @@ def held_back_problem_of(selection: Selection) -> tuple[Problem, Holdback]:
     if problem.holdback is None:
         raise InputError(
             "This needs information that the selection did not see, and none was held back. Select "
-            "again with holdback=0.2, or use bayes_posi.calibrated or bayes_posi.polyhedral."
+            "again with holdback=0.2, or use bayes_posi.polyhedral."
         )
     return problem, problem.holdback
 

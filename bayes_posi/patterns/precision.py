@@ -126,7 +126,7 @@ def cross_validation(scores: Floats, weights: Floats, seed: int) -> CrossValidat
     whole, spreads = correlation(scores, weights)
     scores = (scores - weights @ scores / weights.sum()) / spreads
     tests = np.array([scores.T * (weights * rows) @ scores / (weights @ rows) for rows in held])
-    lams = np.abs(np.triu(whole, 1)).max() * np.geomspace(1 + 1e-6, 0.01, _PENALTIES)
+    lams = np.abs(np.triu(whole, 1)).max(initial=1e-6) * np.geomspace(1 + 1e-6, 0.01, _PENALTIES)
     splitting, errors = _Splitting(samples), list[Floats]()
     for lam in lams:
         precision, sparse = splitting.run(lam, 1e-3)

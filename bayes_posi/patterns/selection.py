@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_ROWS = 3000  # the methods keep square matrices of this size
+_FEW_VALUES = 5
 _ONE_VARIANCE = Cited("independent normal noise of one variance")
 
 
@@ -103,7 +104,7 @@ def require_few(count: int, noun: str) -> None:
         )
 
 
-def numeric_table(X: Any, missing: str) -> tuple[Data, pd.Index]:
+def numeric_table(X: Any, missing: str, role: str = "X") -> tuple[Data, pd.Index]:
     """The usable rows of a table of measurements that has no response, and their labels."""
     frame = as_frame(X, "X")
     if missing not in ("error", "drop"):
@@ -116,7 +117,7 @@ def numeric_table(X: Any, missing: str) -> tuple[Data, pd.Index]:
     try:
         data = checked_data(given, nothing, missing=missing)
     except InputError as error:
-        raise InputError(str(error).replace(OR_FILL, "")) from None
+        raise InputError(str(error).replace(OR_FILL, "").replace("X has", f"{role} has")) from None
     if data.categories:
         raise InputError(
             f"{listing(c.name for c in data.categories)} holds categories, and this needs "
@@ -138,6 +139,12 @@ def heavy_tails(residuals: Floats, names: Sequence[str]) -> list[str]:
     return list(
         compress(names, (squares**2).mean(axis=0) > (3 + excess) * squares.mean(axis=0) ** 2)
     )
+
+
+def coarse(values: Floats, names: Sequence[str]) -> list[str]:
+    """The columns with so few different values that no normal law comes near them."""
+    counts = 1 + np.count_nonzero(np.diff(np.sort(values, axis=0), axis=0), axis=0)
+    return list(compress(names, (counts > 1) & (counts <= min(_FEW_VALUES, len(values) / 4))))
 
 
 def noise_for(

@@ -1,19 +1,23 @@
 """A series and its dates, and the contrast that measures each of its changes."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.tseries.api import guess_datetime_format
 
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
+from bayes_posi._support.global_state import ignoring
 from bayes_posi.core.rays import Line
 from bayes_posi.design.containers import as_frame, is_unlabelled
 from bayes_posi.patterns.selection import numeric_table
 
 _FEWEST = 4
+_LIKE_A_DATE = re.compile(r"\d{4}")
 
 
 class Series(NamedTuple):
@@ -34,21 +38,42 @@ def checked_series(y: Any, missing: str) -> Series:
             "column, with the dates as its index."
         )
     name = "y" if is_unlabelled(frame.columns) else str(frame.columns[0])
-    data, index = numeric_table(frame.set_axis([name], axis=1), missing)
+    data, index = numeric_table(frame.set_axis([name], axis=1), missing, "y")
     if len(index) < _FEWEST:
         raise InputError(f"The series has {len(index)} values, and needs at least {_FEWEST}.")
     notes = [note for note in data.notes if "row number" not in note]
-    index = index + 1 if is_unlabelled(frame.index) else index.to_flat_index()
+    index = index + 1 if (numbered := is_unlabelled(frame.index)) else index.to_flat_index()
     is_dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
-    if not index.is_monotonic_increasing and (is_dated or index.dtype.kind in "iuf"):
-        disorder = "The series' index does not rise, so its values may be out of order."
-        if is_dated:
-            raise InputError(f"{disorder} Sort it with sort_index(), and drop any missing date.")
-        notes.append(f"{disorder} They were taken in the order given.")
-    places = list(index.astype(str) if is_dated else map(str, index))
+    readings = [index] if is_dated else _as_dates(index)
+    if readings and not any(dates.is_monotonic_increasing for dates in readings):
+        raise InputError(
+            "The series' dates are out of order. Sort it from the oldest to the newest, and drop "
+            "any value that has no date."
+        )
+    if index.dtype.kind in "iuf" and not index.is_monotonic_increasing:
+        notes.append(
+            "The series' index does not rise, so its values may be out of order. They were taken "
+            "in the order given."
+        )
+    places = [
+        f"{'point ' * numbered}{place}" for place in (index.astype(str) if is_dated else index)
+    ]
     if len(set(places)) < len(places):
         places = [f"{place} (point {k})" for k, place in enumerate(places, 1)]
     return Series(data.X[:, 0], index, places, name, notes)
+
+
+def _as_dates(index: pd.Index) -> list[pd.Index]:
+    """Each way in which all the labels can be read as dates: 02/03/2021 has two."""
+    if index.dtype.kind != "O" or not _LIKE_A_DATE.search(first := str(index[0])):
+        return []
+    with ignoring(UserWarning):
+        formats = {guess_datetime_format(first, dayfirst) for dayfirst in (False, True)}
+    formats = {form for form in formats if form and not form.startswith("%Y-%d")}
+    found = (
+        pd.to_datetime(index.map(str), format=form, errors="coerce", utc=True) for form in formats
+    )
+    return [dates for dates in found if dates.notna().all()]
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ from bayes_posi._support.arrays import Floats
 from bayes_posi._support.checks import listing
 from bayes_posi._support.errors import InputError
 from bayes_posi.patterns.optimal_segmentation import OptimalSegmentation
+from bayes_posi.patterns.selection import coarse
 from bayes_posi.patterns.trend_filtering import broken_line
 
 _MAD_OF_NORMAL = 0.6745
@@ -74,7 +75,7 @@ def fitted(y: Floats, changes: Sequence[int], degree: int) -> Floats:
 def series_notes(
     y: Floats, changes: Sequence[int], degree: int, sigma: float, places: Sequence[str]
 ) -> list[str]:
-    """On correlation, a trend and outliers. `places` names the points."""
+    """On correlation, a trend, unequal or coarse noise, and outliers. `places` names the points."""
     n, residual, notes = len(y), y - fitted(y, changes, degree), []
     segment = np.searchsorted(changes, np.arange(n), side="right")
     if n < len(changes) + 8 or (total := residual @ residual) <= 1e-18 * n * sigma**2:
@@ -99,6 +100,17 @@ def series_notes(
                 "p-value need not mean a sudden change. Use degree=1 (--degree 1) for changes of "
                 "slope, or remove the trend first."
             )
+    sizes = np.abs(residual) - np.abs(residual).mean()
+    if np.abs(np.cumsum(sizes)).max() > special.kolmogi(_FALSE_ALARM) * np.linalg.norm(sizes):
+        notes.append(
+            "The noise is larger in some stretches than in others, and there these p-values are "
+            "too small. Try a logarithm, or analyse those stretches apart."
+        )
+    if coarse(y[:, None], ["y"]):
+        notes.append(
+            "The series takes only a few values, so its noise is far from normal and these "
+            "p-values may be too small. Average it over blocks."
+        )
     around = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(y, 3, "reflect"), 7), axis=1)
     lone = (np.bincount(segment)[segment] <= 3) & (not degree)
     gaps = np.where(lone, y - around, residual)

@@ -71,7 +71,7 @@ _DETAILS = {
 def methods_paragraph(view: View) -> tuple[str, list[str]]:
     """The paragraph, and its references."""
     selection = _among_features if view.words is FEATURES else _among_estimates
-    sentences = [selection(view), _holdback(view.settings)]
+    sentences = [selection(view), _holdback(view)]
     if len(view.table):
         sentences += [view.wording.noise or _sigma(view.settings), _freedom(view.settings)]
         sentences += [_inference(view), group_sentence(view)]
@@ -119,12 +119,12 @@ def _among_features(view: View) -> Cited:
     return Cited(text, model.references + selector.references)
 
 
-def _holdback(facts: dict[str, Any]) -> Cited:
-    if "holdback" not in facts:
+def _holdback(view: View) -> Cited:
+    if "holdback" not in (facts := view.settings):
         return Cited("")
     return cite(
         f"We held back {100 * facts['holdback']:.4g}% of the information from the selection and "
-        f"its tuning, by adding normal noise with seed {facts['holdback_seed']} {{}}.",
+        f"its tuning, by {view.words.added_noise} with seed {facts['holdback_seed']} {{}}.",
         literature.TIAN_TAYLOR_2018,
     )
 

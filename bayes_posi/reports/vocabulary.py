@@ -55,6 +55,7 @@ class Vocabulary(NamedTuple):
     unlike_units: str
     largest_model: str
     tuned_on: str = "with y"
+    added_noise: str = "adding normal noise"
     group: str = "group"
     group_null: str = "effect"
     group_caption: str = "Tests of whole groups of features."
@@ -159,7 +160,7 @@ _PATTERNS = ESTIMATES._replace(
     real_data="real data",
     unimportant="",
     assumption="The intervals take the observations to be independent, and their noise to be "
-    "normal with one variance. Any sign of the contrary is among the notes.",
+    "normal with one variance. Clear signs of the contrary are among the notes.",
     needs_data="the picture, or other methods",
 )
 CHANGES = _PATTERNS._replace(
@@ -199,7 +200,10 @@ NETWORK = _PATTERNS._replace(
     item="edge",
     tuned_on="from the data",
     quantity="partial correlation",
-    selection="edges and their signs",
+    selection="edges",
+    signs="their signs",
+    found_signs="the signs that were found",
+    added_noise="giving the rows random weights",
     title="Are this network's edges real?",
     data="The data have {observations}, and there could be {items}.",
     finding="association",
@@ -210,7 +214,7 @@ NETWORK = _PATTERNS._replace(
     all_selected="Every edge was selected.",
     nearness="the part of two variables' correlation that the penalized network leaves unexplained",
     assumption="The intervals take the rows to be independent and, unless the errors are robust, "
-    "normal. Any sign of heavy tails is among the notes.",
+    "normal. Clear signs of heavy tails are among the notes.",
 )
 BY_NOUN = {"feature": FEATURES, "estimate": ESTIMATES}
 BY_NOUN |= {words.item: words for words in (CHANGES, CLUSTERS, TREE, NETWORK)}

@@ -41,6 +41,8 @@ class _Search(NamedTuple):
     power: int
     usual: Callable[[int], float]
     most_points: int = 10**6
+    most_work: int = 15 * 10**6  # points times steps
+    widest: float = np.inf  # points in one test
 
 
 def _bic(n: int) -> float:
@@ -49,7 +51,15 @@ def _bic(n: int) -> float:
 
 # Pure noise gives the fused searches a change one time in twenty, at their usual penalties.
 _SEARCHES = {
-    ("optimal", 0): _Search("optimal segmentation", _JEWELL_2022, OptimalSegmentation, 2, _bic),
+    ("optimal", 0): _Search(
+        "optimal segmentation",
+        _JEWELL_2022,
+        OptimalSegmentation,
+        2,
+        _bic,
+        most_work=2 * 10**6,
+        widest=3000,
+    ),
     ("binary", 0): _Search("binary segmentation", _JEWELL_2022, BinarySegmentation, 2, _bic),
     ("fused", 0): _Search("the fused lasso", _HYUN_2018, FusedLasso, 1, lambda n: 1.36 * n**0.5),
     ("fused", 1): _Search(
@@ -58,7 +68,7 @@ _SEARCHES = {
 }
 _OPTIMAL = checks.Default("optimal")
 _WIDEST_AUTO = 100
-_MOST_MOVED, _MOST_LAYERED = 3000, 2 * 10**6  # for the optimal search's tables
+_MOST_STEPS = 150
 _MEANINGS = (
     "the true mean after each change less that before it, {}",
     "the change in the true mean's slope, for one point, {}",
@@ -105,7 +115,7 @@ def change_points(
         >>> import numpy as np
         >>> y = np.repeat([0.0, 3.0], 50) + np.random.default_rng(0).standard_normal(100)
         >>> bp.change_points(y).selected
-        ['after 50']
+        ['after point 50']
     """
     series = checked_series(y, missing)
     n, kind = len(series.values), _search_for(search, degree, len(series.values))
@@ -115,19 +125,14 @@ def change_points(
             raise InputError("Give penalty or steps, and not both.")
         if (steps := checks.count("steps", steps, 1)) > n - 1 - degree:
             raise InputError(f"steps={steps} is more changes than {n:,} points can have. Lower it.")
-        if kind.run is OptimalSegmentation and n * steps > _MOST_LAYERED:
-            raise InputError(
-                f"The points times the steps may be up to {_MOST_LAYERED:,} for this search. Give "
-                'a penalty, or use search="binary".'
-            )
+        if steps > (most := min(_MOST_STEPS, kind.most_work // n)):
+            raise InputError(f"For this series, steps may be up to {most}. Give a penalty instead.")
     elif penalty is not None:
         penalty = checks.positive("penalty", penalty)
-    noise = Noise(1.0, "given", None)
-    noise = (
-        noise_of(series.values, degree)
-        if sigma is None
-        else noise._replace(sigma=checks.positive("sigma", sigma))
-    )
+    if sigma is None:
+        noise = noise_of(series.values, degree)
+    else:
+        noise = Noise(checks.positive("sigma", sigma), "given", None)
     seen, added = noise_for(series.values, partial(np.multiply, noise.sigma), holdback, seed)
     by_sigma = penalty is None and steps is None
     if by_sigma:
@@ -159,9 +164,9 @@ def change_points(
         Change(place, *contrast, found, noise.sigma, whole)
         for place, contrast in zip(places, contrasts(places, n, window, degree), strict=True)
     ]
-    if kind.run is OptimalSegmentation and any(len(c.weights) > _MOST_MOVED for c in changes):
+    if any(len(c.weights) > kind.widest for c in changes):
         raise InputError(
-            f"A change may be tested on up to {_MOST_MOVED:,} points after this search. Give a "
+            f"A change may be tested on up to {kind.widest:,} points after this search. Give a "
             'smaller window, or use search="binary".'
         )
     rule = f"a penalty of {penalty:.4g}" if steps is None else f"{counted(steps, 'step')}"
@@ -219,6 +224,6 @@ def _on_the_changes(
         notes.append(
             f"The window of {checks.listing((names[k] for k in crowded), 5)} holds another change, "
             "so its row mixes the two: a small p-value shows only that something changes within "
-            f"{window:,} points. To tell them apart, use a smaller window, or window=None."
+            f"{window:,} points. To tell them apart, use a smaller window, or None (--window none)."
         )
     return notes

@@ -22,6 +22,7 @@ from bayes_posi.patterns.kmeans import KMeans
 from bayes_posi.patterns.linkage import LINKAGES, Hierarchy
 from bayes_posi.patterns.selection import (
     Pattern,
+    coarse,
     heavy_tails,
     noise_for,
     numeric_table,
@@ -214,6 +215,11 @@ def _notes(data: Data, labels: Ints) -> list[str]:
         notes.append(
             f"Within the clusters, {checks.listing(heavy, 5)} has outliers or heavy tails. Those "
             "can pass for clusters, so the p-values may be too small. Try a logarithm first."
+        )
+    if few := coarse(data.X, data.names):
+        notes.append(
+            f"{checks.listing(few, 5)} takes only a few values. Those are clusters in themselves, "
+            "and the test will find them so. If that is not your question, leave it out."
         )
     if np.bincount(labels).min() == 1:
         notes.append("A cluster has one row, so its tests ask only whether that row is an outlier.")

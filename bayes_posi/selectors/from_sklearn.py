@@ -126,7 +126,7 @@ def _tree_selection(
     data = checked_data(X, y)
     if data.categories:
         raise InputError("X has categories, which the model did not see. Pass the X that it saw.")
-    scaled = data.X
+    scaled = data.X.copy()  # a scaler may work in place
     with ignoring(UserWarning, "X does not have valid feature names"):
         for scaler in scalers:
             scaled = np.asarray(scaler.transform(scaled))

@@ -175,6 +175,8 @@ def test_each_way_to_mislead_the_test_has_its_note():
     cases = {
         "are correlated": np.array(list(itertools.accumulate(noise, lambda a, b: 0.6 * a + b))),
         "a trend": noise + np.linspace(0, 4, 300),
+        "larger in some stretches": noise * (1 + (np.arange(300) > 200)),
+        "only a few values": np.round(noise / 4),
         "are outliers": noise + 7 * (np.arange(300) == 120),
     }
     for words, y in cases.items():
@@ -187,18 +189,26 @@ def test_a_series_keeps_its_dates_across_a_gap():
     y += np.random.default_rng(0).standard_normal(40)
     y.iloc[3] = np.nan
     assert bp.change_points(y, missing="drop").selected == ["after 2020-01-20"]
-    assert bp.change_points(y.to_numpy(), missing="drop").selected == ["after 20"]
+    assert bp.change_points(y.to_numpy(), missing="drop").selected == ["after point 20"]
     with pytest.raises(bp.InputError, match='missing="drop"'):
         bp.change_points(y)
-    with pytest.raises(bp.InputError, match="out of order"):
-        bp.change_points(y.dropna()[::-1])
+    for dates in (y.index, y.index.date, *map(y.index.strftime, ("%F", "%m/%d/%Y", "%d.%m.%Y"))):
+        assert bp.change_points(y.set_axis(dates).dropna()).selected
+        with pytest.raises(bp.InputError, match="out of order"):
+            bp.change_points(y.set_axis(dates).dropna()[::-1])
+
+
+@pytest.mark.parametrize("search", ["binary", "fused"])
+def test_rounding_makes_no_change(search):
+    selection = bp.change_points(np.repeat([0.1, 1.3, 0.7], 20), steps=4, search=search, sigma=1)
+    assert selection.active_set.tolist() == [20, 40]
 
 
 def test_an_exact_tie_gives_no_verdict():
     table = bp.polyhedral(
         bp.change_points([0, 0, 0, 1, 2, 2, 2], steps=1, sigma=1, window=1)
     ).summary()
-    assert table[["lower", "upper", "p_value"]].to_numpy().tolist() == [[-np.inf, np.inf, 1]]
+    assert table.iloc[0].tolist() == pytest.approx([1, -np.inf, np.inf, 1, 1])
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from scipy import stats
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist
 from sklearn.cluster import AgglomerativeClustering, KMeans
+from sklearn.datasets import load_iris
 
 import bayes_posi as bp
 from bayes_posi.core.selection import any_problem_of
@@ -118,6 +119,12 @@ def test_the_covariance_is_that_within_the_real_groups(apart, n):
     within = noise - pd.DataFrame(noise).groupby(first).transform("mean").to_numpy()
     expected = within.T @ within / (n - 1 - bool(apart))
     np.testing.assert_allclose(root @ root.T / (1 / sizes[0] + 1 / sizes[1]), expected, 1e-6)
+
+
+def test_ties_in_rounded_data_leave_k_means_a_verdict():
+    result = bp.polyhedral(bp.clustering(load_iris().data, 3, method="kmeans"))
+    assert np.isfinite(result.summary()).all(axis=None)
+    assert "few values" in bp.clustering(np.c_[points(0), np.arange(30) % 2], 2).notes[-1]
 
 
 def test_a_covariance_is_matched_by_name():

@@ -130,8 +130,10 @@ def test_the_commands(words, expected, tmp_path, capsys):
     assert expected in capsys.readouterr().out
 
 
-def test_the_labels_go_with_their_rows(tmp_path):
-    X.assign(b=X.b.where(X.index != 4)).to_csv(tmp_path / "d.csv", index=False)
+@pytest.mark.parametrize("named", [False, True])
+def test_the_labels_go_with_their_rows(named, tmp_path):
+    table = X.assign(b=X.b.where(X.index != 4)).set_axis(range(1, 61))
+    table.to_csv(tmp_path / "d.csv", index=named)
     flags = ["--k", "2", "--missing", "drop", "--labels", str(tmp_path / "labels.csv")]
     assert main(["clusters", str(tmp_path / "d.csv"), *flags]) == 0
     labels = pd.read_csv(tmp_path / "labels.csv", index_col="row")["cluster"]

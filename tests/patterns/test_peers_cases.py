@@ -52,7 +52,7 @@ def test_change_points():
         assert selection.active_set.tolist() == case["changepoints"]
         table = bp.polyhedral(selection).summary()
         for test in case["tests"]:
-            assert_row(table.loc[f"after {test['changepoint']}"], test, -1)
+            assert_row(table.loc[f"after point {test['changepoint']}"], test, -1)
 
 
 def test_clusters():

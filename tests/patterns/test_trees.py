@@ -62,16 +62,18 @@ def test_the_sets_are_those_of_a_refit(options, seed):
 
 def test_it_is_the_fitted_tree_in_any_units():
     (X, y), options = data(0), {"max_depth": 3, "min_samples_leaf": 4}
-    pipeline = make_pipeline(StandardScaler(), DecisionTreeRegressor(**options, ccp_alpha=0.02))
-    theirs = bp.polyhedral(bp.from_sklearn(pipeline.fit(X, y), X, y)).summary()
-    assert theirs.index[0].startswith("split a > ")
+    pipeline = make_pipeline(
+        StandardScaler(copy=False), DecisionTreeRegressor(**options, ccp_alpha=0.02)
+    )
+    theirs = bp.polyhedral(bp.from_sklearn(pipeline.fit(X.copy(), y), X, y)).summary()
+    assert theirs.index[0] == bp.regression_tree(X, y, **options).selected[0]
     for unit in (1, 1e-9, 1e9):
         ours = bp.regression_tree(X * unit, y * unit, **options, ccp_alpha=0.02 * unit**2)
         np.testing.assert_allclose(
             bp.polyhedral(ours).summary()["p_value"], theirs["p_value"], 1e-6
         )
     assert (
-        len(set(zip(ours.labels, pipeline[-1].apply(pipeline[0].transform(X)), strict=True)))
+        len(set(zip(ours.labels, pipeline[-1].apply(pipeline[0].transform(X.copy())), strict=True)))
         == ours.labels.max() + 1
     )
 
