@@ -37,10 +37,10 @@ def noise_of(y: Floats, degree: int) -> Noise:
     rough = rough if rough > 1e-9 * sizes.max() else sizes.max()  # most neighbours are equal
     for _ in range(3):
         rough = np.sqrt(np.mean(sizes[sizes <= _TRIM * rough] ** 2)) or rough
-    changes, spread = [], 0.0
+    changes, spread, bound = [], 0.0, rough * (1 + _MARGIN / n**0.5)
     if rough > 1e-12 * np.abs(y).max():
         if not degree:
-            changes = OptimalSegmentation(in_units(y, rough), _BEYOND_DOUBT * np.log(n)).changes
+            changes = OptimalSegmentation(in_units(y, bound), _BEYOND_DOUBT * np.log(n)).changes
         residual, freedom = (
             y - fitted(y, changes, degree),
             max(n - 2 * len(changes) - 1 - degree, 1),
@@ -48,7 +48,7 @@ def noise_of(y: Floats, degree: int) -> Noise:
         spread = np.linalg.norm(residual) / freedom**0.5
     if spread <= 1e-9 * rough or not spread:
         raise InputError("The series has no noise from which to estimate sigma. Pass sigma.")
-    if spread > (bound := rough * (1 + _MARGIN / n**0.5)):
+    if spread > bound:
         return Noise(float(bound), "differences", freedom)
     return Noise(float(spread), "clear changes", freedom)
 
