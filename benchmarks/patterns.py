@@ -29,7 +29,9 @@ COV = 0.6 ** np.abs(np.subtract.outer(range(5), range(5))) * np.outer(SCALES, SC
 def series(rng: Rng, effect: float, known: bool, n: int = 100, **options: Any) -> bp.Selection:
     """With sigma known, the penalty is low enough that noise always has changes."""
     shape = (
-        np.maximum(np.arange(n) - n / 2, 0) / 25 if options.get("degree") else np.arange(n) >= n / 2
+        np.maximum(np.arange(n) - n / 2, 0) * 8 / n
+        if options.get("degree")
+        else np.arange(n) >= n / 2
     )
     rule = {"sigma": 1, "steps": 2} if known else {}
     return bp.change_points(effect * 1.5 * shape + rng.standard_normal(n), **rule, **options)
@@ -144,6 +146,9 @@ def power(name: str, sets: int, jobs: int) -> Iterator[dict[str, Any]]:
 NETWORKS: dict[str, dict[str, Any]] = {
     "200 x 10": {},
     "200 x 10, weak": {"size": 0.15},
+    "200 x 10, edges of 0.2": {"size": 0.2},
+    "200 x 10, edges of 0.2, holdback": {"size": 0.2, "holdback": 0.2},
+    "200 x 10, edges of 0.25": {"size": 0.25},
     "60 x 10": {"n": 60},
     "60 x 10, strong": {"n": 60, "size": 0.51},
     "100 x 30": {"n": 100, "p": 30},

@@ -103,8 +103,8 @@ def change_points(
         search: "optimal" for the best of all segmentations, "binary" to split one segment at a
             time, or "fused" for the fused lasso.
         window: How many points on each side a jump compares, given only that this change was
-            found. "auto" is the root of n, up to 100; for slopes it is n^0.7. With None it compares
-            the neighbouring segments, given all the changes.
+            found. "auto" is twice the root of n, up to 100; for slopes it is n^0.7. With None it
+            compares the neighbouring segments, given all the changes.
         degree: 1 looks for changes of slope, by trend filtering.
         sigma: The noise standard deviation. By default it is estimated about the clear changes.
         missing: "drop" leaves out missing values.
@@ -208,7 +208,7 @@ def _checked_window(window: Any, n: int, degree: int) -> int | None:
     """It must not depend on the values, or that choice would be one more selection."""
     if isinstance(window, str):
         checks.choice("window, if not a number or None,", window, ("auto",))
-        return round(n**0.7) if degree else min(round(n**0.5), _WIDEST_AUTO)
+        return round(n**0.7) if degree else min(round(2 * n**0.5), _WIDEST_AUTO)
     return None if window is None else checks.count("window", window, 1)
 
 
