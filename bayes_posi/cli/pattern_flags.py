@@ -65,16 +65,29 @@ def _table(arguments: Namespace, **options: Any) -> Any:
     return table
 
 
+def _numbers(table: Any) -> Any:
+    """The columns of numbers. One with a few stray words stays, for the analysis to name them."""
+    from bayes_posi.io.text_layout import numeric_share
+
+    def is_numeric(column: Any) -> bool:
+        if column.dtype.kind != "O" or column.dtype == "category":
+            return column.dtype.kind in "biuf"
+        cells = [str(cell).replace(" ", "") for cell in column.dropna()]
+        return numeric_share([cell if cell.count("-") < 2 else "date" for cell in cells]) > 0.5
+
+    return table.loc[:, [is_numeric(column) for _, column in table.items()]]
+
+
 def _read_series(arguments: Namespace) -> dict[str, Any]:
     from bayes_posi._support.checks import listing
     from bayes_posi.io.files import find_column
 
-    table = _table(arguments, response=arguments.response, categorical=arguments.time or ())
+    table = _table(arguments, categorical=arguments.time or ())
     name = arguments.response and find_column(arguments.response, list(table), "--response")
     others = [column for column in table if column != name]
     times = [c for c in others if _tells_time(table[c])] * (table.shape[1] > 1)
     times = [find_column(arguments.time, others, "--time")] if arguments.time else times
-    numbers = [name] if name else [c for c in table.select_dtypes("number") if c not in times]
+    numbers = [name] if name else [c for c in _numbers(table) if c not in times]
     if len(numbers) != 1:
         raise InputError(
             f"Say which column is the series with --response: one of {listing(table)}."
@@ -96,6 +109,7 @@ def _read_series(arguments: Namespace) -> dict[str, Any]:
 def _tells_time(column: Any) -> bool:
     """By its type, or by its name; but numbers that go up and down are measurements."""
     if column.dtype.kind in "iuf":
+        column = column.dropna()
         steady = column.is_monotonic_increasing or column.is_monotonic_decreasing
         return steady and column.name.lower() in _TIMES
     return (
@@ -125,7 +139,7 @@ def _read_features(arguments: Namespace) -> dict[str, Any]:
     table = _table(arguments, drop=arguments.drop)
     if arguments.features:
         return {"X": table[[find_column(c, list(table), "--features") for c in arguments.features]]}
-    numbers = table.select_dtypes(["number", "bool"])
+    numbers = _numbers(table)
     if text := [name for name in table if name not in numbers]:
         say(f"Note: {listing(text)} holds text or dates, and was left out.")
     return {"X": numbers}
@@ -134,7 +148,7 @@ def _read_features(arguments: Namespace) -> dict[str, Any]:
 def _read_points(arguments: Namespace) -> dict[str, Any]:
     X = _read_features(arguments)["X"]
     if arguments.standardize:
-        spreads = X.select_dtypes("number").dropna().std()
+        spreads = X.dropna().select_dtypes("number").std()
         X = X.assign(**{name: X[name] / spread for name, spread in spreads[spreads > 0].items()})
     return {"X": X, "method": arguments.by or "ward"}
 

@@ -57,6 +57,8 @@ def parse(
         reading.notes.append(
             f"The column names were taken from line {numbered[top][0]} of {source}."
         )
+    if width == 1 and (blank := rows[-1][0] - numbered[0][0] - len(rows)):
+        reading.notes.append(f"{blank} blank line(s) of {source} were skipped, and count no rows.")
     if len(names) == width - 1:
         sample = [cells_of(line, delimiter) for _, line in rows[: layout.SNIFFED_LINES]]
         names.insert(_unnamed_place(sample, width, source), ROW_NAMES)

@@ -61,6 +61,8 @@ def layout_of(lines: list[str], delimiters: str, reading: Reading) -> Layout:
         widths = Counter(len(cells_of(line, delimiter)) for line in rows)
         if widths.pop(1, 0) < len(rows) / 2:
             options.append((delimiter, widths.most_common(1)[0][0]))
+    if not options and not (reading.keyed or reading.response) and numeric_share(rows) > 0.5:
+        return Layout("\t", 1, 0)  # a series
     if not options:
         mend = "Separate them by commas, semicolons, tabs or spaces."
         if reading.keyed:

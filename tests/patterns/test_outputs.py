@@ -130,6 +130,15 @@ def test_the_commands(words, expected, tmp_path, capsys):
     assert expected in capsys.readouterr().out
 
 
+def test_a_series_needs_no_other_column_and_a_stray_word_costs_no_feature(tmp_path, capsys):
+    X[[ODD]].to_csv(tmp_path / "d.csv", index=False)
+    assert main(["changes", str(tmp_path / "d.csv")]) == 0
+    assert "after point 30" in capsys.readouterr().out
+    X.assign(b=X.b.astype(object).where(X.index != 4, "#DIV/0!")).to_csv(tmp_path / "d.csv")
+    assert main(["network", str(tmp_path / "d.csv")]) == 2
+    assert "#DIV/0!" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("named", [False, True])
 def test_the_labels_go_with_their_rows(named, tmp_path):
     table = X.assign(b=X.b.where(X.index != 4)).set_axis(range(1, 61))
