@@ -127,7 +127,7 @@ def test_an_exposure_that_is_not_logged_gets_a_note(low, high, digits):
     assert "--exposure" in said("like an exposure", X, y, family="poisson", offset=years)
     for logged in (np.log(years), np.log(365.25 * years), np.log(365.25 * years).round(2)):
         assert not said("exposure", X, y, family="poisson", offset=logged)
-    assert said("--offset", X.assign(person_years=years), y, family="poisson")
+    assert said("--exposure", X.assign(person_years=years), y, family="poisson")
 
 
 def test_successes_out_of_trials_get_a_note():

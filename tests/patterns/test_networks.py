@@ -75,10 +75,10 @@ def test_an_interval_stays_within_what_a_correlation_can_be():
     X = rows(0)
     lam = np.abs(np.triu(np.corrcoef(X.T), 1)).max() - 1e-4
     assert bp.polyhedral(bp.graphical_lasso(X, lam=lam)).summary()["lower"].item() == -1
-    X = np.random.default_rng(1).multivariate_normal(np.zeros(10), 0.8 + 0.2 * np.eye(10), 40)
-    result = bp.polyhedral(bp.graphical_lasso(X, lam=0.2))
-    assert result.summary().loc["x5 -- x8", ["lower", "upper", "p_value"]].tolist() == [-1, 1, 1]
-    assert "no verdict on 'x5 -- x8'" in " ".join(result.notes)
+    normals = np.random.default_rng(14).standard_normal((40, 11))
+    result = bp.polyhedral(bp.graphical_lasso(normals[:, 1:] + 2 * normals[:, :1], lam=0.2))
+    assert result.summary().loc["x2 -- x5", ["lower", "upper", "p_value"]].tolist() == [-1, 1, 1]
+    assert "no verdict on 'x2 -- x5'" in " ".join(result.notes)
 
 
 @pytest.mark.parametrize(

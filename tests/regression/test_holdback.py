@@ -288,7 +288,7 @@ def test_every_other_use_of_the_selection_is_refused_with_the_right_call():
     refusals = {name: refusal(call) for name, call in calls.items()}
     assert not {k: v for k, v in refusals.items() if "carved or bayes_posi.split" not in v}
     for method in (bp.carved, bp.split):
-        with pytest.raises(bp.InputError, match=r"holdback=0\.2.*calibrated"):
+        with pytest.raises(bp.InputError, match=r"holdback=0\.2.*polyhedral"):
             method(bp.lasso(X, Y, lam=0.15))
 
 

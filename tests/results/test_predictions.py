@@ -150,7 +150,7 @@ def test_results_that_cannot_predict_say_why(tmp_path):
         (bp.load(tmp_path / "fit.nc"), "A loaded result"),
         (bp.infer("gaussian ~ age + dose", OLD, treatment="age"), "selects no model"),
         (bp.polyhedral(result.selection, given="inclusion"), "own coefficients"),
-        (bp.naive(bp.winners([1.0, 2.0], se=1)), "nothing to predict"),
+        (bp.naive(bp.winners([1.0, 2.0], se=1)), "no regression coefficients"),
     ):
         with pytest.raises(bp.InputError, match=message):
             unable.predict(NEW)

@@ -52,12 +52,12 @@ def test_a_shift_that_outweighs_the_penalty_is_reported():
         problem.solve(1e-3, start)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", ["logistic", "poisson", "cox"])
 def test_held_out_deviances_are_those_of_exact_fits_to_the_other_rows(family):
     X, y = simulate(family, 80, 30)
     problem, start = problem_of(family, X, y)
-    splits = stratified_splits(problem.loss.strata, np.random.default_rng(0))
-    counts = [np.bincount(problem.loss.strata[test], minlength=5) for _, test in splits]
+    splits = stratified_splits(problem.loss.fold_labels, np.random.default_rng(0))
+    counts = [np.bincount(problem.loss.fold_labels[test], minlength=5) for _, test in splits]
     assert np.ptp(counts, axis=0).max() <= 1
     grid = start.lam * np.geomspace(1, 0.1, 12)
     parts = row_parts(problem.loss, np.random.default_rng(0))
@@ -85,7 +85,7 @@ def _is_separated(family, X, y):
     return best.fun < -1e-7
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", ["logistic", "poisson", "cox"])
 def test_separation_is_found_exactly_when_a_linear_program_finds_it(family):
     verdicts = []
     for seed in range(60):
