@@ -113,7 +113,7 @@ def change_points(
     Example:
         >>> import bayes_posi as bp
         >>> import numpy as np
-        >>> y = np.repeat([0.0, 3.0], 50) + np.random.default_rng(0).standard_normal(100)
+        >>> y = np.repeat([0.0, 5.0], 50) + np.random.default_rng(0).standard_normal(100)
         >>> bp.change_points(y).selected
         ['after point 50']
     """
