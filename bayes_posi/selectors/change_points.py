@@ -114,7 +114,7 @@ def change_points(
         >>> import bayes_posi as bp
         >>> import numpy as np
         >>> y = np.repeat([0.0, 5.0], 50) + np.random.default_rng(0).standard_normal(100)
-        >>> bp.change_points(y).selected
+        >>> bp.change_points(y, steps=1).selected
         ['after point 50']
     """
     series = checked_series(y, missing)
