@@ -142,7 +142,7 @@ class ByDistribution(Likelihood):
         found, count = self.fitted_at(eta), self.total_weight if self.counted else len(eta)
         spare = max(1 - (coefficients + len(self.theta)) / count, 0.5)
         honest = spare * found.profile(eta + self.offset).curvatures.sum()
-        return replace(found, honest=honest).with_floors(eta)
+        return replace(found, honest=float(honest)).with_floors(eta)
 
     def optimism(self, eta: Floats) -> float:
         ratio = float(self.profile(eta + self.offset).curvatures.sum() / self.honest)

@@ -105,7 +105,7 @@ def _fitted_alone(likelihood: ByDistribution, given: pd.Series) -> ByDistributio
     reading.refuse_rows(~allowed, given, rule, "Correct those rows, or choose another family.")
     _refuse_ties(likelihood)
     # With no intercept, the nuisances take the level on.
-    tries = [replace(likelihood, anchor=level + offset.mean()) for level in levels]
+    tries = [replace(likelihood, anchor=float(level + offset.mean())) for level in levels]
     levels = levels if likelihood.has_intercept else [0.0] * len(levels)
     losses = [one.expand(np.full(n, level)).loss for one, level in zip(tries, levels, strict=True)]
     if not np.isfinite(losses).any():

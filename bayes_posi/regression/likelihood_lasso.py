@@ -79,7 +79,7 @@ def _outward(refit: LikelihoodRefit, coef: Floats, score: Floats) -> Floats:
     usual = np.sum(np.linalg.solve(refit.triangle.T, score) ** 2)
     if not score.any() or refit.corner @ score > 0:
         return refit.corner
-    return refit.corner + min((usual - refit.corner @ score) / (coef @ score), 0.99) * coef
+    return refit.corner + min(float((usual - refit.corner @ score) / (coef @ score)), 0.99) * coef
 
 
 def _first_entry(largest: float) -> str:
