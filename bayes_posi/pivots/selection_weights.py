@@ -20,6 +20,7 @@ _LARGE_CORRECTION = 0.05
 _POINTS = 512
 _NEGLIGIBLE = -3000.0  # a log probability that no correction can make matter
 _NOISE_REACH = 8.0
+_LEAST_ROOM = 1e-8
 
 
 class SelectionWeights(Protocol):
@@ -94,6 +95,8 @@ class LineWeights:
         stretches = self.span.holds_along(np.vstack([-units, units]), self.given)
         reaches = np.tile(REACH + np.abs(seen) + _NOISE_REACH * spreads, 2)
         near, far = padded([Ray(s).explore(d) for s, d in zip(stretches, reaches, strict=True)])
+        # An event with no room fixes the noisy estimate, and that width must survive rounding.
+        far = np.where((near == 0) & (far > 0), np.maximum(far, _LEAST_ROOM), far)
         (near_below, near_above), (far_below, far_above) = np.split(near, 2), np.split(far, 2)
         starts = seen[:, None] + np.hstack([-far_below, near_above])
         ends = seen[:, None] + np.hstack([-near_below, far_above])

@@ -127,6 +127,13 @@ def test_ties_in_rounded_data_leave_k_means_a_verdict():
     assert "few values" in bp.clustering(np.c_[points(0), np.arange(30) % 2], 2).notes[-1]
 
 
+def test_clusters_with_no_noise_left_in_them_are_pooled():
+    selection = bp.clustering(
+        np.array([1e4 + 1, 1e4 + 1, 1e4 + 1, 0, 0, -1, -1]), 3, method="single"
+    )
+    assert any_problem_of(selection).standard_errors.min() > 0.1
+
+
 def test_a_covariance_is_matched_by_name():
     X = pd.DataFrame(points(0), columns=list("abc"))
     cov = pd.DataFrame(COV, list("abc"), list("abc")).iloc[::-1, ::-1]

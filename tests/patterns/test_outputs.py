@@ -91,6 +91,13 @@ def test_rows_with_events_of_their_own_are_never_combined(name, tmp_path):
             call()
 
 
+def test_with_no_room_to_move_carving_is_splitting(monkeypatch):
+    monkeypatch.setattr("bayes_posi.conditionings.row_by_row._TIE", 1e3)
+    selection = SELECTORS["changes"](holdback=0.2, sigma=1)
+    ours, split = (f(selection).summary()[["lower", "upper"]] for f in (bp.carved, bp.split))
+    np.testing.assert_allclose(ours, split, atol=1e-3)
+
+
 def test_a_pair_keeps_its_test_in_a_file_and_has_contrasts(tmp_path):
     for result in (
         bp.polyhedral(bp.clustering(X, 2)),
