@@ -105,6 +105,9 @@ class SelectiveLikelihood(Distribution):
         `numpyro.factor("selection", -law.log_selection_probability())`. That takes the selection
         to have been made on the estimate's normal law. A factor that does not depend on the
         coefficients, such as the chance that the other features stay out, is left out.
+
+        If the model has a free variance, pass what it implies as `sigma`. At a fixed one the factor
+        can outgrow the likelihood, and send the coefficients far to the other side of 0.
         """
         log_chances = _log_chances(self._likelihood.arrays_only(), *self._rows(()))
         return log_chances.reshape(self.batch_shape)
