@@ -42,7 +42,6 @@ class RowByRow(AnyEvent):
     parts: Sequence[Part]
 
     searched = False
-    fixes_signs = False
 
     def span(self, problem: Problem) -> EventSpan:
         return _Span(problem, self.parts)
@@ -94,7 +93,6 @@ def _unless_tied(line: Line) -> Line:
     for side in (first, second):
         found = Ray(side).explore(_TIE).intervals
         if not found or found[0][0] > 0 or found[0][1] < _TIE:
-            return iter([(_NO_ROOM, True), (np.inf, False)]), iter(
-                [(_NO_ROOM, True), (np.inf, False)]
-            )
+            stuck = [(_NO_ROOM, True), (np.inf, False)]
+            return iter(stuck), iter(stuck)
     return below, above

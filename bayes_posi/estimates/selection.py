@@ -9,12 +9,12 @@ from bayes_posi._support.arrays import Floats
 from bayes_posi._support.literature import Cited
 from bayes_posi.core.building import Solution, make_selection
 from bayes_posi.core.exhibits import Search
-from bayes_posi.core.holdback import gamma_of
+from bayes_posi.core.holdback import gamma_of, noise_for
 from bayes_posi.core.problem import Conditioning, Problem
 from bayes_posi.core.provenance import Provenance, Selector
 from bayes_posi.core.selection import Selection
 from bayes_posi.core.statistic import Statistic
-from bayes_posi.design.added_noise import AddedNoise, checked_share, noise_generator
+from bayes_posi.design.added_noise import AddedNoise
 from bayes_posi.estimates.candidates import Estimates
 from bayes_posi.estimates.given import Given
 
@@ -28,12 +28,8 @@ class Seen(NamedTuple):
 
 
 def seen_of(given: Given, holdback: Any, seed: int) -> Seen:
-    share, rng = checked_share(holdback), noise_generator(seed)
-    if not share:
-        return Seen(given.values, given.errors, AddedNoise(0.0, 0, np.zeros(0)))
-    noise = gamma_of(share) * (given.factor @ rng.standard_normal(len(given.values)))
-    values, errors = given.values + noise, given.errors / np.sqrt(1 - share)
-    return Seen(values, errors, AddedNoise(share, int(seed), noise, response=values))
+    values, added = noise_for(given.values, lambda normals: given.factor @ normals, holdback, seed)
+    return Seen(values, given.errors / np.sqrt(1 - added.share), added)
 
 
 def estimate_selection(

@@ -1,6 +1,6 @@
 """What the selectors of patterns share: their data, and the way from rows to a `Selection`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -23,7 +23,7 @@ from bayes_posi.core.provenance import Provenance
 from bayes_posi.core.selection import Selection
 from bayes_posi.core.statistic import Statistic
 from bayes_posi.core.target import Target
-from bayes_posi.design.added_noise import AddedNoise, checked_share, noise_generator
+from bayes_posi.design.added_noise import AddedNoise
 from bayes_posi.design.containers import as_frame
 from bayes_posi.design.frames import Data, checked_data
 from bayes_posi.design.gaps import OR_FILL
@@ -147,15 +147,10 @@ def coarse(values: Floats, names: Sequence[str]) -> list[str]:
     return list(compress(names, (counts > 1) & (counts <= min(_FEW_VALUES, len(values) / 4))))
 
 
-def noise_for(
-    values: Floats, scale: Callable[[Floats], Floats], holdback: Any, seed: int
-) -> tuple[Floats, AddedNoise]:
-    """The data as the selector may see them. `scale` gives standard normals their noise's law."""
-    share, rng = checked_share(holdback), noise_generator(seed)
-    if not share:
-        return values, AddedNoise(0.0, 0, np.zeros(0))
-    noise = gamma_of(share) * scale(rng.standard_normal(values.shape))
-    return values + noise, AddedNoise(share, int(seed), noise, response=values + noise)
+def about_means(values: Floats, labels: Ints) -> Floats:
+    """Each row less the mean of those with its label."""
+    means = [values[labels == label].mean(axis=0) for label in range(labels.max() + 1)]
+    return values - np.array(means)[labels]
 
 
 def row_by_row_selection(

@@ -10,11 +10,12 @@ from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Work, cite
 from bayes_posi.conditionings.row_by_row import Part
+from bayes_posi.core.holdback import noise_for
 from bayes_posi.core.provenance import Provenance, Selector
 from bayes_posi.core.selection import Selection
 from bayes_posi.patterns.greedy_segmentation import BinarySegmentation, FusedLasso
 from bayes_posi.patterns.optimal_segmentation import OptimalSegmentation
-from bayes_posi.patterns.selection import Pattern, noise_for, row_by_row_selection
+from bayes_posi.patterns.selection import Pattern, row_by_row_selection
 from bayes_posi.patterns.series import Change, checked_series, contrasts
 from bayes_posi.patterns.series_checks import Noise, fitted, in_units, noise_of, series_notes
 from bayes_posi.patterns.trend_filtering import TrendFiltering

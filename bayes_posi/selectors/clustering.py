@@ -13,6 +13,7 @@ from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Cited, Work, cite
 from bayes_posi.conditionings.row_by_row import Part
+from bayes_posi.core.holdback import noise_for
 from bayes_posi.core.provenance import Provenance, Selector
 from bayes_posi.core.selection import Selection
 from bayes_posi.design.frames import Data
@@ -22,9 +23,9 @@ from bayes_posi.patterns.kmeans import KMeans
 from bayes_posi.patterns.linkage import LINKAGES, Hierarchy
 from bayes_posi.patterns.selection import (
     Pattern,
+    about_means,
     coarse,
     heavy_tails,
-    noise_for,
     numeric_table,
     require_few,
     row_by_row_selection,
@@ -192,15 +193,9 @@ def _noise(
             f"The covariance cannot be estimated: there are {n:,} rows for {p:,} features, or one "
             "feature is a combination of others. Keep fewer features, or pass sigma or cov."
         )
-    residuals = _about_means(data.X, groups := clear_groups(scores, found.labels))
-    return linalg.rq(residuals.T / (n - groups.max() - 1) ** 0.5, mode="economic")[0], (
-        1.0,
-        "given",
-    )
-
-
-def _about_means(X: Floats, labels: Ints) -> Floats:
-    return X - np.array([X[labels == k].mean(axis=0) for k in range(labels.max() + 1)])[labels]
+    residuals = about_means(data.X, groups := clear_groups(scores, found.labels))
+    root = linalg.rq(residuals.T / (n - groups.max() - 1) ** 0.5, mode="economic")[0]
+    return root, (1.0, "given")
 
 
 def _notes(data: Data, labels: Ints) -> list[str]:
@@ -211,7 +206,7 @@ def _notes(data: Data, labels: Ints) -> list[str]:
             f"as much as {data.names[spreads.argmin()]!r}, so it rules the distances. If the "
             "features should count alike, divide each by its standard deviation first."
         )
-    if heavy := heavy_tails(_about_means(data.X, labels), data.names):
+    if heavy := heavy_tails(about_means(data.X, labels), data.names):
         notes.append(
             f"Within the clusters, {checks.listing(heavy, 5)} has outliers or heavy tails. Those "
             "can pass for clusters, so the p-values may be too small. Try a logarithm first."

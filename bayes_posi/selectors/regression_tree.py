@@ -13,6 +13,7 @@ from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.literature import Work, cite
 from bayes_posi.conditionings.row_by_row import Part
+from bayes_posi.core.holdback import noise_for
 from bayes_posi.core.provenance import Provenance, Selector
 from bayes_posi.core.selection import Selection
 from bayes_posi.design.added_noise import AddedNoise
@@ -20,8 +21,8 @@ from bayes_posi.design.formulas import takes_formula
 from bayes_posi.design.frames import Data, checked_data
 from bayes_posi.patterns.selection import (
     Pattern,
+    about_means,
     heavy_tails,
-    noise_for,
     require_few,
     row_by_row_selection,
 )
@@ -147,13 +148,6 @@ def _root(fit: DecisionTreeRegressor, X: Floats) -> Node:
     return Node.of(fit.tree_, X, np.arange(len(X)))
 
 
-def _leaf_means(nodes: list[Node], y: Floats) -> Floats:
-    means = np.zeros(len(y))
-    for node in nodes:  # children come after their parents
-        means[node.rows] = y[node.rows].mean()
-    return means
-
-
 def _noise(tree: Tree, sigma: Any) -> tuple[float, str, int | None]:
     """A split that chance could have made stays in the residual, or it would flatter itself."""
     if sigma is not None:
@@ -219,8 +213,7 @@ def _selection(
         approximations=approximations,
         facts={"means": leaves, **data.coding.facts},
     )
-    residual = data.y - _leaf_means([branch[-1] for branch in tree.root.branches()], data.y)
-    notes = [*data.notes, *_notes(residual, labels)]
+    notes = [*data.notes, *_notes(about_means(data.y, labels), labels)]
     notes += ["No split was made. Lower ccp_alpha or min_samples_leaf to allow one."] * (not count)
     real, noisy = np.reshape(estimates, (-1, 2)).T
     return row_by_row_selection(provenance, parts, (real, noisy), added, noise[:2], noise[2], notes)
