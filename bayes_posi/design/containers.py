@@ -1,6 +1,7 @@
-"""Whatever holds a table, as a pandas frame; and the limit on its size."""
+"""Whatever holds a table, as a pandas frame; and the limits on its size."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,13 +9,58 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayes_posi._support.errors import InputError
+from bayes_posi._support.errors import InputError, outside_the_package
 
-MOST_ENTRIES = 10**9
+MOST_ENTRIES = 10**9  # that are held as 8-byte numbers: all of a dense table, or the nonzero ones
+MOST_IN_PLACE = 10**10  # of an array that is read where it lies
+LONGEST_SIDE = 10**7  # of a matrix that has more than MOST_ENTRIES, zeros included
+
+_SMALL = 2**20  # entries; up to here a dense copy costs little, and is the quickest
+_WORTH_A_WARNING = 2**25
+_FEWER = "Use fewer rows, or drop features by a rule that does not look at y."
+_STAYS = (
+    "The lasso, with no formula and no absorb, makes only the features that it selects dense, as "
+    "do calibrated, polyhedral, carved and posterior with their defaults."
+)
+
+
+def is_large(*shape: int) -> bool:
+    return math.prod(shape) > _SMALL
+
+
+def may_stay_as_stored(value: Any) -> bool:
+    shape = getattr(value, "shape", None)
+    return isinstance(shape, tuple) and len(shape) == 2 and is_large(*shape)
+
+
+def refuse_too_large_to_hold(shape: tuple[int, ...], nonzero: int | None = None) -> None:
+    """For an X that is not made dense. A sparse one has `nonzero` entries."""
+    size = math.prod(shape)
+    limits = {
+        f"{LONGEST_SIDE:,} rows or columns": size > MOST_ENTRIES and max(shape) > LONGEST_SIDE,
+        f"{MOST_ENTRIES:,} nonzero values": (nonzero or 0) > MOST_ENTRIES,
+        f"{MOST_IN_PLACE:,} values, unless it is sparse": nonzero is None and size > MOST_IN_PLACE,
+    }
+    for limit in (limit for limit, passed in limits.items() if passed):
+        raise InputError(f"X is too large: {_spelt(shape)}, and the limit is {limit}. {_FEWER}")
+
+
+def announce_dense(what: str, *shape: int) -> None:
+    """Before a dense copy of what was held in less memory."""
+    if (entries := math.prod(shape)) <= min(_WORTH_A_WARNING, MOST_ENTRIES):
+        return
+    need = f"{what} must be made dense for this, which takes {8e-9 * entries:,.1f} GB"
+    if entries > MOST_ENTRIES:
+        raise InputError(f"{need}. That is too large: {_spelt(shape)} values. {_STAYS} {_FEWER}")
+    warnings.warn(f"{need}, and more for its copies. {_STAYS}", stacklevel=outside_the_package())
+
+
+def _spelt(shape: tuple[int, ...]) -> str:
+    return " x ".join(f"{size:,}" for size in shape)
 
 
 def refuse_too_large(what: object, *shape: int) -> None:
-    refuse_too_many(what, math.prod(shape), " x ".join(f"{size:,}" for size in shape))
+    refuse_too_many(what, math.prod(shape), _spelt(shape))
 
 
 def refuse_too_many(what: object, entries: int, shape: str = "") -> None:
@@ -22,8 +68,7 @@ def refuse_too_many(what: object, entries: int, shape: str = "") -> None:
     if entries > MOST_ENTRIES:
         raise InputError(
             f"{what} is too large: {shape or f'at least {entries:,}'} values, and the limit is "
-            f"{MOST_ENTRIES:,}, since all are held as dense 8-byte numbers. Use fewer rows, or "
-            "drop features by a rule that does not look at y."
+            f"{MOST_ENTRIES:,}, since here all are held as dense 8-byte numbers. {_FEWER}"
         )
 
 
@@ -33,8 +78,34 @@ def is_unlabelled(labels: Any) -> bool:
 
 
 def as_frame(value: Any, role: str) -> pd.DataFrame:
-    """It may share memory with `value`."""
+    """For a table that will be made dense. It may share memory with `value`."""
     if isinstance(shape := getattr(value, "shape", None), tuple):
+        if may_stay_as_stored(value) and _is_compact(value):
+            announce_dense(role, *shape)
+        refuse_too_large(role, *shape)
+    return frame_of(value, role)
+
+
+def _is_compact(value: Any) -> bool:
+    """Whether most of it is stored in less than 8 bytes a value, or on disk."""
+    if sparse.issparse(value) or isinstance(value, np.memmap):
+        return True
+    dtypes = value.dtypes if isinstance(value, pd.DataFrame) else [getattr(value, "dtype", None)]
+    small = (isinstance(t, pd.SparseDtype) or getattr(t, "itemsize", 8) < 8 for t in dtypes)
+    return 2 * sum(small) > len(dtypes)
+
+
+def rows_of(X: Any) -> pd.DataFrame:
+    """A frame with the rows of X, for checks that need none of its values."""
+    if not may_stay_as_stored(X):
+        return frame_of(X, "X")
+    return pd.DataFrame(index=X.index if isinstance(X, pd.DataFrame) else range(X.shape[0]))
+
+
+def frame_of(value: Any, role: str) -> pd.DataFrame:
+    """As `as_frame`, but a frame or a plain array may have any size: neither is copied."""
+    plain = isinstance(value, pd.DataFrame | np.ndarray) and not np.ma.isMaskedArray(value)
+    if not plain and isinstance(shape := getattr(value, "shape", None), tuple):
         refuse_too_large(role, *shape)
     if isinstance(value, pd.DataFrame | pd.Series):
         return _with_arrow_categories(pd.DataFrame(value))
