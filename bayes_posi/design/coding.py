@@ -1,17 +1,19 @@
 """How the user's rows became features, so that new rows can be coded in the same way."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from bayes_posi._support.arrays import Floats
 from bayes_posi._support.checks import listing
 from bayes_posi._support.errors import InputError
 from bayes_posi.design import columns
-from bayes_posi.design.containers import as_frame, is_unlabelled
+from bayes_posi.design.containers import as_frame, frame_of, is_unlabelled, may_stay_as_stored
 from bayes_posi.design.imputation import Imputer
 from bayes_posi.design.refusals import refuse_all
 
@@ -28,7 +30,10 @@ class Coding:
         levels: Those of each category among them, from its baseline on.
         terms: The formula's `Terms`, if one made X.
         imputer: It fills the gaps in what `with_baselines` gives, if the user asked for that.
-        gaps: The cells that it filled, in the columns that had any.
+        gaps: The cells that it filled, in the columns that had any. One more column may count
+            each row's in the `bulk`.
+        bulk: The columns that were read in place, which the imputer does not know. Each has the
+            value for its gaps, or NaN.
     """
 
     columns: Sequence[str] = ()
@@ -36,6 +41,7 @@ class Coding:
     terms: Any = None
     imputer: Imputer | None = None
     gaps: pd.DataFrame = field(default_factory=pd.DataFrame)
+    bulk: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def sources(self) -> Sequence[str]:
@@ -50,8 +56,9 @@ class Coding:
 
     def features(self, X: Any, wanted: Sequence[str]) -> tuple[Floats, pd.DataFrame]:
         """The `wanted` features of new rows, and those rows as a frame."""
-        given = self._frame(X)
-        frame = given[list(self.sources)]
+        read = self._needed(wanted, may_stay_as_stored(X))
+        given = self._frame(X, read)
+        frame = as_frame(given[read], "X")
         frame = self.terms.of_new_rows(frame) if self.terms else frame.copy(deep=False)
         for name, levels in self.levels.items():
             frame[name] = columns.with_levels(frame[name], levels)
@@ -67,8 +74,11 @@ class Coding:
         if (infinite := np.isinf(matrix).any(axis=0)).any():
             raise InputError(f"The new rows have an infinite {names[infinite.argmax()]!r}.")
         places = {name: j for j, name in enumerate(names)}
-        matrix = self.imputer.filled(matrix) if self.imputer else matrix
+        if self.imputer:
+            known = [name not in self.bulk for name in names]
+            matrix[:, known] = self.imputer.filled(matrix[:, known])
         matrix = matrix[:, [places[name] for name in wanted]]
+        matrix = np.where(np.isnan(matrix), [self.bulk.get(n, np.nan) for n in wanted], matrix)
         if (gaps := np.isnan(matrix)).any():
             row = columns.places(frame.index, gaps.any(axis=1).argmax())
             lacking = listing(wanted[j] for j in np.flatnonzero(gaps.any(axis=0)).tolist())
@@ -78,11 +88,21 @@ class Coding:
             )
         return matrix, given
 
-    def _frame(self, X: Any) -> pd.DataFrame:
+    def _needed(self, wanted: Sequence[str], large: bool) -> list[str]:
+        """The sources that are made dense: of a large table, only those that the features use."""
+        if self.terms or not (large or self.bulk):
+            return list(self.sources)
+        used = {*wanted, *self.levels}
+        return [c for c in self.columns if c in used or (self.imputer and c not in self.bulk)]
+
+    def _frame(self, X: Any, needed: Sequence[str]) -> pd.DataFrame:
+        if sparse.issparse(X) and not self.terms and X.shape[1:] == (len(self.columns),):
+            part = sparse.csc_array(X)[:, pd.Index(self.columns).get_indexer(needed)]
+            return as_frame(part, "X").set_axis(pd.Index(needed, dtype=object), axis=1)
         is_row = isinstance(X, pd.Series) and set(self.sources) <= set(map(str, X.index))
         if is_row or (isinstance(X, Mapping) and not any(map(np.ndim, X.values()))):
             X = pd.DataFrame([dict(X.items())])
-        frame = as_frame(X, "X")
+        frame = frame_of(X, "X")
         labels = list(map(str, frame.columns))
         if is_unlabelled(frame.columns) and not set(self.sources) <= set(labels):
             if self.terms or len(labels) != len(self.columns):
@@ -92,7 +112,7 @@ class Coding:
                 )
             labels = list(self.columns)
         frame = frame.set_axis(pd.Index(labels, dtype=object), axis=1)
-        counts = frame.columns.value_counts()
+        counts = Counter(labels)
         if wrong := [name for name in self.sources if counts.get(name) != 1]:
             raise InputError(
                 f"The new rows must have one column named {listing(wrong)}, as the fit's had."

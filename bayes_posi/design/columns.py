@@ -266,6 +266,10 @@ def lost_thousands(values: Floats, names: Sequence[str]) -> list[str]:
     return found
 
 
+def is_named_as_identifier(name: str) -> bool:
+    return bool(_ID_NAME.search(name))
+
+
 def identifiers(frame: pd.DataFrame) -> list[str]:
     """Columns of whole numbers that count the rows, or whose names say that they are labels."""
     if len(frame) <= FEW_LEVELS:

@@ -1,4 +1,4 @@
-"""Arrays and frames to finite float64 arrays with feature names."""
+"""Arrays and frames to finite numbers with feature names."""
 
 import re
 import warnings
@@ -14,12 +14,14 @@ from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi._support.checks import listing
 from bayes_posi._support.errors import InputError, outside_the_package
 from bayes_posi.design import columns
+from bayes_posi.design.bulk import Bulk, Tally
 from bayes_posi.design.coding import TERMS, Coding, with_baselines
 from bayes_posi.design.collinear import COLLINEAR
 from bayes_posi.design.containers import as_frame, is_unlabelled
 from bayes_posi.design.fixed_effects import without_singletons
 from bayes_posi.design.gaps import NUMERIC_ROLES, complete_rows, fill_constants, filling_notes
 from bayes_posi.design.imputation import Imputer, filled_within
+from bayes_posi.design.matrix import Matrix, dense
 from bayes_posi.design.missing_codes import code_notes
 from bayes_posi.design.refusals import collecting, refuse_all
 from bayes_posi.design.summary_rows import named_summaries
@@ -28,10 +30,11 @@ from bayes_posi.design.summary_rows import named_summaries
 READING_NOTES = "reading_notes"
 
 _SEVERAL_COLUMNS = ("cluster", "absorb", "strata")
+_MOST_IMPUTED = 2**24  # entries of an X that is made dense, so that its columns can fill each other
 
 
 class Data(NamedTuple):
-    X: Floats
+    matrix: Matrix
     y: Floats
     names: tuple[str, ...]
     weights: Floats | None
@@ -41,6 +44,10 @@ class Data(NamedTuple):
     categories: tuple[columns.Category, ...]
     incomplete: Collection[str]  # the columns of X that have missing values
     coding: Coding
+
+    @property
+    def X(self) -> Floats:
+        return dense(self.matrix)
 
     def labels(self, role: str) -> list[pd.Series]:
         """The columns of a role that may have several."""
@@ -59,23 +66,26 @@ def checked_data(
     beside: Mapping[str, Any] | None = None,
     intercept: bool = True,
     unused: Collection[str] = (),
+    implicit: bool = False,
 ) -> Data:
     """Copies of the usable rows, with the categories coded.
 
     `beside` maps a role, such as "cluster", to one value a row, of any type, or to None.
     Without an `intercept`, one category has a column for its first level too.
     The caller will leave out the `unused` columns, so their missing values cost no rows.
+    With `implicit`, the `Bulk` of a large X is not copied.
     """
     notes: list[str] = []
     problems: list[str] = []
+    bulk = _bulk(X, implicit, missing, unused)
     frames, kept = examined(
-        X, y, sample_weight, missing, beside, notes, problems, intercept, unused
+        X, y, sample_weight, missing, beside, notes, problems, intercept, unused, bulk
     )
     refuse_all(problems)
     usable = frames["X"] if kept.all() else frames["X"][kept]
-    if kept.sum() < 2 or not usable.shape[1]:
+    if kept.sum() < 2 or not bulk.labels:
         raise InputError(
-            f"X has {kept.sum()} usable rows (n_samples = {kept.sum()}) and {usable.shape[1]} "
+            f"X has {kept.sum()} usable rows (n_samples = {kept.sum()}) and {len(bulk.labels)} "
             f"columns; it needs at least 2 rows and 1 column. {' '.join(notes)}".strip()
         )
     for note in columns.many_level_notes(usable):
@@ -88,23 +98,33 @@ def checked_data(
     features, names, categories = columns.coded(tidy)
     levels = {c.name: tidy[c.name].cat.categories for c in categories}
     others = {r: f.iloc[kept, 0].copy() for r, f in frames.items() if r not in NUMERIC_ROLES}
-    imputer, gaps = None, pd.DataFrame()
+    imputer, gaps, more = None, pd.DataFrame(), bulk.tally(np.isnan, kept)
+    lacking = () if kept.all() or imputes else bulk.tally(np.isnan).by_column
+    bulk, means = bulk.filled(kept)
     if imputes:
         whole, _ = with_baselines(features, names, categories)
         imputer, gaps = Imputer.of(whole), (marks := tidy.isna()).loc[:, marks.any()]
         labels = _columns_for("absorb", others) or _columns_for("strata", others)
         whole = filled_within(whole, labels) if labels and not gaps.empty else imputer.filled(whole)
         features = np.asfortranarray(whole[:, : len(names)])
-        notes += filling_notes(gaps, tidy.shape[1])
+        filled = Tally.of(gaps.to_numpy(bool), gaps.columns).plus(
+            more._replace(by_row=more[0][kept])
+        )
+        notes += filling_notes(filled, len(bulk.labels), bool(more.by_column))
+        if more.by_column:
+            gaps = gaps.assign(**{"the columns read in place": more.by_row[kept]})
     terms = getattr(X, "attrs", {}).get(TERMS)
-    coding = Coding(list(tidy), levels, terms and terms.on_rows(kept), imputer, gaps)
+    fills = dict(zip(bulk.names, means if imputes else np.nan * means, strict=True))
+    coding = Coding(bulk.labels, levels, terms and terms.on_rows(kept), imputer, gaps, fills)
     if categories and not intercept and not _spans_a_constant(features):
         features, names, categories = _with_first_level(features, names, categories)
     notes += _coding_notes(categories)
-    refuse_all(_repeated(names))
+    refuse_all(_repeated(names + bulk.names))
     vectors = {r: columns.as_matrix(frames[r])[kept, 0] for r in NUMERIC_ROLES[1:] if r in frames}
     rows, label = (frames["X"].index, np.flatnonzero(kept)), frames["y"].columns[0]
     notes += _doubts(features, names, *rows)
+    if not (suspects := bulk.suspects(kept)).empty:
+        notes += _identifier_notes(suspects) + _doubts(suspects.to_numpy(), [*suspects], *rows)
     notes += _doubts(vectors["y"][:, None], [label if isinstance(label, str) else "y"], *rows)
     if summaries := named_summaries(usable):
         notes.append(
@@ -113,8 +133,16 @@ def checked_data(
         )
     weights = vectors.get("sample_weight")
     incomplete = () if kept.all() or imputes else {*frames["X"].columns[frames["X"].isna().any()]}
-    facts = kept, others, categories, incomplete, coding
-    return Data(features, vectors["y"], tuple(names), weights, notes, *facts)
+    matrix, names, categories = bulk.joined(kept, features, names, categories)
+    facts = kept, others, categories, {*incomplete, *lacking}, coding
+    return Data(matrix, vectors["y"], tuple(names), weights, notes, *facts)
+
+
+def _bulk(X: Any, implicit: bool, missing: str, unused: Collection[str]) -> Bulk:
+    bulk = Bulk.of(X, implicit)
+    if missing == "impute" and len(bulk.rest) * len(bulk.labels) <= _MOST_IMPUTED:
+        return Bulk.of(X, implicit=False) if bulk.tally(np.isnan).by_column else bulk
+    return bulk.without_idle_gaps(unused) if missing == "drop" else bulk
 
 
 def examined(
@@ -127,11 +155,16 @@ def examined(
     problems: list[str],
     intercept: bool = True,
     unused: Collection[str] = (),
+    bulk: Bulk | None = None,
 ) -> tuple[dict[str, pd.DataFrame], Bools]:
-    """A frame for each role, and which rows are usable. What is wrong goes to `problems`."""
+    """A frame for each role, and which rows are usable. What is wrong goes to `problems`.
+
+    The frame for X lacks the columns of its `bulk`.
+    """
     missing = checks.choice("missing", missing, ("error", "drop", "impute"))
     given = {"X": X, "y": y} | ({} if sample_weight is None else {"sample_weight": sample_weight})
-    frames = {role: as_frame(value, role) for role, value in given.items()}
+    bulk = bulk or Bulk.of(X)
+    frames = {role: bulk.rest if role == "X" else as_frame(v, role) for role, v in given.items()}
     beside = {role: value for role, value in (beside or {}).items() if value is not None}
     others: dict[str, pd.DataFrame] = {}
     for role, value in beside.items():
@@ -139,31 +172,37 @@ def examined(
     refuse_misaligned(frames | others, given | beside)
     if isinstance(X, pd.DataFrame):
         notes += X.attrs.get(READING_NOTES, ())
-    labels = frames["X"].columns
-    names = [f"x{j}" for j in labels] if is_unlabelled(labels) else [str(name) for name in labels]
-    frames["X"] = frames["X"].set_axis(pd.Index(names, dtype=object), axis=1)
     frames = {role: columns.understood(f, role, notes, problems) for role, f in frames.items()}
-    if suspects := columns.identifiers(frames["X"]):
-        notes.append(
-            f"{listing(suspects)} looks like a row number or an identifier, and is used as a "
-            "feature. Unless it measures time, drop it (--drop, on the command line)."
-        )
+    notes += _identifier_notes(frames["X"])
     if missing == "drop":
         fill_constants(frames["X"], intercept, notes)
-        for name in unused:
+        for name in frames["X"].columns.intersection(list(unused)):
             frames["X"][name] = frames["X"][name].ffill().bfill()
-    kept, index = complete_rows(frames | others, missing, notes, problems), frames["X"].index
+    kept = complete_rows(frames | others, bulk.tally(np.isnan), missing, notes, problems)
+    index = frames["X"].index
     if sample_weight is not None:
         with collecting(problems):
             kept &= _weighted_rows(columns.as_matrix(frames["sample_weight"])[:, 0], index, notes)
     if effects := [frame.iloc[:, 0] for role, frame in others.items() if role.startswith("absorb")]:
         kept = without_singletons(effects, kept, notes)
     usable = frames["X"] if kept.all() or missing == "error" else frames["X"][kept]
-    problems += columns.identifier_faults(usable) + _repeated(names)
+    problems += columns.identifier_faults(usable) + _repeated(bulk.labels)
     for role, frame in frames.items():
         with collecting(problems):
-            _refuse_infinite(frame, role, kept, index)
+            found = _infinite(frame, kept)
+            _refuse_infinite(
+                found.plus(bulk.tally(np.isinf, kept)) if role == "X" else found, role, index
+            )
     return frames | others, kept
+
+
+def _identifier_notes(frame: pd.DataFrame) -> list[str]:
+    if not (suspects := columns.identifiers(frame)):
+        return []
+    return [
+        f"{listing(suspects)} looks like a row number or an identifier, and is used as a "
+        "feature. Unless it measures time, drop it (--drop, on the command line)."
+    ]
 
 
 def _spans_a_constant(X: Floats) -> bool:
@@ -236,16 +275,21 @@ def _repeated(names: Sequence[str]) -> list[str]:
     return [f"X has several columns named {listing(repeated)}. Rename them."] * bool(repeated)
 
 
-def _refuse_infinite(frame: pd.DataFrame, role: str, kept: Bools, index: pd.Index) -> None:
+def _infinite(frame: pd.DataFrame, kept: Bools) -> Tally:
     real = [dtype.kind == "f" for dtype in frame.dtypes]
     frame = frame if all(real) else frame.loc[:, real]
     plain = all(isinstance(dtype, np.dtype) for dtype in frame.dtypes)
     bad = np.isinf(frame.to_numpy(float) if plain else columns.as_matrix(frame))
-    if bad.any() and (bad := bad & kept[:, None]).any():
-        where = f" in column {listing(frame.columns[bad.any(axis=0)])}" * (role == "X")
+    return Tally.of(bad & kept[:, None] if bad.any() else bad, frame.columns)
+
+
+def _refuse_infinite(found: Tally, role: str, index: pd.Index) -> None:
+    if found.by_column:
+        where = f" in column {listing(found.by_column)}" * (role == "X")
+        first = columns.places(index, found.by_row.nonzero()[0][0])
         raise InputError(
-            f"{role} has {bad.sum()} infinite value(s){where}, the first in "
-            f"{columns.places(index, bad.any(axis=1).argmax())}. Drop those rows or correct them."
+            f"{role} has {found.by_row.sum()} infinite value(s){where}, the first in "
+            f"{first}. Drop those rows or correct them."
         )
 
 

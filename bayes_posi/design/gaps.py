@@ -11,6 +11,7 @@ from bayes_posi._support import checks
 from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi._support.checks import listing
 from bayes_posi.design import columns
+from bayes_posi.design.bulk import Tally
 
 OR_FILL = ' Or missing="impute" (--missing impute) fills gaps in X from the other features.'
 NUMERIC_ROLES = ("X", "y", "sample_weight")
@@ -20,6 +21,11 @@ CONSTANT = checks.Default("constant")
 _FALSE_ALARM_RATE = 0.01
 _FEWEST_GAPS = 5
 _MOSTLY_FILLED = 0.5
+_BY_MEANS = (
+    "X is large and is read in place, so a gap in one of its sparse, small-typed or memory-mapped "
+    "columns got that column's mean. With more than a few percent missing, fill the gaps "
+    "beforehand with a tool for such data."
+)
 
 
 def is_robust(errors: Any, gaps: pd.DataFrame) -> bool:
@@ -28,20 +34,22 @@ def is_robust(errors: Any, gaps: pd.DataFrame) -> bool:
     return asked or (isinstance(errors, checks.Default) and not gaps.empty)
 
 
-def filling_notes(gaps: pd.DataFrame, width: int) -> list[str]:
-    """`gaps` marks the cells that were filled, in those of the `width` columns that had any."""
-    if gaps.empty:
+def filling_notes(gaps: Tally, width: int, by_means: bool) -> list[str]:
+    """On the cells that were filled among `width` columns, some of them `by_means` alone."""
+    if not gaps.by_column:
         return []
-    counts = gaps.sum().sort_values(ascending=False, kind="stable")
+    counts, n = pd.Series(gaps.by_column).sort_values(ascending=False, kind="stable"), len(gaps[0])
     each = ", ".join(f"{name!r} ({count:,})" for name, count in counts[:10].items())
     each += f" and {len(counts) - 10} more" * (len(counts) > 10)
-    share, rows = counts.sum() / (len(gaps) * width), gaps.any(axis=1).sum()
+    share, rows = counts.sum() / (n * width), np.count_nonzero(gaps.by_row)
     notes = [
         f"{counts.sum():,} missing value(s), {share:.1%} of the cells, in {rows:,} of "
-        f"{len(gaps):,} rows, were filled from the other features and never from the response: "
+        f"{n:,} rows, were filled from {'X' if by_means else 'the other features'} and never from "
+        "the response: "
         f"{each}. The coefficients are those of the filled features."
     ]
-    if len(mostly := counts.index[counts > _MOSTLY_FILLED * len(gaps)]):
+    notes += [_BY_MEANS] * by_means
+    if len(mostly := counts.index[counts > _MOSTLY_FILLED * n]):
         notes.append(
             f"Most values of {listing(mostly)} were filled in. The other coefficients are only "
             "partly adjusted for it."
@@ -53,7 +61,7 @@ def dependence_notes(
     gaps: pd.DataFrame, residual: Floats, fit: Floats, clusters: Any = None
 ) -> list[str]:
     """A note if being missing goes with what the columns `fit` leave of y: a score test."""
-    counts = gaps.sum().to_numpy()
+    counts = np.sum(gaps.to_numpy() != gaps.min().to_numpy(), axis=0)
     gaps = gaps.loc[:, np.minimum(counts, len(gaps) - counts) >= _FEWEST_GAPS]
     if gaps.empty:
         return []
@@ -92,19 +100,24 @@ def fill_constants(X: pd.DataFrame, intercept: bool, notes: list[str]) -> None:
 
 
 def complete_rows(
-    frames: Mapping[str, pd.DataFrame], missing: str, notes: list[str], problems: list[str]
+    frames: Mapping[str, pd.DataFrame],
+    more: Tally,
+    missing: str,
+    notes: list[str],
+    problems: list[str],
 ) -> Bools:
+    """`more` counts the gaps in the columns of X that are not in its frame."""
     incomplete, faults = np.zeros(len(frames["X"]), dtype=bool), []
     for role, frame in frames.items():
-        gaps = frame.isna().to_numpy(dtype=bool)
-        if gaps.any() and (role, missing) != ("X", "impute"):
-            incomplete |= gaps.any(axis=1)
-            counts = zip(frame.columns, gaps.sum(axis=0), strict=True)
-            each = [f"{name!r} ({count})" for name, count in counts if count]
+        gaps = Tally.of(frame.isna().to_numpy(dtype=bool), frame.columns)
+        gaps = gaps.plus(more) if role == "X" else gaps
+        if gaps.by_column and (role, missing) != ("X", "impute"):
+            incomplete |= gaps.by_row > 0
+            each = [f"{name!r} ({count})" for name, count in gaps.by_column.items()]
             where = ", ".join(each[:20]) + f" and {len(each) - 20} more" * (len(each) > 20)
             where = f" in column {where}" * (role == "X")
             kind = "missing (NaN)" if role in NUMERIC_ROLES else "missing or blank"
-            faults.append(f"{role} has {gaps.sum()} {kind} value(s){where}")
+            faults.append(f"{role} has {gaps.by_row.sum()} {kind} value(s){where}")
     if faults and missing == "error":
         problems.append(
             f"{'; '.join(faults)}. The first is in "

@@ -18,7 +18,7 @@ _SIZES = [
     *(digit * nines / 9 for nines in _NINES[1:] for digit in (7, 8)),
     *(9.99, 99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99),
 ]
-_CODES = np.array([*_SIZES, *(-size for size in _SIZES), -1, -999.25, -32768])
+_CODES = np.array([*_SIZES, *(-size for size in _SIZES), -1, -999.25, -127, -128, -32768])
 _UNMISTAKABLE = np.array([-99, *_NINES[2:], *(-nines for nines in _NINES[2:])])
 _WIDE = 200  # among more columns than this, some will end in a 9 or a 99 by chance
 _MOST_NAMED = 10
@@ -61,6 +61,12 @@ def code_notes(
         f"These look like codes for missing values, and were used as numbers: {'; '.join(cells)}"
         f"{more}. If they are codes, replace them with NaN (--na-values {' '.join(flags)})."
     ]
+
+
+def may_hold_codes(low: Floats, high: Floats) -> np.ndarray:
+    """Among many columns, by each one's least and greatest value."""
+    ends = (_is_code(low) & (low < -1)) | (_is_code(high) & (high > 10))
+    return np.asarray(ends | (low < -99) | (high > 999))
 
 
 def label_notes(columns: Sequence[pd.Series], labels: Mapping[str, Mapping[Any, str]]) -> list[str]:
