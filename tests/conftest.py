@@ -43,3 +43,21 @@ def _close_figures():
     import matplotlib.pyplot as plt
 
     plt.close("all")
+
+
+@pytest.fixture
+def as_if_large(monkeypatch):
+    """A call after which any X is handled as a huge one is: in place, and in many small pieces."""
+    from bayes_posi.design import containers, frames, matrix, storage
+
+    def start(mostly_zero=False, piece=10_000):
+        monkeypatch.setattr(containers, "_SMALL", 0)
+        monkeypatch.setattr(frames, "_MOST_IMPUTED", 0)
+        monkeypatch.setattr(matrix, "_MOSTLY_ZERO", 1.0 * mostly_zero)
+        for name in ("_MOST_DENSE", "_MOST_DENSE_IF_SPARSE"):
+            monkeypatch.setattr(matrix, name, 0)
+        monkeypatch.setattr(matrix, "_BLOCK_ENTRIES", piece)
+        monkeypatch.setattr(storage, "_TILE_ENTRIES", piece)
+        monkeypatch.setattr(storage, "_TILE_SIDE", 7)
+
+    return start

@@ -9,6 +9,7 @@ from scipy.optimize import nnls
 
 from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi._support.checks import listing
+from bayes_posi.design.matrix import ImplicitMatrix, Matrix, column_lengths, compressed
 
 # A column lies in a span when less than this share of its length is left outside it.
 COLLINEAR = 1e-7
@@ -17,6 +18,8 @@ Group = tuple[int, ...]
 
 _MOST_WORK = 2e10
 _WINDOW = 128
+_WINDOWS_AT_ONCE = 128
+_SPARE_ROWS = 16
 _MOST_NAMED = 8
 
 
@@ -25,25 +28,48 @@ def dependent_columns(triangle: Floats) -> Bools:
     return np.abs(np.diag(triangle)) <= COLLINEAR * linalg.norm(triangle, axis=0)
 
 
-def collinear_groups(X: Floats, dimension: int, two_valued: Bools) -> list[Group]:
+def collinear_groups(X: Matrix, dimension: int, two_valued: Bools) -> list[Group]:
     """In each, the last column is a combination of the others.
 
     With more columns than rows all are dependent, so only copies and neighbouring dummies count.
     """
-    lengths = np.sqrt(np.einsum("ij,ij->j", X, X))
-    groups = {group[-1]: group for group in _copies(X, lengths)}
+    lengths = column_lengths(sketch := _sketch(X, 0))
+    groups = {group[-1]: group for group in _copies(sketch, lengths)}
     rest = np.setdiff1d(np.flatnonzero(lengths), list(groups)).astype(int)
     windows = [rest]
     if len(rest) > dimension or len(X) * len(rest) ** 2 > _MOST_WORK:
         rest, half = rest[two_valued[rest]], min(dimension // 2, _WINDOW) // 2 + 1
         windows = [rest[k : k + min(2 * half, dimension)] for k in range(0, len(rest), half)]
-    for window in windows:
-        for group in _dependent(X[:, window] / lengths[window], window):
+    for window, columns in zip(windows, _windows_of(X, windows), strict=True):
+        for group in _dependent(columns / column_lengths(columns), window):
             groups.setdefault(group[-1], group)
     return sorted(groups.values())
 
 
-def redundant_groups(X: Floats, groups: Sequence[Group], nonnegative: Bools) -> list[Group]:
+def _sketch(X: Matrix, size: int) -> Floats:
+    """Dense rows, on which any `size` columns depend on each other just as they do in X."""
+    if not isinstance(X, ImplicitMatrix):
+        return X
+    rng, counts = np.random.default_rng(0), range(0, size + _SPARE_ROWS, _SPARE_ROWS)
+    return np.vstack([rng.standard_normal((_SPARE_ROWS, len(X))) @ X for _ in counts])
+
+
+def _windows_of(X: Matrix, windows: Sequence[Ints]) -> Iterable[Floats]:
+    if not isinstance(X, ImplicitMatrix):
+        yield from (X[:, window] for window in windows)
+    elif len(windows) == 1:
+        root = compressed(X.take(windows[0]), np.zeros(len(X)))[0]
+        # After a dependent column QR picks a direction, which later columns must not be lying in.
+        yield np.vstack([root, np.diag(1e-3 * COLLINEAR * column_lengths(root))])
+    else:
+        for first in range(0, len(windows), _WINDOWS_AT_ONCE):
+            some = windows[first : first + _WINDOWS_AT_ONCE]
+            columns = np.unique(np.concatenate(some))
+            sketch = _sketch(X.take(columns), len(some[0]))
+            yield from (sketch[:, np.searchsorted(columns, window)] for window in some)
+
+
+def redundant_groups(X: Matrix, groups: Sequence[Group], nonnegative: Bools) -> list[Group]:
     """Those whose last column adds nothing, given that some coefficients cannot be negative.
 
     It must then be a combination of earlier columns with no minus sign on a `nonnegative` one. If

@@ -1,13 +1,15 @@
 """The checked design, and the map back to the user's units."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayes_posi._support import checks
-from bayes_posi._support.arrays import Bools, Floats
+from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi.design.clusters import Clusters
 from bayes_posi.design.coding import Coding
@@ -17,12 +19,23 @@ from bayes_posi.design.fixed_effects import FixedEffects
 from bayes_posi.design.frames import checked_data, is_part
 from bayes_posi.design.gaps import is_robust
 from bayes_posi.design.grouped_rows import units_of, within_levels
+from bayes_posi.design.matrix import (
+    Matrix,
+    column_blocks,
+    column_lengths,
+    dense,
+    extremes,
+    sparse_if_mostly_zero,
+    take_columns,
+    with_column,
+)
 from bayes_posi.design.spare_columns import Spare, without_spares
 from bayes_posi.design.weights import RowWeights
 
 # Squares and cross products of anything beyond this leave the range of float64.
 _LARGEST_MAGNITUDE = 1e100
 _LARGEST_WEIGHT = 1e30
+_TRIED_ROWS, _MOST_TRIED_ENTRIES = 16, 2**23
 
 
 class Scales(NamedTuple):
@@ -46,9 +59,11 @@ class Design:
 
     With weights, the rows are whitened as well. `scales` then carries the mean weight, so that lam
     and sigma keep the meanings that the user gave them.
+
+    `matrix` is X as it is held, which may be implicit. Code that reads `X` gets it dense.
     """
 
-    X: Floats
+    matrix: Matrix
     y: Floats
     names: tuple[str, ...]
     intercept: bool
@@ -71,6 +86,10 @@ class Design:
     coding: Coding = field(default_factory=Coding)
     effects: FixedEffects | None = None  # that were swept out of X and y
     fold_units: Clusters | None = None  # the rows that folds keep together
+
+    @cached_property
+    def X(self) -> Floats:
+        return dense(self.matrix)
 
     @property
     def terms(self) -> tuple[Category, ...]:
@@ -115,9 +134,25 @@ class Design:
         return self.row_weights.mean if self.row_weights else 1.0
 
     @property
-    def original_X(self) -> Floats:
-        X = self.row_weights.restore(self.X) if self.row_weights else self.X
+    def original_X(self) -> Matrix:
+        X = self.row_weights.restore(self.matrix) if self.row_weights else self.matrix
         return X * self.scales + self.column_means
+
+    def original_columns(
+        self, rows: Ints, holds: Callable[[Floats, Ints], Bools]
+    ) -> Iterator[tuple[str, Floats]]:
+        """The user's features for which `holds(values, rows)` on every row, with their names.
+
+        A few of the `rows` are tried first, so that the other features are never made dense.
+        If very many pass those, only the ones with the largest means are tried further.
+        """
+        X, rows, every = self.original_X, rows[:_TRIED_ROWS], np.arange(len(self.y))
+        found = np.flatnonzero(holds(1.0 * (rows[:, None] == every) @ X, rows).all(axis=0))
+        if len(found) > (most := max(_MOST_TRIED_ENTRIES // len(X), 64)):
+            found = np.sort(found[np.argsort(-(np.ones(len(X)) @ X)[found])[:most]])
+        for places, block in column_blocks(take_columns(X, found)):
+            for k in np.flatnonzero(holds(block, every).all(axis=0)):
+                yield self.names[found[places[k]]], block[:, k]
 
     def reflect(self, rows: Floats) -> Floats:
         """From these rows to the user's own, or back. Weights mix the rows a little."""
@@ -143,7 +178,7 @@ class Design:
 
     def least_squares(self, columns: Any, y: Floats) -> Floats:
         """Coefficients in the user's units. Equal lengths keep a small column from being lost."""
-        X = self.X[:, columns]
+        X = self.matrix[:, columns]
         lengths = np.maximum(np.linalg.norm(X, axis=0), 1e-300)
         return np.linalg.lstsq(X / lengths, y)[0] / (lengths * self.scales[columns])
 
@@ -163,11 +198,13 @@ def make_design(
     collinear: str = "error",
     absorb: Any = None,
     nonnegative: Callable[[tuple[str, ...]], Bools] | None = None,
+    implicit: bool = False,
 ) -> Design:
     """The design of the user's data. Unless it is `linear`, a family checks y.
 
     `beside` has more columns that go with the rows. `nonnegative` takes the features' names, and
-    marks those whose coefficients the selector keeps at 0 or above.
+    marks those whose coefficients the selector keeps at 0 or above. With `implicit`, a large X that
+    is sparse, of a small type or on disk is not made dense.
     """
     intercept = checks.flag("intercept", intercept) or absorb is not None  # the effects hold one
     if not isinstance(standardize, Scales):
@@ -177,26 +214,27 @@ def make_design(
     spares: tuple[Spare, ...] = ()
     unused: dict[str, Spare] = {}
     while True:  # a column that is left out gives back the rows that only it was missing
-        data = checked_data(X, y, sample_weight, missing, beside, intercept, unused)
+        data = checked_data(X, y, sample_weight, missing, beside, intercept, unused, implicit)
         response, (data, effects) = data.y, within_levels(data)
         signed = nonnegative(data.names) if nonnegative else np.zeros(len(data.names), dtype=bool)
         if drops:
-            sizes = np.abs(data.X).max(axis=0)
-            _refuse_extreme(sizes, data.names, _LARGEST_MAGNITUDE)
-            constant = _is_constant(data.X, sizes)
+            lowest, highest, _ = extremes(data.matrix)
+            _refuse_extreme(np.maximum(highest, -lowest), data.names, _LARGEST_MAGNITUDE)
+            constant = _is_constant(lowest, highest)
             data, spares = without_spares(data, intercept, constant, signed, unused.values())
             signed = np.delete(signed, [spare.position for spare in spares])
         if not (costly := {s.name: s for s in spares if s.name in data.incomplete}):
             break
         unused |= costly
-    X, y, names, weights, notes = data.X, data.y, data.names, data.weights, data.notes
-    highest, lowest = X.max(axis=0), X.min(axis=0)
+    X, y, names, weights, notes = data.matrix, data.y, data.names, data.weights, data.notes
+    X = sparse_if_mostly_zero(X) if implicit else X
+    lowest, highest, two_valued = extremes(X)
     sizes = np.maximum(highest, -lowest)
     robust = is_robust(errors, data.coding.gaps) or cluster is not None
     if robust and errors != "robust" and cluster is None:
         notes.append("The errors are robust, since a row with a filled gap is noisier than others.")
     _refuse_extreme(np.append(sizes, np.abs(y).max()), (*names, "y"), _LARGEST_MAGNITUDE)
-    if linear and _is_constant(y, np.abs(y).max()):
+    if linear and _is_constant(y.min(), y.max()):
         raise InputError(
             f"The response y is constant (every value is {y[0]:g}), so there is nothing to "
             "explain. Check that the right column is the response."
@@ -212,24 +250,25 @@ def make_design(
             "The response looks like small counts, and the model here is linear with normal "
             'errors. For rate ratios, use the lasso with family="poisson" (--family poisson).'
         )
-    constant = _is_constant(X, sizes)
-    two_valued = ((X[:64] == highest) | (X[:64] == lowest)).all(axis=0)
+    constant = _is_constant(lowest, highest)
 
     rows = RowWeights(np.ones(len(y)) if weights is None else weights, intercept)
     _refuse_extreme(np.array([rows.values.max()]), ("sample_weight",), _LARGEST_WEIGHT)
-    means, level = (X.mean(axis=0), y.mean()) if weights is None else map(rows.average, (X, y))
+    means, level = rows.average(X), y.mean() if weights is None else rows.average(y)
     scales = standardize.values if isinstance(standardize, Scales) else np.ones(len(names))
     if standardize is True:
-        spreads = X.std(axis=0) if weights is None else np.sqrt(rows.average((X - means) ** 2))
+        centred = X - means if weights is None else (X - means) * np.sqrt(weights)[:, None]
+        spreads = column_lengths(centred) / np.sqrt(rows.values.sum())
+        del centred  # as large as X
         scales = np.where(constant, np.where(sizes > 0, sizes, 1.0), spreads)
     means, level, scales = means * intercept, float(level * intercept), scales * rows.mean
     X -= means
     X /= scales
     y = y - level
     if intercept:
-        X[:, constant] = 0.0
+        X *= ~constant
     if weights is not None:
-        X, y = np.asfortranarray(rows.whiten(X)), rows.whiten(y)
+        X, y = take_columns(rows.whiten(X), np.arange(len(names))), rows.whiten(y)
         notes += [
             "The rows are weighted: each has the noise variance sigma^2 / its weight."
         ] * linear
@@ -271,7 +310,7 @@ def with_commonest_baselines(design: Design, weights: Floats | None = None) -> D
     """
     if not design.categories:
         return design
-    X, means, scales = design.X.copy(order="F"), design.column_means.copy(), design.scales.copy()
+    X, means, scales = copy(design.matrix), design.column_means.copy(), design.scales.copy()
     names, original, centred = list(design.names), design.original_X, means.any()
     rows = design.row_weights or RowWeights(np.ones(len(X)), intercept=False)
     for name, baseline, positions, levels in design.categories:
@@ -287,9 +326,9 @@ def with_commonest_baselines(design: Design, weights: Floats | None = None) -> D
             names[j], means[j] = f"{name}[{baseline}]", share * centred
             if design.standardize is True:
                 scales[j] = np.sqrt(rows.average((flag - share) ** 2)) * rows.mean or 1.0
-            X[:, j] = rows.whiten((flag - means[j]) / scales[j])
+            X = with_column(X, j, rows.whiten((flag - means[j]) / scales[j]))
     return replace(
-        design, X=X, names=tuple(names), column_means=means, scales=scales, categories=()
+        design, matrix=X, names=tuple(names), column_means=means, scales=scales, categories=()
     )
 
 
@@ -299,8 +338,8 @@ def _looks_like_counts(y: Floats) -> bool:
     return bool(whole and y.mean() < min(0.45 * float(y.max()), 10.0) and y.var() > y.mean() / 2)
 
 
-def _is_constant(values: Floats, size: Floats) -> Bools:
-    return np.ptp(values, axis=0) <= 4 * np.finfo(np.float64).eps * size
+def _is_constant(lowest: Floats, highest: Floats) -> Bools:
+    return highest - lowest <= 4 * np.finfo(np.float64).eps * np.maximum(highest, -lowest)
 
 
 def _refuse_extreme(sizes: Floats, names: tuple[str, ...], limit: float) -> None:

@@ -4,11 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_posi._support.arrays import Bools
 from bayes_posi._support.checks import listing
 from bayes_posi._support.errors import InputError
 from bayes_posi.design.clusters import Clusters, are_nested, clusters_of, many_clusters
+from bayes_posi.design.collinear import COLLINEAR
 from bayes_posi.design.fixed_effects import FixedEffects
 from bayes_posi.design.frames import Data
+from bayes_posi.design.matrix import ImplicitMatrix, column_lengths, extremes
 
 _SMALL, _MANY = 20, 40  # rows a level; levels
 
@@ -29,15 +32,19 @@ def within_levels(data: Data) -> tuple[Data, FixedEffects | None]:
     if not (labels := absorbed or data.labels("strata")):
         return data, None
     effects = FixedEffects(labels, data.weights)
-    X, what = effects.swept(data.X), "the absorbed effects" if absorbed else "the strata"
-    varies, notes = X.any(axis=0), [*data.notes]
-    if len(lost := np.flatnonzero(~varies & (np.ptp(data.X, axis=0) > 0))):
+    what, notes = "the absorbed effects" if absorbed else "the strata", [*data.notes]
+    X, (low, high, _) = data.matrix, extremes(data.matrix)
+    if absorbed or not isinstance(X, ImplicitMatrix):
+        varies = (X := effects.swept(data.X)).any(axis=0)
+    else:
+        varies = _vary_within(X - low, FixedEffects(labels, None)) & (high > low)
+    if len(lost := np.flatnonzero(~varies & (high > low))):
         notes.append(
             f"{listing(data.names[j] for j in lost)} is determined by {what}, so no coefficient "
             "can be estimated for it. The others are adjusted for it all the same."
         )
     if not absorbed:
-        return data._replace(X=data.X * varies, notes=notes), None
+        return data._replace(matrix=data.matrix * varies, notes=notes), None
     y = effects.swept(data.y[:, None])[:, 0]
     if not y.any() or effects.rank >= len(y) - 1:
         raise InputError(
@@ -48,7 +55,13 @@ def within_levels(data: Data) -> tuple[Data, FixedEffects | None]:
         f"An effect was absorbed for each of {' and '.join(effects.names)}, so the coefficients "
         "rest only on how rows differ within a level."
     )
-    return data._replace(X=X, y=y, notes=notes), effects
+    return data._replace(matrix=X, y=y, notes=notes), effects
+
+
+def _vary_within(X: ImplicitMatrix, effects: FixedEffects) -> Bools:
+    """A column that the effects determine is orthogonal to any noise that they are swept from."""
+    probes = effects.swept(np.random.default_rng(0).standard_normal((len(X), 4)))
+    return np.abs(probes.T @ X).max(axis=0) > COLLINEAR * column_lengths(X)
 
 
 def units_of(data: Data, robust: bool, notes: list[str]) -> Units:

@@ -29,7 +29,7 @@ def identifying_columns(design: Design) -> list[Ints]:
     """A few features, as codes of their values. Those with the most repeated values come first."""
     p = len(design.names)
     chosen = np.unique(np.linspace(0, p - 1, _MOST_COLUMNS).round().astype(int))
-    codes = [_codes(design, design.X[:, j]) for j in chosen]
+    codes = [_codes(design, design.matrix[:, j]) for j in chosen]
     return sorted(codes, key=lambda code: -np.count_nonzero(np.bincount(code) > 1))[:_KEY_COLUMNS]
 
 
@@ -42,7 +42,7 @@ def rows_repeat(design: Design) -> bool:
     response = _codes(design, design.y)
     if response.max() + 1 > (1 - _LEAST_SHARE) * len(response):
         return False
-    whole = _codes(design, design.X @ np.sin(np.arange(1.0, len(design.names) + 1) ** 2))
+    whole = _codes(design, design.matrix @ np.sin(np.arange(1.0, len(design.names) + 1) ** 2))
     part = np.zeros(len(response), dtype=int)
     for codes in identifying_columns(design):  # imputed values differ between the copies
         part = np.unique(part * len(codes) + codes, return_inverse=True)[1]

@@ -1,10 +1,11 @@
 """Signs that a numeric response is something else: classes, a proportion, or successes."""
 
 import re
+from itertools import chain
 
 import numpy as np
 
-from bayes_posi._support.arrays import Bools, Floats
+from bayes_posi._support.arrays import Floats
 from bayes_posi._support.checks import listing
 from bayes_posi.design.design import Design
 
@@ -55,11 +56,11 @@ def trials_notes(design: Design, y: Floats) -> list[str]:
     """For whole numbers that never exceed a column which could be their number of trials."""
     if y.min() < 0:
         return []
-    X = design.original_X
-    columns = {design.names[j]: X[:, j] for j in np.flatnonzero(_never_below(X, y))}
-    if design.row_weights and _never_below(design.row_weights.values[:, None], y):
-        columns["sample_weight"] = design.row_weights.values
-    for name, trials in columns.items():
+    least = y - _ROUNDING
+    columns = design.original_columns(np.argsort(-y), lambda X, rows: least[rows, None] <= X)
+    if design.row_weights and (least <= design.row_weights.values).all():
+        columns = chain(columns, [("sample_weight", design.row_weights.values)])
+    for name, trials in columns:
         if not is_whole(trials) or trials.min() < 0.5:
             continue
         shares = y / trials.round()
@@ -81,10 +82,6 @@ def is_bound(lower: Floats, upper: Floats) -> bool:
 def is_whole(values: Floats) -> bool:
     """But for rounding. Values that are all tiny are not zeros."""
     return bool(np.abs(values - values.round()).max() < _ROUNDING < np.abs(values).max() / 1e5)
-
-
-def _never_below(X: Floats, y: Floats) -> Bools:
-    return np.asarray((y[:, None] - _ROUNDING <= X).all(axis=0))
 
 
 def _ceiling_notes(y: Floats) -> list[str]:

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_posi._support.arrays import Bools
+from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi._support.checks import listing
 from bayes_posi.design.collinear import Group, collinear_groups, redundant_groups
 from bayes_posi.design.columns import Category
 from bayes_posi.design.frames import Data
+from bayes_posi.design.matrix import Matrix, column_blocks, extremes, take_columns
 
 _MOST_PAIRED = 3000
 _MOST_NAMED = 200
@@ -28,18 +29,20 @@ def without_spares(
 
     `nonnegative` marks constrained columns. The `known` ones were found redundant on fewer rows.
     """
-    X, names = data.X, data.names
-    high = X.max(axis=0) == X
-    two_valued = (high | (X.min(axis=0) == X)).all(axis=0) & ~constant
-    centred = np.where(constant, 0.0, X - X.mean(axis=0)) if intercept else X
+    X, names = data.matrix, data.names
+    low, high, two_valued = extremes(X)
+    two_valued, means = two_valued & ~constant, np.ones(len(X)) @ X / len(X)
+    centred = (X - means) * ~constant if intercept else X
     made_of = {names.index(spare.name): spare.made_of for spare in known}
     dimension, kept = len(X) - intercept, np.delete(np.arange(len(names)), list(made_of))
     while True:
-        left, signed = centred[:, kept], nonnegative[kept]
+        left, signed = take_columns(centred, kept), nonnegative[kept]
         groups = redundant_groups(left, collinear_groups(left, dimension, two_valued[kept]), signed)
         if not groups and len(kept) > dimension:
-            flags = two_valued[kept] & (intercept | (X.min(axis=0) == 0)[kept])
-            groups = redundant_groups(left, _equal_sums(high[:, kept], flags, intercept), signed)
+            flags = np.flatnonzero((two_valued & (intercept | (low == 0)))[kept])
+            ends = (values[kept[flags]] for values in (low, high, means))
+            sums = _equal_sums(take_columns(X, kept[flags]), flags, intercept, *ends)
+            groups = redundant_groups(left, sums, signed)
         if not groups:
             break
         made_of |= {int(kept[g[-1]]): tuple(names[j] for j in kept[list(g[:-1])]) for g in groups}
@@ -49,21 +52,25 @@ def without_spares(
         return data, ()
     places = {int(j): k for k, j in enumerate(kept)}
     return data._replace(
-        X=np.asfortranarray(X[:, kept]),
+        matrix=take_columns(X, kept),
         names=tuple(names[j] for j in kept),
         notes=[*data.notes, _note(spares)],
         categories=tuple(_narrowed(category, places) for category in data.categories),
     ), spares
 
 
-def _equal_sums(high: Bools, flags: Bools, intercept: bool) -> list[Group]:
+def _equal_sums(
+    X: Matrix, columns: Ints, intercept: bool, low: Floats, high: Floats, means: Floats
+) -> list[Group]:
     """Rare flags with a + b = c + d. Among more columns than rows, these tie the lasso."""
-    columns = np.flatnonzero(flags)
-    rare = high[:, columns] ^ (intercept & (high[:, columns].mean(axis=0) > 0.5))
-    chosen = np.sort(np.argsort(rare.sum(axis=0), kind="stable")[:_MOST_PAIRED])
-    columns = columns[chosen]
-    marks = np.random.default_rng(0).integers(2**64, size=len(high), dtype=np.uint64)
-    keys = marks @ rare[:, chosen]
+    counts = np.rint(len(X) * (means - low) / (high - low))
+    turned = intercept & (counts > len(X) / 2)
+    rarest = np.argsort(np.where(turned, len(X) - counts, counts), kind="stable")[:_MOST_PAIRED]
+    columns, rare = columns[chosen := np.sort(rarest)], np.where(turned, low, high)[chosen]
+    marks = np.random.default_rng(0).integers(2**64, size=len(X), dtype=np.uint64)
+    keys = np.zeros(len(chosen), dtype=np.uint64)
+    for places, block in column_blocks(take_columns(X, chosen)):
+        keys[places] = marks @ (block == rare[places])
     later, earlier = np.tril_indices(len(columns), -1)
     sums = keys[later] + keys[earlier]
     order = np.argsort(sums, kind="stable")

@@ -60,7 +60,7 @@ def summary_design(
     if blank := [name for name, size in zip(names, np.diag(gram), strict=True) if not size]:
         notes.append(f"Constant columns are left out: {checks.listing(blank)}.")
     return Design(
-        X=X,
+        matrix=X,
         y=y,
         names=names,
         intercept=False,

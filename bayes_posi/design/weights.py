@@ -1,10 +1,14 @@
 """Rows of unequal precision, turned into rows of equal precision."""
 
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 
 from bayes_posi._support.arrays import Floats
+from bayes_posi.design.matrix import ImplicitMatrix
+
+_Rows = TypeVar("_Rows", bound=Floats | ImplicitMatrix)
 
 _LARGEST_COUNT = 2.0**53
 
@@ -30,19 +34,28 @@ class RowWeights:
     def mean(self) -> float:
         return float(self.values.mean())
 
-    def average(self, rows: Floats) -> Floats:
+    def average(self, rows: Floats | ImplicitMatrix) -> Floats:
         return self.values @ rows / self.values.sum()
 
-    def whiten(self, centred: Floats) -> Floats:
+    def whiten(self, centred: _Rows) -> _Rows:
         """A vector, or the columns of a matrix."""
-        return self.reflect((centred.T * np.sqrt(self.values)).T)
+        return self.reflect(centred * self._roots(centred))
 
-    def restore(self, whitened: Floats) -> Floats:
-        return (self.reflect(whitened).T / np.sqrt(self.values)).T
+    def restore(self, whitened: _Rows) -> _Rows:
+        return self.reflect(whitened) / self._roots(whitened)
 
-    def reflect(self, rows: Floats) -> Floats:
+    def _roots(self, rows: Floats | ImplicitMatrix) -> Any:
+        return np.sqrt(self.values).reshape(-1, *[1] * (len(rows.shape) - 1))
+
+    def reflect(self, rows: _Rows) -> _Rows:
         """It undoes itself."""
         if not self.intercept:
             return rows
         normal = np.sqrt(self.values / self.mean) + 1
-        return rows - np.multiply.outer(normal, 2 * (normal @ rows) / (normal @ normal))
+        shares = 2 * (normal @ rows) / (normal @ normal)
+        found: Any = (
+            rows.minus(normal[:, None], shares[None])
+            if isinstance(rows, ImplicitMatrix)
+            else rows - np.multiply.outer(normal, shares)
+        )
+        return found

@@ -49,11 +49,13 @@ def entry_notes(design: Design, time: Floats, event: Floats) -> list[str]:
 
 
 def _entry_column(design: Design, time: Floats) -> str:
-    X, slack = design.original_X, 1e-9 * time.max()
-    for j in np.flatnonzero((X.min(axis=0) >= -slack) & (time[:, None] + slack >= X).all(axis=0)):
-        start = (X[:, j] / time.max()).round(9)
+    slack = 1e-9 * time.max()
+    for name, column in design.original_columns(
+        np.argsort(time), lambda X, rows: (-slack <= X) & (time[rows, None] + slack >= X)
+    ):
+        start = (column / time.max()).round(9)
         if len(np.unique(start)) > 2 and is_bound(start, time / time.max()):
-            return design.names[j]
+            return name
     return ""
 
 

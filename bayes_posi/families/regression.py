@@ -11,9 +11,10 @@ from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi.design.clusters import many_clusters
-from bayes_posi.design.containers import as_frame
+from bayes_posi.design.containers import rows_of
 from bayes_posi.design.design import Design, make_design
 from bayes_posi.design.frames import label_frames, refuse_misaligned
+from bayes_posi.design.matrix import Matrix, with_ones_first
 from bayes_posi.design.weights import are_counts
 from bayes_posi.families import response_columns as reading
 from bayes_posi.families.by_name import family_of
@@ -37,13 +38,11 @@ class Regression:
         return int(self.design.intercept)
 
     @cached_property
-    def columns(self) -> Floats:
+    def columns(self) -> Matrix:
         """Ones for an intercept, and the scaled features. The likelihood holds the weights."""
-        design, (n, p) = self.design, self.design.shape
-        columns = np.ones((n, self.lead + p), order="F")
-        rows = design.row_weights
-        columns[:, self.lead :] = design.X if rows is None else rows.restore(design.X) * rows.mean
-        return columns
+        X, rows = self.design.matrix, self.design.row_weights
+        X = X if rows is None else rows.restore(X) * rows.mean
+        return with_ones_first(X) if self.lead else X
 
     @property
     def scales(self) -> Floats:
@@ -87,10 +86,8 @@ def make_regression(
         raise InputError(f"{name} does not apply to {kind.words.model}. Leave it out.")
     given = {role: options.pop(role) for role in kind.roles if role in options}
     roles = _role_columns(X, given)
-    if roles and (count := reading.row_count(y)) != len(as_frame(X, "X")):
-        raise InputError(
-            f"y has {count} values, and X has {len(as_frame(X, 'X'))} rows. Match them."
-        )
+    if roles and (count := reading.row_count(y)) != len(rows_of(X)):
+        raise InputError(f"y has {count} values, and X has {len(rows_of(X))} rows. Match them.")
     values, meaning, notes, repeats = kind.read(y, **roles)
     if repeats is not None:
         rest["sample_weight"] = _times(X, rest.get("sample_weight"), repeats)
@@ -130,8 +127,8 @@ def _role_columns(X: Any, given: dict[str, Any]) -> dict[str, pd.Series]:
     """One column each, in line with X. Several columns of labels become their combinations."""
     found = {}
     for role, value in given.items():
-        parts = label_frames(value, role, len(as_frame(X, "X")))
-        refuse_misaligned({"X": as_frame(X, "X"), **parts}, {"X": X, role: value})
+        parts = label_frames(value, role, len(rows_of(X)))
+        refuse_misaligned({"X": rows_of(X), **parts}, {"X": X, role: value})
         columns = [part.iloc[:, 0] for part in parts.values()]
         codes = np.column_stack([reading.as_codes(column) for column in columns])
         joint = np.unique(codes, axis=0, return_inverse=True)[1] + 0 * codes.sum(axis=1)
@@ -143,5 +140,5 @@ def _times(X: Any, sample_weight: Any, repeats: Floats) -> Any:
     if sample_weight is None:
         return repeats
     column = reading.one_column(sample_weight, "sample_weight")
-    refuse_misaligned({"X": as_frame(X, "X"), "sample_weight": column.to_frame()}, {})
+    refuse_misaligned({"X": rows_of(X), "sample_weight": column.to_frame()}, {})
     return _like(sample_weight, reading.as_numbers(column, "The weights") * repeats)

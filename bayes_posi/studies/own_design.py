@@ -13,6 +13,7 @@ from bayes_posi._support.catalog import SELECTORS, function_named
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import OWN_EVENT, Selection, any_problem_of, provenance_of
 from bayes_posi.design.frames import by_name
+from bayes_posi.design.matrix import dense
 from bayes_posi.estimates.candidates import Estimates
 from bayes_posi.estimates.given import Given
 from bayes_posi.methods.calibrated import least_plausible
@@ -57,7 +58,7 @@ def scenario_like(selection: Selection, noise: str, retune: bool) -> Scenario:
         options["errors"] = "robust"
     lam = selection.lam_rule if by_rule else selection.lam
     fields = {
-        "design": design.original_X,
+        "design": dense(design.original_X),
         "signal": selection.coef,
         "noise": noise,
         "clusters": design.clusters.codes if design.clusters else None,
