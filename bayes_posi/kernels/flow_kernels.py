@@ -9,6 +9,7 @@ from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi.core.event import Event, parts_of
 from bayes_posi.core.polyhedra import inequalities_of
 from bayes_posi.core.problem import Problem
+from bayes_posi.design.matrix import dense
 from bayes_posi.events.solution_sets import SolutionSet
 from bayes_posi.kernels.lasso_flow import Lasso, follow, straight
 from bayes_posi.kernels.response_kernels import EventKernel, Responses, also_in, pick_lazily
@@ -31,7 +32,10 @@ class FlowKernel(EventKernel):
         super().__init__(event, problem)
         self._solution, lasso = solution, solution.lasso
         self.thread_safe = solution.is_box and all(map(inequalities_of, parts_of(solution.rest)))
-        features, penalties = np.vstack([lasso.X.T, 0 * lasso.y]), np.append(lasso.penalties, 0.0)
+        features, penalties = (
+            np.vstack([dense(lasso.X).T, 0 * lasso.y]),
+            np.append(lasso.penalties, 0.0),
+        )
         bounds = np.append(solution.floors, -1.0), np.append(solution.ceilings, np.inf)
         self._bounded = Lasso(features, penalties, *bounds)
         self._free = Lasso(features, penalties, np.full_like(penalties, -1), penalties + np.inf)

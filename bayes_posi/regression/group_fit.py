@@ -16,6 +16,7 @@ from bayes_posi.core.exhibits import Curve
 from bayes_posi.core.provenance import Selector
 from bayes_posi.core.selection import Selection
 from bayes_posi.design.design import Design, with_commonest_baselines
+from bayes_posi.design.matrix import dense
 from bayes_posi.diagnostics.advice import empty_notes
 from bayes_posi.families.squares import Squares
 from bayes_posi.models.likelihood_model import unpenalized_start
@@ -137,7 +138,7 @@ def linear_groups(selector: Selector, data: LinearData, task: GroupTask) -> Sele
 def likelihood_groups(selector: Selector, data: LikelihoodData, task: GroupTask) -> Selection:
     regression, coordinates, scales = data.regression, task.coordinates, data.regression.scales
     problem, start = unpenalized_start(regression, task.weights, coordinates.penalty)
-    problem = replace(problem, X=coordinates.columns(regression.columns))
+    problem = replace(problem, X=coordinates.columns(dense(regression.columns)))
     start, room = problem.start(start.coef), min(regression.events, data.design.dimension)
     tuned = task.choose(problem, start, data.excess_noise)
     solved, _, found = task.solve(problem, start, tuned, room, scales)

@@ -21,8 +21,9 @@ from bayes_posi.models.linear_model import LinearModel
 from bayes_posi.regression.data import LinearData
 from bayes_posi.regression.linear_selection import linear_selection
 from bayes_posi.regression.paths import lasso_path
-from bayes_posi.solvers.active_set import score_size, solve_lasso
+from bayes_posi.solvers.active_set import solve_lasso
 from bayes_posi.solvers.plain_lasso import PlainLasso
+from bayes_posi.solvers.working_sets import score_size
 from bayes_posi.tuning.noise_level import LassoTuning, Noise
 
 
@@ -45,7 +46,7 @@ def tuned_lasso(
     tuning = LassoTuning(data.design, weights, data.seed, progress, positive)
     problem, noise = tuning.problem, tuning.noise(data.sigma)
     lam, curve = (float(lam), None) if rule == "given" else tuning.choose(rule, noise.sigma)
-    plain_coef = solve_lasso(problem.X, problem.y, lam, positive)
+    plain_coef = solve_lasso(problem.matrix, problem.y, lam, positive)
     conditioning, found = finish_fit(data.design, weights, problem, plain_coef, lam, lam, curve)
     return conditioning, found._replace(lam_rule=rule), noise
 
@@ -64,12 +65,12 @@ def finish_fit(
 
     `root_scale` is as for `useful_range`.
     """
-    n, p = design.X.shape
+    n, p = design.matrix.shape
     penalized = weights > 0
     coef, subgradient = np.zeros(p), np.zeros(p)
     coef[penalized] = plain_coef / (weights * design.scales)[penalized]
-    residual = problem.y - problem.X @ plain_coef
-    slack = np.clip(problem.X.T @ residual / (n * lam), -np.inf if problem.positive else -1, 1)
+    residual = problem.y - problem.matrix @ plain_coef
+    slack = np.clip(problem.matrix.T @ residual / (n * lam), -np.inf if problem.positive else -1, 1)
     subgradient[penalized] = np.where(plain_coef == 0, slack, np.sign(plain_coef))
     active = np.flatnonzero((coef != 0) | ~penalized)
     event = LassoConditions(design, active, weights, lam, problem.positive)
@@ -96,7 +97,7 @@ def refuse_ties(event: LinearModel, subgradient: Floats) -> None:
     tied = event.inactive[np.abs(subgradient[event.inactive]) > 1 - 1e-9]
     clashes = []
     for j in tied:
-        x = design.X[:, j]
+        x = design.matrix[:, j]
         if linalg.norm(x - event.basis @ (event.basis.T @ x)) <= COLLINEAR * linalg.norm(x):
             shares = np.abs(event.target.of(x)) * linalg.norm(event.triangle, axis=0)
             clashes.append(sorted([j, *event.active[shares > 1e-6 * linalg.norm(x)]]))

@@ -22,8 +22,8 @@ from bayes_posi.regression.data import LikelihoodData
 from bayes_posi.regression.lasso_fit import refuse_ties
 from bayes_posi.regression.likelihood_selection import LikelihoodRefit
 from bayes_posi.regression.paths import likelihood_search
-from bayes_posi.solvers.active_set import score_size
 from bayes_posi.solvers.penalties import L1
+from bayes_posi.solvers.working_sets import score_size
 from bayes_posi.tuning.likelihood_tuning import tuned_penalty
 
 

@@ -12,7 +12,8 @@ from bayes_posi.design.design import Design
 from bayes_posi.models.lasso_conditions import LassoConditions
 from bayes_posi.solvers.homotopy import PenaltyPath
 from bayes_posi.solvers.plain_lasso import reduce_to_plain
-from bayes_posi.solvers.proximal_newton import ROUGH, Fit, NoSolution, PenalizedLikelihood
+from bayes_posi.solvers.proximal_newton import Fit, NoSolution, PenalizedLikelihood
+from bayes_posi.solvers.working_sets import ROUGH
 
 _POINTS = 50
 _BEYOND = 20  # the path runs on to the chosen lam over this
@@ -55,15 +56,15 @@ def lasso_path(fit: LassoConditions, curve: Curve | None, root_scale: float) -> 
     plain = reduce_to_plain(design, fit.weights)
     if not penalized.any():
         return traced(design, lambda _: np.zeros(len(penalized)), 0.0, fit.lam)
-    exact, lengths = PenaltyPath(plain.X, plain.y, fit.positive), {}
+    exact, lengths = PenaltyPath(plain.matrix, plain.y, fit.positive), {}
 
     def solve(lam: float) -> Floats:
         coef, found = np.zeros(len(penalized)), exact.at(np.array([lam]))[:, 0]
         coef[penalized] = found / (fit.weights * design.scales)[penalized]
-        lengths[lam] = np.linalg.norm(plain.y - plain.X[:, found != 0] @ found[found != 0])
+        lengths[lam] = np.linalg.norm(plain.y - plain.matrix[:, found != 0] @ found[found != 0])
         return coef
 
-    largest = np.abs(plain.y @ plain.X).max(initial=0.0) / len(plain.y)
+    largest = np.abs(plain.y @ plain.matrix).max(initial=0.0) / len(plain.y)
     path = traced(design, solve, largest, fit.lam, curve)
     if not root_scale:
         return path
@@ -119,6 +120,6 @@ def steps_path(design: Design, order: Ints) -> Path:
 
 def _standardized(design: Design, places: Floats, coef: Floats, chosen: float) -> Path:
     used = np.flatnonzero(coef.any(axis=1))
-    spreads = np.sqrt(np.mean(design.X[:, used] ** 2, axis=0) / design.mean_weight)
+    spreads = np.sqrt(np.mean(design.matrix[:, used] ** 2, axis=0) / design.mean_weight)
     units = spreads * design.scales[used]
     return Path(places, [design.names[j] for j in used], coef[used] * units[:, None], chosen)

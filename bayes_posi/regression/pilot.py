@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi.design.design import with_commonest_baselines
+from bayes_posi.design.matrix import column_lengths
 from bayes_posi.families.regression import Regression
 from bayes_posi.models.likelihood_model import unpenalized_start
 from bayes_posi.models.sandwich import by_unit
@@ -68,7 +69,7 @@ def with_pilot_scale(regression: Regression) -> Regression:
 
     with suppress(NoMaximum):
         if _EVENTS_EACH * columns.shape[1] <= coded.events:
-            point = refit(np.flatnonzero(columns.any(axis=0)))
+            point = refit(np.flatnonzero(column_lengths(columns)))
             # A loss that is not convex gives up on some rows to fit others, and flatters far more.
             convex = likelihood.is_convex_at(point.eta)
             if convex or _EVENTS_EACH_IF_NOT_CONVEX * columns.shape[1] <= coded.events:

@@ -3,74 +3,42 @@
 import numpy as np
 from scipy import linalg
 from scipy.linalg.blas import dtrsm
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import lasso_path
 
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
-from bayes_posi._support.global_state import ignoring
 from bayes_posi.design.collinear import COLLINEAR
+from bayes_posi.design.matrix import (
+    ImplicitMatrix,
+    Matrix,
+)
+from bayes_posi.solvers.working_sets import RoughPath, on_working_sets, score_size
 
 _ROUNDING = 1e-13
-_ALL_COLUMNS_UP_TO = 200
-_NEARLY_ENTERING = 0.85
 
 
-def score_size(correlation: Floats, positive: bool) -> Floats:
-    """The size of each column's score. With `positive`, a negative score counts as 0."""
-    return np.maximum(correlation, 0.0) if positive else np.abs(correlation)
-
-
-def rough_path(
-    X: Floats, y: Floats, lams: Floats, start: Floats | None = None, positive: bool = False
-) -> Floats:
-    """Coordinate descent along decreasing `lams`: one column of coefficients for each.
-
-    It runs on a working set of columns, which grows until the rest meet their KKT conditions.
-    """
-    n, p = X.shape
-    path = np.zeros((p, len(lams)))
-    start = np.zeros(p) if start is None else start
-    working = (start != 0) | (p <= _ALL_COLUMNS_UP_TO)
-    scores = score_size(X.T @ (y - X[:, working] @ start[working]), positive) / (n * lams[-1])
-    while True:
-        scores[working] = 0.0
-        largest = np.argsort(scores)[-max(_ALL_COLUMNS_UP_TO, 2 * working.sum()) :]
-        working[largest[scores[largest] > _NEARLY_ENTERING]] = True
-        if not working.any():
-            return path
-        columns = X[:, working]
-        path[working] = _descend(columns, y, lams, start[working], positive)
-        residuals = y[:, None] - columns @ path[working]
-        scores = score_size(X.T @ residuals / (n * lams), positive).max(axis=1)
-        if not (scores[~working] > 1).any():
-            return path
-
-
-def _descend(X: Floats, y: Floats, lams: Floats, start: Floats, positive: bool) -> Floats:
-    X, y = np.asfortranarray(X), np.ascontiguousarray(y)
-    gram = {"precompute": X.T @ X, "Xy": y @ X} if X.shape[1] < 3 * len(X) else {}
-    with ignoring(ConvergenceWarning):
-        # A rough solution serves both callers: one polishes it, the other only predicts with it.
-        options = {"precompute": False, "copy_X": False, "check_input": False} | gram
-        return lasso_path(X, y, alphas=lams, coef_init=start, positive=positive, **options)[1]
-
-
-def solve_lasso(X: Floats, y: Floats, lam: float, positive: bool = False) -> Floats:
+def solve_lasso(X: Matrix, y: Floats, lam: float, positive: bool = False) -> Floats:
     """Minimize |y - X b|^2 / 2n + lam |b|_1. The support's columns are linearly independent."""
-    largest = float(score_size(X.T @ y, positive).max(initial=0.0)) / len(y)
-    if lam >= largest:
+    path = RoughPath(X, y, positive)
+    if lam >= (largest := float(path.scores.max(initial=0.0))):
         return np.zeros(X.shape[1])
     lams = np.geomspace(largest, max(lam, 1e-3 * largest), 10)
-    return polish(X, y, lam, rough_path(X, y, lams, positive=positive)[:, -1], positive)
+    return polish(X, y, lam, path.at(lams)[:, -1], positive)
 
 
-def polish(X: Floats, y: Floats, lam: float, start: Floats, positive: bool = False) -> Floats:
+def polish(X: Matrix, y: Floats, lam: float, start: Floats, positive: bool = False) -> Floats:
     """The exact solution from any start, by the active-set method of Osborne et al. (2000).
 
     Each step lowers the objective, so no support comes back and the search ends.
     """
     penalty = len(y) * lam
+    if isinstance(X, ImplicitMatrix):
+
+        def solve(columns: Floats, response: Floats, coef: Floats) -> tuple[Floats, float]:
+            return polish(columns, response, penalty / len(response), coef, positive), penalty
+
+        scores = score_size((y - X @ start) @ X, positive)
+        working = (start != 0) | (scores >= min(0.99 * penalty, scores.max()))
+        return on_working_sets(X, y, working, solve, start, positive)[0]
     lengths = linalg.norm(X, axis=0)
     noise = _ROUNDING * linalg.norm(y)
     support = _Support(X, _independent(X, np.flatnonzero(start * lengths), lengths), start)
@@ -106,7 +74,7 @@ def _independent(X: Floats, columns: Ints, lengths: Floats) -> Ints:
 class Support:
     """Linearly independent `columns` of X, which equal `basis @ triangle`, and their signs."""
 
-    def __init__(self, X: Floats, columns: Ints, signs: Floats) -> None:
+    def __init__(self, X: Matrix, columns: Ints, signs: Floats) -> None:
         self.X, self.columns, self.signs = X, columns, signs
         self.basis, self.triangle = linalg.qr(X[:, columns], mode="economic", check_finite=False)
 

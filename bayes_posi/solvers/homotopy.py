@@ -9,7 +9,9 @@ import numpy as np
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.rays import Stretches
-from bayes_posi.solvers.active_set import Support, score_size
+from bayes_posi.design.matrix import Matrix, column_lengths
+from bayes_posi.solvers.active_set import Support
+from bayes_posi.solvers.working_sets import score_size
 
 AT_REST = 1e-11  # a rate this small, relative to the response's own, is rounding
 
@@ -46,7 +48,7 @@ class SolvedLasso:
     With `positive`, no penalized coefficient may be negative.
     """
 
-    X: Floats
+    X: Matrix
     y: Floats
     penalties: Floats
     active: Ints
@@ -61,7 +63,7 @@ class SolvedLasso:
         """
         X, penalties = self.X, self.penalties
         support, line = Support(X, self.active, self.signs), np.column_stack([self.y, direction])
-        lengths = np.sqrt(np.einsum("ij,ij->j", X, X))
+        lengths = column_lengths(X)
         rest = AT_REST * np.linalg.norm(direction)
         start = 0.0
         for _ in range(1000 + 500 * min(X.shape)):
@@ -105,7 +107,7 @@ def where_solution(
         yield from answer if isinstance(answer, Iterable) else [(piece.end, bool(answer))]
 
 
-def penalty_pieces(X: Floats, y: Floats, positive: bool = False) -> Iterator[Piece]:
+def penalty_pieces(X: Matrix, y: Floats, positive: bool = False) -> Iterator[Piece]:
     """The path of a plain lasso, on which distance t stands for the total penalty 1 / t.
 
     Lowering the penalty is the same as stretching y, so the path is a ray from y = 0.
@@ -117,7 +119,7 @@ def penalty_pieces(X: Floats, y: Floats, positive: bool = False) -> Iterator[Pie
 class PenaltyPath:
     """The exact solutions of a plain lasso, worked out only as far as they are asked for."""
 
-    def __init__(self, X: Floats, y: Floats, positive: bool = False) -> None:
+    def __init__(self, X: Matrix, y: Floats, positive: bool = False) -> None:
         self._shape, self._pieces = X.shape, penalty_pieces(X, y, positive)
         self._piece = next(self._pieces)
 

@@ -9,7 +9,9 @@ import numpy as np
 
 from bayes_posi._support.arrays import Batch, Bools, Floats, Ints
 from bayes_posi._support.threads import one_blas_thread, usable_cores
+from bayes_posi.design.matrix import ImplicitMatrix, Matrix
 from bayes_posi.solvers.active_set import polish
+from bayes_posi.solvers.working_sets import on_working_sets, widened
 
 _BLOCK_ENTRIES = 2**14  # of the responses; each also needs a copy of its active columns
 _SPARE_SLOTS = 8
@@ -73,6 +75,21 @@ def solve_many(
     blocks = np.array_split(np.arange(len(responses)), -(-len(responses) // size))
     with one_blas_thread(), ThreadPoolExecutor(usable_cores()) as pool:
         yield from pool.map(solve, blocks)
+
+
+def scaled_lasso(X: Matrix, y: Floats, ratio: float) -> Floats:
+    """The coefficients at the penalty that is `ratio` times the residual's length."""
+
+    def solve(columns: Floats, response: Floats, start: Floats) -> tuple[Floats, float]:
+        (fit,) = solve_many(columns, response[None], np.zeros(1), ratio)
+        return fit.coef[0], float(fit.penalty[0])
+
+    none = np.zeros(X.shape[1])
+    if not isinstance(X, ImplicitMatrix):
+        return solve(X, y, none)[0]
+    scores = np.abs(y @ X)
+    first = widened(scores == scores.max(), scores / max(ratio * np.linalg.norm(y), 1e-300))
+    return on_working_sets(X, y, first, solve, none)[0]
 
 
 def _follow(

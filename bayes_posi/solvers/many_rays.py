@@ -6,6 +6,7 @@ It takes the steps of `SolvedLasso.follow`, but on the Gram matrix, so one step 
 import numpy as np
 
 from bayes_posi._support.arrays import Floats
+from bayes_posi.design.matrix import column_lengths, dense
 from bayes_posi.solvers.homotopy import AT_REST, SolvedLasso
 
 _MOST_COLUMNS = 40
@@ -18,8 +19,8 @@ def follow_all(lasso: SolvedLasso, directions: Floats) -> tuple[Floats, Floats] 
 
     Every column must be active at the start. None if the problem is too large or ill-conditioned.
     """
-    lengths, (count, size) = np.linalg.norm(lasso.X, axis=0), directions.shape
-    X, penalties = lasso.X / lengths, lasso.penalties / lengths
+    lengths, (count, size) = column_lengths(lasso.X), directions.shape
+    X, penalties = dense(lasso.X) / lengths, lasso.penalties / lengths
     if size > _MOST_COLUMNS or np.linalg.cond(X) > _WORST_CONDITION:
         return None
     gram, rest = X.T @ X, AT_REST * np.linalg.norm(directions, axis=1, keepdims=True)

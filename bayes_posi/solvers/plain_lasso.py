@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,19 +15,20 @@ from bayes_posi.design.clusters import Clusters
 from bayes_posi.design.collinear import COLLINEAR, dependent_columns
 from bayes_posi.design.design import Design
 from bayes_posi.design.frames import by_name
+from bayes_posi.design.matrix import Matrix, column_lengths, dense, minus_product, take_columns
 from bayes_posi.design.spare_columns import Spare
-from bayes_posi.solvers.active_set import score_size
+from bayes_posi.solvers.working_sets import score_size
 
 
 @dataclass(frozen=True, eq=False)
 class PlainLasso:
     """A lasso with unit weights and no intercept, on the penalized features alone.
 
-    `X` holds those features divided by their weights. It and `y` are residuals from `nuisance`,
-    the intercept and the unpenalized covariates.
+    `matrix` holds those features divided by their weights. It and `y` are residuals from
+    `nuisance`, the intercept and the unpenalized covariates. `X` is the same matrix, made dense.
     """
 
-    X: Floats
+    matrix: Matrix
     y: Floats
     nuisance: Floats
     covariates: int = 0
@@ -34,14 +36,19 @@ class PlainLasso:
     positive: bool = False  # whether no coefficient may be negative
     absorbed: int = 0  # further degrees of freedom that were swept out of X and y
 
+    @cached_property
+    def X(self) -> Floats:
+        return dense(self.matrix)
+
     @property
     def dimension(self) -> int:
         return len(self.y) - self.nuisance.shape[1] - self.absorbed
 
-    @property
+    @cached_property
     def largest_lam(self) -> float:
         """The smallest penalty at which nothing is selected."""
-        return float(score_size(self.X.T @ self.y, self.positive).max(initial=0.0) / len(self.y))
+        scores = score_size(self.matrix.T @ self.y, self.positive)
+        return float(scores.max(initial=0.0) / len(self.y))
 
 
 def penalty_weights_of(
@@ -84,18 +91,18 @@ def reduce_to_plain(design: Design, weights: Floats) -> PlainLasso:
             f"{kept.sum()} features have a penalty weight of 0, which is more than "
             f"{len(design.y)} rows can support. Penalize some of them, or drop them."
         )
-    basis, triangle = linalg.qr(design.X[:, kept], mode="economic")
+    basis, triangle = linalg.qr(design.matrix[:, kept], mode="economic")
     if (dependent := dependent_columns(triangle)).any():
         name = design.names[np.flatnonzero(kept)[dependent.argmax()]]
         raise InputError(
             f"The unpenalized feature {name!r} is constant, or collinear with the unpenalized "
             "features before it. Drop it."
         )
-    X = np.asfortranarray(design.X[:, ~kept])
+    X = take_columns(design.matrix, ~kept)
     if kept.any():
-        lengths = linalg.norm(X, axis=0)
-        X -= basis @ (basis.T @ X)
-        X[:, linalg.norm(X, axis=0) <= COLLINEAR * lengths] = 0.0
+        lengths = column_lengths(X)
+        X = minus_product(X, basis, basis.T @ X)
+        X *= column_lengths(X) > COLLINEAR * lengths
     X /= weights[~kept]
     y = design.y - basis @ (basis.T @ design.y)
     n = len(y)

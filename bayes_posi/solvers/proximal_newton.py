@@ -4,6 +4,8 @@ The objective is the loss over the total weight, plus lam times the penalty. An 
 column of ones that the penalty leaves free.
 """
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -12,10 +14,18 @@ import numpy as np
 
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
+from bayes_posi.design.matrix import (
+    ImplicitMatrix,
+    Matrix,
+    column_lengths,
+    cross_products,
+    is_sparse,
+    working_set,
+)
 from bayes_posi.families.likelihood import Expansion, Likelihood
-from bayes_posi.solvers.penalties import Penalty
-
-ROUGH = 1e-3  # of lam: enough to predict with
+from bayes_posi.solvers.penalties import L1, Penalty
+from bayes_posi.solvers.proximal_gradient import descend
+from bayes_posi.solvers.working_sets import ROUGH, widened
 
 _MOST_STEPS = 100
 _FEWEST_ADDED = 30
@@ -42,9 +52,9 @@ class Fit(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PenalizedLikelihood:
-    """X is best held in Fortran order."""
+    """An array X is best held in Fortran order."""
 
-    X: Floats
+    X: Matrix
     loss: Likelihood
     penalty: Penalty
 
@@ -81,23 +91,57 @@ class PenalizedLikelihood:
             if not (entry_lams[~working] > lam * (1 + tolerance)).any():
                 return fit
 
+    def along(self, lams: Floats, fit: Fit) -> Iterator[Fit]:
+        """Rough fits at the next `lams`, as far as they exist.
+
+        A pass over an implicit X is costly, so one pass checks all the fits on a working set.
+        """
+        if not isinstance(self.X, ImplicitMatrix):
+            yield from self._each(lams, fit)
+            return
+        working = self.penalty.free | (fit.coef != 0)
+        scores = self.penalty.entry_lams(fit.gradient) / lams[-1]
+        while True:
+            columns = np.flatnonzero(working := widened(working, scores))
+            part = PenalizedLikelihood(
+                working_set(self.X, columns), self.loss, self.penalty.on(columns)
+            )
+            first = Fit(fit.lam, fit.coef[columns], fit.eta, fit.expansion, fit.gradient[columns])
+            if not (fits := list(part._each(lams, first))):
+                return
+            gradients = np.array([f.expansion.gradient for f in fits]) @ self.X / self._total_weight
+            each = zip(fits, gradients, strict=True)
+            scores = np.max([self.penalty.entry_lams(row) / f.lam for f, row in each], axis=0)
+            if not (scores[~working] > 1 + ROUGH).any():
+                break
+        for found, gradient in zip(fits, gradients, strict=True):
+            coef = np.zeros(len(working))
+            coef[columns] = found.coef
+            yield Fit(found.lam, coef, found.eta, found.expansion, gradient.copy())
+
+    def _each(self, lams: Floats, fit: Fit) -> Iterator[Fit]:
+        with suppress(NoSolution):
+            for lam in lams:
+                yield (fit := self.advance(lam, fit, ROUGH))
+
     @cached_property
-    def _sizes(self) -> Floats:
-        """Each column's root mean square."""
-        sizes = np.sqrt(np.einsum("ij,ij->j", self.X, self.X) / len(self.X))
-        return np.where(sizes > 0, sizes, 1.0)
+    def _lengths(self) -> Floats:
+        return column_lengths(self.X)
 
     @cached_property
     def _total_weight(self) -> float:
         return self.loss.total_weight
 
-    def _gradient(self, X: Floats, here: Expansion) -> Floats:
+    def _gradient(self, X: Matrix, here: Expansion) -> Floats:
         return here.gradient @ X / self._total_weight
 
     def _on_columns(self, columns: Ints, fit: Fit, lam: float, tolerance: float) -> Fit:
         """The minimum with every other coefficient at zero."""
-        X = self.X if len(columns) == len(fit.coef) else self.X[:, columns]
-        penalty, sizes = self.penalty.on(columns), self._sizes[columns]
+        X = self.X if len(columns) == len(fit.coef) else working_set(self.X, columns)
+        lengths = (
+            column_lengths(X) if isinstance(self.X, ImplicitMatrix) else self._lengths[columns]
+        )
+        penalty, sizes = self.penalty.on(columns), np.where(lengths, lengths / len(X) ** 0.5, 1.0)
         coef, eta, here, slope = fit.coef[columns], fit.eta, fit.expansion, fit.gradient[columns]
         allowed = tolerance * lam * penalty.units
         working = tuple(columns.tolist())
@@ -110,9 +154,15 @@ class PenalizedLikelihood:
             if worst <= rounding / 100 or (fresh and last / 2 < worst <= 1e3 * rounding):
                 break
             fresh = hessian is None or worst > last / 5  # an old one serves while it gains digits
-            if hessian is None or fresh:
-                hessian = here.information(X) / self._total_weight
-            target = _damped_minimum(penalty, hessian, slope, coef, lam, scale / unit * sizes**2)
+            if tolerance and is_sparse(X) and isinstance(penalty, L1):
+                weighted = X * np.sqrt(here.curvature / self._total_weight)[:, None]
+                bounds, signed = lam * penalty.weights, penalty.positive & ~penalty.free
+                target = descend(weighted, slope, coef, bounds, signed, allowed / 2)[0]
+            else:
+                if hessian is None or fresh:
+                    hessian = _information(here, X) / self._total_weight
+                units = scale / unit * sizes**2
+                target = _damped_minimum(penalty, hessian, slope, coef, lam, units)
             coef, eta, here = self._search(X, penalty, lam, (coef, eta, here), slope, target)
             slope, last = self._gradient(X, here), worst
         else:
@@ -123,7 +173,7 @@ class PenalizedLikelihood:
 
     def _search(
         self,
-        X: Floats,
+        X: Matrix,
         penalty: Penalty,
         lam: float,
         point: tuple[Floats, Floats, Expansion],
@@ -149,6 +199,14 @@ class PenalizedLikelihood:
             share = min(share / 2, longest * share / max(np.abs(moved - eta).max(), 1e-300))
             trial = coef + share * step
         raise _no_solution(lam)
+
+
+def _information(here: Expansion, X: Matrix) -> Floats:
+    return (
+        cross_products(X, here.hessian_times)
+        if isinstance(X, ImplicitMatrix)
+        else here.information(X)
+    )
 
 
 def _damped_minimum(

@@ -18,8 +18,8 @@ from bayes_posi.design.frames import Data, by_name, checked_data
 from bayes_posi.design.groups import groups_of, spread_over
 from bayes_posi.families.by_name import LINEAR, family_of, is_linear
 from bayes_posi.models.selected_model import regression_of
-from bayes_posi.solvers.active_set import score_size
 from bayes_posi.solvers.plain_lasso import penalty_weights_of
+from bayes_posi.solvers.working_sets import score_size
 from bayes_posi.studies.fingerprint import fingerprint
 from bayes_posi.studies.responses import (
     Responses,
