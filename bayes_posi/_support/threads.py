@@ -2,9 +2,11 @@
 
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
+from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
@@ -19,6 +21,17 @@ def one_blas_thread() -> Iterator[None]:
     # Some libraries have one limit for the process, and some have one for each thread.
     with _SHARED_LIMIT.held(), _thread_pools().limit(limits=1, user_api="blas"):
         yield
+
+
+@contextmanager
+def threaded_map(threads: int) -> Iterator[Callable[..., Iterator[Any]]]:
+    """A `map` over these many threads. What has not begun is dropped on the way out."""
+    with one_blas_thread():
+        pool = ThreadPoolExecutor(threads)
+        try:
+            yield pool.map
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 class _SharedLimit:

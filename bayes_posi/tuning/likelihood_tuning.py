@@ -10,9 +10,10 @@ from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.exhibits import Curve
 from bayes_posi.design.clusters import Clusters
+from bayes_posi.design.matrix import take_rows, without_copies
 from bayes_posi.families.likelihood import Likelihood
-from bayes_posi.solvers.proximal_newton import ROUGH, Fit, NoSolution, PenalizedLikelihood
-from bayes_posi.tuning.penalty import FOLDS, follow_folds, penalty_grid
+from bayes_posi.solvers.proximal_newton import Fit, NoSolution, PenalizedLikelihood
+from bayes_posi.tuning.penalty import AT_ONCE, FOLDS, follow_folds, penalty_grid
 
 _NOISE_DRAWS = 200
 _FLAT = 1e-3  # standard errors: a deviance that moves less has stopped
@@ -67,9 +68,9 @@ def _theory_lam(problem: PenalizedLikelihood, start: Fit, rng: np.random.Generat
     free = X[:, penalty.free]
     absorbed = np.linalg.solve(start.expansion.information(free), free.T)
     moves, largest = start.expansion.hessian_times(free), []
-    for _ in range(_NOISE_DRAWS):
-        noise = likelihood.gradient_noise(start.eta, rng)
-        largest.append(penalty.entry_lams((noise - moves @ (absorbed @ noise)) @ X).max())
+    for _ in range(_NOISE_DRAWS // AT_ONCE):
+        noise = np.array([likelihood.gradient_noise(start.eta, rng) for _ in range(AT_ONCE)])
+        largest += [penalty.entry_lams(g).max() for g in (noise - noise @ absorbed.T @ moves.T) @ X]
     return float(2 * np.mean(largest) / likelihood.total_weight)
 
 
@@ -120,7 +121,7 @@ def counted_parts(likelihood: Likelihood, rng: np.random.Generator) -> list[Trai
 class LikelihoodFold:
     """A `Fold` whose loss is the deviance. `start` is the fit of the free columns on all rows.
 
-    It holds a copy of its training rows only while it works, which saves nine copies of X.
+    It copies its training rows only if X is small, and holds them only while it works.
     """
 
     def __init__(self, whole: PenalizedLikelihood, start: Fit, training: Training) -> None:
@@ -136,19 +137,16 @@ class LikelihoodFold:
         return self.fit.coef
 
     def _problem(self) -> PenalizedLikelihood:
-        rows = self._whole.X.T.take(self._training.rows, axis=1).T
+        rows = take_rows(without_copies(self._whole.X), self._training.rows)
         return PenalizedLikelihood(rows, self._training.likelihood, self._whole.penalty)
 
     def errors(self, lams: Floats) -> Floats:
         problem, found = self._problem(), []
-        for lam in lams:
-            try:
-                self.fit = problem.advance(lam, self.fit, ROUGH)
-            except NoSolution:
-                break
-            used: Any = np.flatnonzero(self.coef)
-            used = used if 4 * len(used) < len(self.coef) else slice(None)  # copying costs more
-            eta = self._whole.X[:, used] @ self.coef[used]
+        if not (fits := list(problem.along(lams, self.fit))):
+            return np.zeros(0)
+        predictors = without_copies(self._whole.X) @ np.column_stack([fit.coef for fit in fits])
+        for fit, eta in zip(fits, predictors.T, strict=True):
+            self.fit = fit
             deviance = self._whole.loss.held_out_deviance(eta, problem.loss, self.fit.expansion)
             if not deviance < 1e100:
                 break

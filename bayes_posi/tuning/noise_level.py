@@ -7,15 +7,26 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, special
+from scipy.sparse.linalg import LinearOperator, lsqr
 
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.exhibits import Curve
+from bayes_posi.design.collinear import collinear_groups
 from bayes_posi.design.design import Design
+from bayes_posi.design.matrix import (
+    ImplicitMatrix,
+    Matrix,
+    column_lengths,
+    minus_product,
+    take_columns,
+    without_copies,
+)
 from bayes_posi.solvers.active_set import solve_lasso
-from bayes_posi.solvers.many_lassos import solve_many
+from bayes_posi.solvers.many_lassos import scaled_lasso
 from bayes_posi.solvers.plain_lasso import PlainLasso, reduce_to_plain
+from bayes_posi.solvers.working_sets import in_few_rows
 from bayes_posi.tuning.penalty import cross_validate, theory_lam
 
 LEAST_SQUARES = "full least squares"
@@ -24,6 +35,7 @@ _FLOOR = 0.9  # the share of the scaled lasso's estimate below which Reid's is n
 _FEWEST_FOR_FLOOR = 10  # degrees of freedom, for the floor to serve alone
 _STRONG_LEVEL = 0.05
 _MOST_ROUNDS = 5
+_MOST_FACTORIZED = 2000  # columns of an implicit matrix
 
 
 class Noise(NamedTuple):
@@ -72,11 +84,11 @@ class LassoTuning:
         if len(problem.y) - problem.absorbed > 2 * self._features:
             return least_squares_noise(problem)
         validated = self.validated(problem)
-        coef = solve_lasso(problem.X, problem.y, getattr(validated, rule))
+        coef = solve_lasso(problem.matrix, problem.y, getattr(validated, rule))
         fitted, reid = int(np.count_nonzero(coef)), 0.0
         # A fit that leaves no residual says nothing of sigma, and the floor serves.
         if fitted < problem.dimension or problem.dimension < _FEWEST_FOR_FLOOR:
-            reid = residual_sigma(problem, problem.y - problem.X @ coef, fitted)
+            reid = residual_sigma(problem, problem.y - problem.matrix @ coef, fitted)
         scaled, freedom = relaxed_scaled_sigma(problem)
         unswept = 1 - problem.absorbed / len(problem.y)
         predicted = float(np.sqrt(validated.errors.mean(axis=0).min() / unswept))
@@ -95,11 +107,18 @@ def given_noise(sigma: float) -> Noise:
 
 def least_squares_noise(problem: PlainLasso) -> Noise:
     """The residual standard deviation of the model with every feature."""
-    lengths = linalg.norm(problem.X, axis=0)
-    X = problem.X[:, lengths > 0] / lengths[lengths > 0]
-    coef, _, rank, _ = np.linalg.lstsq(X, problem.y, rcond=1e-10)
-    sigma = residual_sigma(problem, problem.y - X @ coef, int(rank))
-    return Noise(sigma, LEAST_SQUARES, problem.dimension - int(rank))
+    lengths = column_lengths(problem.matrix)
+    X = take_columns(problem.matrix, lengths > 0) / lengths[lengths > 0]
+    if isinstance(X, ImplicitMatrix) and X.shape[1] > _MOST_FACTORIZED:
+        operator = LinearOperator(X.shape, X.__matmul__, X.T.__matmul__, dtype=float)
+        # Only the residual's length is needed, which settles long before the coefficients do.
+        coef = lsqr(operator, problem.y, atol=1e-8, btol=1e-14, iter_lim=_MOST_FACTORIZED)[0]
+        rank = X.shape[1] - len(collinear_groups(X, 0, np.zeros(X.shape[1], dtype=bool)))
+    else:
+        solved = np.linalg.lstsq(*in_few_rows(X, problem.y), rcond=1e-10)
+        coef, rank = solved[0], int(solved[2])
+    sigma = residual_sigma(problem, problem.y - X @ coef, rank)
+    return Noise(sigma, LEAST_SQUARES, problem.dimension - rank)
 
 
 def relaxed_scaled_sigma(
@@ -111,9 +130,9 @@ def relaxed_scaled_sigma(
     Otherwise each strong effect would add its shrinkage to the noise. `first` has the active set
     and the sigma of another fit, whose strong features are freed at the start.
     """
-    lengths = linalg.norm(problem.X, axis=0)
-    X, y = problem.X / np.where(lengths > 0, lengths, np.inf), problem.y
-    dimension, count = problem.dimension, max(int(np.count_nonzero(lengths)), 2)
+    lengths = column_lengths(problem.matrix)
+    X: Matrix = without_copies(problem.matrix) / np.where(lengths > 0, lengths, np.inf)
+    y, dimension, count = problem.y, problem.dimension, max(int(np.count_nonzero(lengths)), 2)
     cutoff = -special.ndtri(_STRONG_LEVEL / (2 * count))
 
     def strong_among(active: Ints, sigma: float) -> Ints:
@@ -124,12 +143,11 @@ def relaxed_scaled_sigma(
     for _ in range(_MOST_ROUNDS):
         if len(strong):
             basis = linalg.orth(X[:, strong])
-            X -= basis @ (basis.T @ X)
-            X[:, strong] = 0.0
+            X = minus_product(X, basis, basis.T @ X)
+            X *= ~np.isin(np.arange(X.shape[1]), strong)
             y, dimension = y - basis @ (basis.T @ y), dimension - basis.shape[1]
-        (fit,) = solve_many(X, y[None], np.zeros(1), np.sqrt(np.log(count) / dimension))
-        active = np.flatnonzero(fit.coef[0])
-        sigma = float(linalg.norm(fit.residual) / np.sqrt(dimension))
+        active = np.flatnonzero(coef := scaled_lasso(X, y, np.sqrt(np.log(count) / dimension)))
+        sigma = float(linalg.norm(y - X @ coef) / np.sqrt(dimension))
         strong = strong_among(active, sigma)
         if not len(strong) or 2 * (dimension - len(strong)) < problem.dimension:
             break

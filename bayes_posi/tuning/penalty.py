@@ -1,8 +1,10 @@
 """Cross-validation for any model, and the rules that choose the penalty of a linear one."""
 
 from collections.abc import Sequence
+from contextlib import ExitStack
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from operator import methodcaller
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from sklearn.model_selection import KFold
@@ -10,19 +12,33 @@ from sklearn.model_selection import KFold
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi._support.progress import progress_bar
+from bayes_posi._support.threads import threaded_map, usable_cores
 from bayes_posi.core.exhibits import Curve
 from bayes_posi.design.clusters import Clusters
-from bayes_posi.solvers.active_set import rough_path, score_size
+from bayes_posi.design.containers import is_large
+from bayes_posi.design.matrix import (
+    Matrix,
+    compressed,
+    is_sparse,
+    minus_product,
+    take_rows,
+    without_copies,
+)
 from bayes_posi.solvers.homotopy import PenaltyPath
 from bayes_posi.solvers.plain_lasso import PlainLasso
+from bayes_posi.solvers.working_sets import RoughPath, score_size
 
 SQUARED_ERROR = "mean squared error"
 FOLDS = 10
+AT_ONCE = 50  # draws of noise that one product with X serves
 
 _GRID_POINTS = 100
 _STRETCH = 10
 _DENSE = 100
+_CROWDED, _CROWDED_STRETCH = 400, 4
+_MOST_THREADS = 4  # each has a working set of its own
 _EXACT_UP_TO = 300_000  # entries of X; the exact path does not slow down on correlated columns
+_MOST_COMPRESSED = 1000  # columns; each fold keeps a square of that size
 _NOISE_DRAWS = 1000
 
 
@@ -68,39 +84,52 @@ def penalty_grid(largest: float, n: int, p: int) -> Floats:
 
 
 def follow_folds(
-    folds: Sequence[Fold], grid: Floats, room: float, progress: bool, flat: float = 0.0
+    folds: Sequence[Fold],
+    grid: Floats,
+    room: float,
+    progress: bool,
+    flat: float = 0.0,
+    threads: int = 1,
 ) -> CrossValidated:
     """The folds' errors along `grid`, until they have clearly turned up.
 
     The far end of the path costs the most and is rarely chosen. But a sparse fit can get worse
     before it gets better, when features only help together, so the fits must be dense first.
+    Crowded fits cost the most and have a smooth error, so they go a few penalties at a time.
 
     Args:
         room: How many coefficients the data can support.
         flat: It also stops once the error moves by less than this many standard errors.
     """
     found = CrossValidated(np.empty((len(folds), 0)), grid)
-    with progress_bar("Cross-validating", len(grid) * len(folds), progress) as bar:
-        for first in range(0, len(grid), _STRETCH):
+    with ExitStack() as stack:
+        bar = stack.enter_context(
+            progress_bar("Cross-validating", len(grid) * len(folds), progress)
+        )
+        each: Any = stack.enter_context(threaded_map(threads)) if threads > 1 else map
+        size = 0.0
+        while (first := found.errors.shape[1]) < len(grid):
+            lams = grid[first : first + (_STRETCH if size < _CROWDED else _CROWDED_STRETCH)]
             stretch = []
-            for fold in folds:
-                stretch.append(fold.errors(grid[first : first + _STRETCH]))
-                bar.update(_STRETCH)
+            for errors in each(methodcaller("errors", lams), folds):
+                stretch.append(errors)
+                bar.update(len(lams))
             reached = min(map(len, stretch))
             found = CrossValidated(np.hstack([found.errors, [e[:reached] for e in stretch]]), grid)
-            if reached < _STRETCH:
+            if reached < len(lams):
                 break
             mean = found.errors.mean(axis=0)
             last, margin = mean[-_STRETCH:], found.margin
-            dense = np.mean([np.count_nonzero(f.coef) for f in folds]) >= min(room / 3, _DENSE)
-            if dense and (last.min() > mean.min() + margin or np.ptp(last) < flat * margin):
+            size = float(np.mean([np.count_nonzero(fold.coef) for fold in folds]))
+            risen = (last.min() if size < _CROWDED else last[-1]) > mean.min() + margin
+            if size >= min(room / 3, _DENSE) and (risen or np.ptp(last) < flat * margin):
                 break
     return found
 
 
 def cross_validate(problem: PlainLasso, rng: np.random.Generator, progress: bool) -> CrossValidated:
     """Ten-fold cross-validation of a plain lasso."""
-    n, p = problem.X.shape
+    n, p = problem.matrix.shape
     if problem.dimension < 2:
         raise InputError(f"{n} rows are too few to cross-validate. Pass numbers for lam and sigma.")
     if problem.largest_lam == 0:
@@ -109,8 +138,10 @@ def cross_validate(problem: PlainLasso, rng: np.random.Generator, progress: bool
             "choose between. Pass numbers for lam and sigma."
         )
     folds = [_Fold(problem, *rows) for rows in split_rows(n, FOLDS, rng, problem.clusters)]
+    threads = min(usable_cores(), _MOST_THREADS) if is_large(n, p) else 1
     n -= problem.absorbed
-    return follow_folds(folds, penalty_grid(problem.largest_lam, n, p), min(n, p), progress)
+    grid = penalty_grid(problem.largest_lam, n, p)
+    return follow_folds(folds, grid, min(n, p), progress, threads=threads)
 
 
 def split_rows(
@@ -134,40 +165,30 @@ class _Fold:
 
     def __init__(self, problem: PlainLasso, train: Ints, test: Ints) -> None:
         self._problem, self._train, self._test = problem, train, test
-        fit = np.zeros(problem.nuisance.T.shape)
+        self._X, fit = without_copies(problem.matrix), np.zeros(problem.nuisance.T.shape)
         fit[:, train] = np.linalg.pinv(problem.nuisance[train], rtol=1e-10)
-        self._X_on_nuisance, self._y_on_nuisance = fit @ problem.X, fit @ problem.y
-        self.coef: Floats = np.zeros(problem.X.shape[1])
+        self._X_on_nuisance, self._y_on_nuisance = fit @ self._X, fit @ problem.y
+        self.coef: Floats = np.zeros(self._X.shape[1])
 
     def errors(self, lams: Floats) -> Floats:
-        p = len(self.coef)
-        if min(len(self._train), 2 * p) * p <= _EXACT_UP_TO:
-            path = self._exact.at(lams)
-        else:
-            path = rough_path(*self._training(), lams, self.coef, self._problem.positive)
-        self.coef, (X, y) = path[:, -1], self._rows(self._test)
+        path = self._path.at(lams)
+        self.coef, (X, y) = path[:, -1].copy(), self._rows(self._test)
         return ((y[:, None] - X @ path) ** 2).mean(axis=0)
 
-    def _training(self) -> tuple[Floats, Floats]:
-        tall = len(self._train) > 2 * self._problem.X.shape[1]
-        return self._compressed if tall else self._rows(self._train)
-
     @cached_property
-    def _exact(self) -> PenaltyPath:
-        return PenaltyPath(*self._training(), self._problem.positive)
+    def _path(self) -> PenaltyPath | RoughPath:
+        X, y = self._rows(self._train)
+        n, p = X.shape
+        exact = min(n, 2 * p) * p <= _EXACT_UP_TO
+        if n > 2 * p and (exact or (p <= _MOST_COMPRESSED and not is_sparse(X))):
+            # p + 1 rows with the same mean cross products have the same lasso.
+            X, y = (values * np.sqrt((p + 1) / n) for values in compressed(X, y))
+        return (PenaltyPath if exact else RoughPath)(X, y, self._problem.positive)
 
-    def _rows(self, rows: Ints) -> tuple[Floats, Floats]:
+    def _rows(self, rows: Ints) -> tuple[Matrix, Floats]:
         nuisance = self._problem.nuisance[rows]
-        X = self._problem.X.T.take(rows, axis=1).T
-        X -= (self._X_on_nuisance.T @ nuisance.T).T
+        X = minus_product(take_rows(self._X, rows), nuisance, self._X_on_nuisance)
         return X, self._problem.y[rows] - nuisance @ self._y_on_nuisance
-
-    @cached_property
-    def _compressed(self) -> tuple[Floats, Floats]:
-        """p + 1 rows with the same mean cross products as the training rows, so the same lasso."""
-        triangle = np.linalg.qr(np.column_stack(self._rows(self._train)), mode="r")
-        triangle *= np.sqrt(len(triangle) / len(self._train))
-        return triangle[:, :-1], triangle[:, -1]
 
 
 def theory_lam(problem: PlainLasso, sigma: float, rng: np.random.Generator) -> float:
@@ -183,10 +204,10 @@ def scale_free_lam(problem: PlainLasso, rng: np.random.Generator) -> float:
 def _noise_correlations(problem: PlainLasso, rng: np.random.Generator) -> Floats:
     """max|X'e| and |e| for draws of unit noise e, less its part along the unpenalized terms."""
     found = []
-    for _ in range(_NOISE_DRAWS // 100):
-        noise = rng.standard_normal((100, len(problem.y)))
+    for _ in range(_NOISE_DRAWS // AT_ONCE):
+        noise = rng.standard_normal((AT_ONCE, len(problem.y)))
         noise -= noise @ problem.nuisance @ problem.nuisance.T
-        largest = score_size(noise @ problem.X, problem.positive).max(axis=1, initial=0.0)
+        largest = score_size(noise @ problem.matrix, problem.positive).max(axis=1, initial=0.0)
         if not largest.any():
             raise InputError(
                 "No penalized feature varies, so no rule can choose lam. Give a number."
