@@ -67,7 +67,7 @@ class LassoConditioning(AnyLasso):
         if lasso.positive:
             return FactorizedSampler(Orthants(problem, self.orthant), means)
         orthants = Orthants(problem, self.orthant, lasso.penalties)
-        sampler = FactorizedSampler(orthants, means, min(lasso.design.X.shape))
+        sampler = FactorizedSampler(orthants, means, min(lasso.design.matrix.shape))
         if request.given == "active_set" and orthants.signed:
             sampler.free_the_signs(lasso, self.orthant.signs, problem.statistic.sigma, request.rng)
         return sampler

@@ -43,7 +43,7 @@ def gap_notes(design: Design, columns: Ints, residual: Floats) -> list[str]:
     """For a fit on these `columns`, with its `residual` on the user's own rows."""
     if design.coding.gaps.empty:
         return []
-    fit = design.reflect(design.X[:, columns])
+    fit = design.reflect(design.matrix[:, columns])
     return dependence_notes(design.coding.gaps, residual, fit, design.clusters)
 
 
@@ -88,7 +88,7 @@ def positive_notes(model: SelectedModel, subgradient: Floats) -> list[str]:
 
 def lam_notes(problem: PlainLasso, coef: Floats, lam: float, root_scale: float = 0.0) -> list[str]:
     """`root_scale` is as for `useful_range`."""
-    count, room = np.count_nonzero(coef), min(problem.X.shape[1], problem.dimension)
+    count, room = np.count_nonzero(coef), min(problem.matrix.shape[1], problem.dimension)
     if count >= max(_NEARLY_ALL * room, _FEW):
         state = f"lam = {lam:.4g} selects {count} features, of {room} that could be selected."
     elif count or not len(coef):
@@ -102,7 +102,7 @@ def lam_notes(problem: PlainLasso, coef: Floats, lam: float, root_scale: float =
 
 def useful_range(problem: PlainLasso, root_scale: float = 0.0) -> str:
     """A sentence. With `root_scale` it is about the square-root lasso's lam, times that."""
-    X, y = problem.X, problem.y
+    X, y = problem.matrix, problem.y
     most = min(np.ceil(_NEARLY_ALL * X.shape[1]) - 1, problem.dimension / 2, _MOST_FOLLOWED)
     knots: list[float] = []
     for piece in penalty_pieces(X, y, problem.positive):

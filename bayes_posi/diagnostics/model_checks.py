@@ -111,7 +111,7 @@ def _unequal_variances(model: LinearModel, sizes: Floats) -> str:
     design = model.design
     errors = np.linalg.norm(model.covariance_root, axis=1) * np.linalg.norm(model.residual)
     strengths = np.minimum(np.abs(model.estimate) / errors * np.sqrt(design.dimension), _STRONG)
-    columns = np.column_stack([design.y - model.residual, design.X[:, model.active]])
+    columns = np.column_stack([design.y - model.residual, design.matrix[:, model.active]])
     columns = _standardized(design.row_weights.restore(columns) if design.row_weights else columns)
     shares = np.r_[_STRONG, strengths] ** 4
     remoteness = np.sqrt(columns[:, 1:] ** 2 @ shares[1:])

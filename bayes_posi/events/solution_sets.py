@@ -45,7 +45,9 @@ class SolutionEvent(Event):
 
     def __init__(self, fit: LassoConditions, signs: Floats) -> None:
         self._design, p = fit.design, len(fit.weights)
-        self._lasso = SolvedLasso(fit.design.X, fit.design.y, fit.all_penalties, fit.active, signs)
+        self._lasso = SolvedLasso(
+            fit.design.matrix, fit.design.y, fit.all_penalties, fit.active, signs
+        )
         self._floors, self._ceilings = np.full(p, -1.0), np.full(p, np.inf)
 
     @abstractmethod

@@ -93,7 +93,7 @@ def predictive(
         raise InputError("Nothing was selected, so there is nothing to sample. Lower lam.")
     if statistic is not None and not callable(statistic):
         raise InputError(f"statistic must be a function of a response; got {statistic!r}.")
-    refuse_too_many(plan, sum(model.design.X.shape))
+    refuse_too_many(plan, sum(model.design.matrix.shape))
     observed = {name: part.copy() for name, part in fitted.outcome.items()}
     observed["estimate"] = selection.estimate
     if statistic is not None:

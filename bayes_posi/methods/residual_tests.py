@@ -80,7 +80,7 @@ def f_test(
             f"{checks.listing(taken)} is in the selected model already. "
             "Test selected features with bayes_posi.truncated_t."
         )
-    added = event.design.X[:, columns]
+    added = event.design.matrix[:, columns]
     added = added / np.maximum(linalg.norm(added, axis=0), 1e-300)
     vectors, values, _ = np.linalg.svd(added - event.basis @ (event.basis.T @ added), False)
     basis = vectors[:, values > COLLINEAR]

@@ -81,7 +81,9 @@ class LassoConditions(LinearModel):
 
     def subgradient_of(self, residual: Floats) -> Floats:
         """The inactive subgradient that a residual of the lasso implies; or a stack of them."""
-        return (residual @ self.design.X)[..., self.inactive] / self.all_penalties[self.inactive]
+        return (residual @ self.design.matrix)[..., self.inactive] / self.all_penalties[
+            self.inactive
+        ]
 
 
 def lasso_of(selection: Selection, or_positive: bool = False) -> LassoConditions:

@@ -21,7 +21,7 @@ class LinearModel(SelectedModel):
 
     @cached_property
     def target(self) -> Target:
-        basis, triangle = linalg.qr(self.design.X[:, self.active], mode="economic")
+        basis, triangle = linalg.qr(self.design.matrix[:, self.active], mode="economic")
         return Target(self.names, basis, triangle * self.design.scales[self.active], self.penalized)
 
     @property

@@ -77,7 +77,7 @@ class LinearData:
         """With noise on the response, whatever the selector's penalty `weights`."""
         if not (share := checked_share(holdback)):
             return self
-        design, (n, p) = self.design, self.design.X.shape
+        design, (n, p) = self.design, self.design.matrix.shape
         tuning = LassoTuning(with_commonest_baselines(design), np.ones(p), self.seed)
         # At "cvmin" the estimate is lowest on just the data sets that give many false positives,
         # and a sigma that is too low also understates their bias. "cv1se" errs on the high side.
@@ -95,8 +95,10 @@ class LinearData:
 def _residual_factor(design: Design, tuning: LassoTuning) -> LinearOperator:
     """Each unit's residuals from a lasso, scaled up for the degrees of freedom that it used."""
     plain = tuning.problem
-    coef = solve_lasso(plain.X, plain.y, tuning.validated(plain).cvmin if plain.largest_lam else 1)
-    residual = plain.y - plain.X @ coef
+    coef = solve_lasso(
+        plain.matrix, plain.y, tuning.validated(plain).cvmin if plain.largest_lam else 1
+    )
+    residual = plain.y - plain.matrix @ coef
     sigma = residual_sigma(plain, residual, int(np.count_nonzero(coef)))
     own = design.reflect(residual * sigma / np.sqrt(np.mean(residual**2)))
     products = dict.fromkeys(("matvec", "rmatvec", "matmat", "rmatmat"), design.reflect)

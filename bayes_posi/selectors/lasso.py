@@ -120,7 +120,7 @@ def lasso(
     model = Model(family, sigma, offset, estimator, own)
     route, (lam, rule) = route_of(model), checks.lam_or_rule(lam, RULES)
     rows: dict[str, Any] = {"intercept": intercept, "standardize": standardize, "missing": missing}
-    rows |= {"sample_weight": sample_weight, "errors": errors, "cluster": cluster}
+    rows |= {"sample_weight": sample_weight, "errors": errors, "cluster": cluster, "implicit": True}
     if positive := checks.flag("positive", positive):
         rows["nonnegative"] = lambda names: penalty_weights_of(penalty_weights, names) > 0
     data = route.read(X, y, seed, model, collinear=collinear, absorb=absorb, **rows)

@@ -128,12 +128,6 @@ def test_coded_categories_are_described():
     assert data.categories == (("site", "east", (1, 2), ("north", "south")),)
 
 
-def test_too_large_an_input_is_refused_before_it_is_copied():
-    for huge in (sparse.coo_array((10**5, 10**5)), np.broadcast_to(0.0, (10**5, 10**5))):
-        with pytest.raises(bp.InputError, match="100,000 x 100,000 values, and the limit"):
-            fit(huge, np.zeros(10**5))
-
-
 @pytest.mark.parametrize("p", [6, 90])
 @pytest.mark.parametrize("seed", range(3))
 def test_collinear_columns_are_named_the_same_whatever_is_fitted(p, seed):

@@ -1,0 +1,217 @@
+"""Sparse, small-typed and memory-mapped X: the dense answers, without the dense copies."""
+
+import re
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from analyses import FORBIDDEN, NUMBERS, OPTIONS, analysis_of, assert_same, methods_for, outcome_of
+from pairwise import pairwise_cover
+from scipy import sparse
+
+import bayes_posi as bp
+from bayes_posi.core.selection import provenance_of
+from bayes_posi.design import bulk, containers, matrix
+from bayes_posi.models.selected_model import regression_of
+from bayes_posi.solvers.proximal_gradient import descend
+from bayes_posi.tuning import noise_level, penalty
+
+FAMILIES = OPTIONS["family"]
+STORED = {"float32": np.float32, "sparse": pd.SparseDtype(float, 0.0)}
+CROSSED = OPTIONS | {"groups": ("none",), "missing": ("error", "drop"), "stored": tuple(STORED)}
+
+
+def _outcome(selection, methods=(bp.polyhedral,)):
+    return outcome_of(selection, [method(selection) for method in methods])
+
+
+def _words(selection):
+    return sorted(re.findall(r"\w+", " ".join(selection.notes)))
+
+
+def _is_implicit(selection):
+    return isinstance(regression_of(selection).design.matrix, matrix.ImplicitMatrix)
+
+
+def _counts(n, p, share, family="gaussian", seed=0):
+    rng = np.random.default_rng(seed)
+    X = (rng.integers(1, 3, (n, p)) * (rng.random((n, p)) < share)).astype(np.int8)
+    eta = (X[:, :3] - X[:, :3].mean(axis=0)) @ [0.6, -0.5, 0.4] / share**0.5
+    y = {
+        "gaussian": eta + rng.normal(size=n),
+        "logistic": 1 * (2 * eta + rng.logistic(size=n) > 0),
+        "poisson": rng.poisson(np.exp(eta.clip(max=2))),
+        "cox": np.column_stack([rng.exponential(np.exp(-eta)), rng.random(n) < 0.8]),
+    }
+    return X, y[family]
+
+
+@pytest.mark.parametrize("case", pairwise_cover(CROSSED, FORBIDDEN), ids=str)
+def test_columns_read_in_place_give_the_dense_answer_under_any_pair_of_options(case, as_if_large):
+    stored = case["stored"]
+    analysis = analysis_of({name: case[name] for name in OPTIONS})
+    table = analysis.table.astype(dict.fromkeys(NUMBERS, np.float32))
+    dense = replace(analysis, table=table.astype(dict.fromkeys(NUMBERS, float))).select()
+    as_if_large(mostly_zero=stored == "sparse")
+    found = replace(
+        analysis, table=table.astype(dict.fromkeys(NUMBERS[1:], STORED[stored]))
+    ).select()
+    assert _is_implicit(found) or case["role"] == "absorb" or case["formula"]
+    assert_same(_outcome(found, methods_for(case)), _outcome(dense, methods_for(case)))
+    assert (found.selected, _words(found)) == (dense.selected, _words(dense))
+    if case["role"] != "absorb":
+        rows = table.dropna()
+        rows = rows if case["formula"] else rows[analysis.features]
+        np.testing.assert_allclose(found.predict(rows), dense.predict(rows), rtol=1e-6, atol=1e-8)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("share", [0.045, pytest.param(0.3, marks=pytest.mark.slow)])
+def test_every_form_of_a_wide_matrix_gives_one_default_answer(family, share, monkeypatch, tmp_path):
+    monkeypatch.setattr(containers, "_SMALL", 1000)
+    monkeypatch.setattr(penalty, "_EXACT_UP_TO", 1000)
+    monkeypatch.setattr(penalty, "FOLDS", 3)
+    monkeypatch.setattr(penalty, "_DENSE", 10)
+    X, y = _counts(200, 250, share, family)
+    np.save(tmp_path / "X.npy", 1.0 * X)
+    forms = {
+        "gaussian": [X, sparse.csr_matrix(X), np.load(tmp_path / "X.npy", "r")],
+        "logistic": [sparse.coo_array(X)],
+        "poisson": [X.astype(np.float32)],
+        "cox": [np.asfortranarray(X)],
+    }
+    options = {"family": family, "lam": "cv1se" if family == "gaussian" else "cvmin"}
+    expected = _outcome(bp.lasso(1.0 * X, y, estimator="one_step", **options))
+    assert expected.selected
+    for form in forms[family]:
+        found = bp.lasso(form, y, estimator="one_step", **options)
+        assert _is_implicit(found)
+        assert_same(_outcome(found), expected)
+
+
+@pytest.mark.parametrize(
+    "family", [*FAMILIES[:2], *(pytest.param(f, marks=pytest.mark.slow) for f in FAMILIES[2:])]
+)
+@pytest.mark.parametrize("mostly_zero", [False, True])
+def test_cross_validation_on_working_sets_has_the_errors_of_the_plain_one(
+    family, mostly_zero, as_if_large, monkeypatch
+):
+    monkeypatch.setattr(penalty, "_DENSE", 10)
+    monkeypatch.setattr(penalty, "FOLDS", 3)
+    X, y = _counts(150, 220, 0.3, family)
+    options = {"family": family, "estimator": "one_step", "penalty_weights": {"x5": 0}}
+    plain = bp.lasso(X, y, positive=mostly_zero, **options)
+    as_if_large(mostly_zero)
+    monkeypatch.setattr(penalty, "_EXACT_UP_TO", 0)
+    found = bp.lasso(X, y, positive=mostly_zero, **options)
+    first, second = (provenance_of(s).search.curve for s in (plain, found))
+    np.testing.assert_allclose(second.mean, first.mean, rtol=2e-3)
+    assert (found.selected, found.sigma) == (plain.selected, pytest.approx(plain.sigma, rel=0.02))
+
+
+@pytest.mark.parametrize("most", [10, 1000])
+def test_sigma_of_a_tall_matrix_is_that_of_least_squares(most, as_if_large, monkeypatch):
+    X, y = _counts(300, 40, 0.3)
+    X[:, 30], X[:, 31] = X[:, 29], 1
+    residual = y - (ones := np.c_[X, np.ones(300)]) @ np.linalg.lstsq(ones, y)[0]
+    as_if_large()
+    monkeypatch.setattr(noise_level, "_MOST_FACTORIZED", most)
+    assert bp.lasso(X, y, lam=0.2).sigma == pytest.approx(np.sqrt(residual @ residual / (300 - 39)))
+
+
+@pytest.mark.parametrize("positive", [False, True])
+def test_proximal_gradient_finds_the_solution_of_coordinate_descent(positive):
+    from sklearn.linear_model import Lasso
+
+    X, y = _counts(80, 120, 0.3)
+    X = X * np.geomspace(0.1, 10, 120)
+    bounds, signed = np.full(120, 80 * 0.1), np.full(120, positive)
+    coef, _ = descend(X, -y @ X, np.zeros(120), bounds, signed, 1e-8 * bounds)
+    fit = Lasso(0.1, fit_intercept=False, positive=positive, tol=1e-12, max_iter=10**5).fit(X, y)
+    np.testing.assert_allclose(coef, fit.coef_, atol=1e-5)
+
+
+@pytest.mark.parametrize("form", ["int8", "sparse", "frame"])
+def test_a_whole_study_takes_far_less_memory_than_the_dense_matrix(form, monkeypatch, tmp_path):
+    monkeypatch.setattr(matrix, "_BLOCK_ENTRIES", 2**17)
+    X, y = _counts(3000, 4000, 0.3 if form != "sparse" else 0.01)
+    X = {"int8": np.asarray, "sparse": sparse.csr_array, "frame": pd.DataFrame}[form](X)
+    weights = np.linspace(1, 2, 3000)
+    tracemalloc.start()
+    try:
+        options = {"lam": 0.1, "sigma": 1, "penalty_weights": {"x7": 0}, "sample_weight": weights}
+        selection = bp.lasso(X, y, **options)
+        assert np.isfinite(bp.polyhedral(selection).summary()).all(axis=None)
+        assert np.isfinite(selection.predict(X)).all()
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert selection.selected == ["x0", "x1", "x2", "x7"]
+    assert peak < 8 * 3000 * 4000 / 4
+
+
+def test_the_served_methods_never_ask_for_the_dense_matrix(as_if_large, monkeypatch, tmp_path):
+    X, y = _counts(100, 1000, 0.3)
+    as_if_large()
+    monkeypatch.setattr(containers, "_WORTH_A_WARNING", 100 * 900)  # warnings are errors
+    monkeypatch.setattr(bulk, "_MOST_SUSPECTS", 10)
+    selection = bp.lasso(X, y, lam=0.35, sigma=1)
+    bp.calibrated(selection).report(tmp_path / "report.html")
+    bp.carved(bp.lasso(X, y, lam="theory", holdback=0.2, errors="robust"))
+    assert "useful range" in bp.lasso(X, y, lam=9.0, sigma=1).notes[-1]
+    for needs_all in (
+        lambda: bp.stepwise(X, y, steps=1, sigma=1),
+        lambda: bp.lasso(X, y, lam=0.3, sigma=1, absorb=np.arange(100) % 4),
+        lambda: bp.stable(selection),
+    ):
+        with pytest.warns(UserWarning, match="X must be made dense for this, which takes"):
+            needs_all()
+
+
+@pytest.mark.parametrize("hold", [np.asarray, sparse.csc_array])
+def test_gaps_and_odd_values_among_columns_read_in_place(hold, as_if_large):
+    X, y = _counts(120, 30, 0.4)
+    X = X.astype(np.float32)
+    X[:, 9], X[:, 11], X[5:9, 12] = 3, X[:, 0], -127
+    X[[3, 4], 1] = X[7, 9] = X[8, 11] = np.nan
+    options = {"lam": 0.2, "sigma": 1, "collinear": "drop"}
+    dropped = bp.lasso(X, y, missing="drop", **options)
+    means = np.where(np.isnan(X), np.nanmean(X.astype(float), axis=0), X)
+    filled = bp.lasso(means, y, errors="robust", **options)
+    with pytest.raises(bp.InputError) as plain:
+        bp.lasso(X, y)
+    as_if_large()
+    with pytest.raises(bp.InputError) as refusal:
+        bp.lasso(hold(X), y)
+    assert str(refusal.value) == str(plain.value)
+    found = bp.lasso(hold(X), y, missing="drop", **options)
+    assert_same(_outcome(found), _outcome(dropped))
+    assert sorted(found.notes) == sorted(dropped.notes)
+    assert any("'x12' holds -127" in note for note in found.notes)
+    found = bp.lasso(hold(X), y, missing="impute", **options)
+    assert_same(_outcome(found), _outcome(filled))
+    assert any("got that column's mean" in note for note in found.notes)
+    np.testing.assert_allclose(found.predict(hold(X)), filled.predict(means), atol=1e-9)
+    X[20, 4] = np.inf
+    with pytest.raises(bp.InputError, match=r"1 infinite value.* 'x4', the first in data row 21"):
+        bp.lasso(hold(X), y, missing="drop")
+
+
+@pytest.mark.parametrize(
+    ("huge", "selector", "message"),
+    [
+        (np.broadcast_to(0.0, (10**5, 10**5)), bp.lasso, "100,000 x 100,000 values, and the limit"),
+        (np.broadcast_to(np.int8(0), (10**5, 10**6)), bp.lasso, "unless it is sparse"),
+        (sparse.coo_array((10**5, 10**9)), bp.lasso, "10,000,000 rows or columns"),
+        (
+            sparse.coo_array((10**5, 10**5)),
+            bp.sqrt_lasso,
+            "made dense for this, which takes 80.0 GB",
+        ),
+    ],
+)
+def test_too_large_an_input_is_refused_before_it_is_copied(huge, selector, message):
+    with pytest.raises(bp.InputError, match=message):
+        selector(huge, np.arange(10**5))
