@@ -4,6 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
@@ -60,12 +61,17 @@ class SelectiveLasso(RegressorMixin, BaseEstimator):
         refuse_other_indexes({"X": X, "y": y})
         self._likelihood, index = None if is_linear(self.family) else family_of(self.family), None
         table: dict[str, Any] = {"accept_sparse": "csc", "ensure_min_samples": 2}
+        given = X
         if self._likelihood:  # which reads y in its own way
             X, index = validate_data(self, X, **table), getattr(X, "index", None)
         else:
             X, y = validate_data(self, X, y, y_numeric=True, **table)
         if hasattr(self, "feature_names_in_"):
-            X = pd.DataFrame(X, index, self.feature_names_in_)
+            X = (
+                given
+                if sparse.issparse(X)
+                else pd.DataFrame(X, index, self.feature_names_in_, copy=False)
+            )
         self._fault: str | None = None
         try:
             self._selection = lasso(X, y, **self.get_params())
@@ -102,7 +108,8 @@ class SelectiveLasso(RegressorMixin, BaseEstimator):
         X = validate_data(self, X, accept_sparse="csr", reset=False)
         design = regression_of(self._selection).design  # a family with no intercept centres X
         centre = (not design.intercept) * design.column_means @ self.coef_
-        return np.asarray(X @ self.coef_ + self.intercept_ - centre)
+        used = np.flatnonzero(self.coef_)
+        return np.asarray(X[:, used] @ self.coef_[used] + self.intercept_ - centre)
 
     def selection(self) -> Selection:
         """What the fit selected, for any of the inference functions."""

@@ -5,6 +5,7 @@ from itertools import compress
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from sklearn import linear_model, preprocessing
 from sklearn.pipeline import Pipeline
 from sklearn.tree import DecisionTreeRegressor
@@ -15,10 +16,11 @@ from bayes_posi._support.errors import InputError
 from bayes_posi._support.global_state import ignoring
 from bayes_posi.core.exhibits import Curve
 from bayes_posi.core.selection import Selection, provenance_of, with_search
-from bayes_posi.design.containers import as_frame, is_unlabelled
+from bayes_posi.design.containers import frame_of, is_unlabelled
 from bayes_posi.design.design import Scales
 from bayes_posi.design.formulas import takes_formula
 from bayes_posi.design.frames import checked_data
+from bayes_posi.design.matrix import column_lengths
 from bayes_posi.models.selected_model import regression_of
 from bayes_posi.selectors.elastic_net import elastic_net
 from bayes_posi.selectors.lasso import lasso
@@ -80,8 +82,8 @@ def from_sklearn(
         plain = sample_weight is None and cluster is None and errors == "constant"
         return _tree_selection(fit, scalers, X, y, sigma, searched, plain)
     _refuse_other_models(fit)
-    frame, size = as_frame(X, "X"), np.size(fit.coef_)
-    _refuse_other_columns(frame, [*scalers, fit][0], size)
+    size = np.size(fit.coef_)
+    _refuse_other_columns(X, [*scalers, fit][0], size)
     scales, offsets = _affine_map(scalers, size)
     coef = np.ravel(fit.coef_) / scales
     options = {"sigma": sigma, "sample_weight": sample_weight, "seed": seed}
@@ -120,8 +122,8 @@ def _tree_selection(
         raise InputError(f"This {type(fit).__name__} is not fitted. Call fit(X, y) on it first.")
     if not plain:
         raise InputError("A tree takes no sample_weight, errors or cluster. Leave those out.")
-    frame, size = as_frame(X, "X"), fit.n_features_in_
-    _refuse_other_columns(frame, [*scalers, fit][0], size)
+    size = fit.n_features_in_
+    _refuse_other_columns(X, [*scalers, fit][0], size)
     _affine_map(scalers, size)  # for its refusal
     data = checked_data(X, y)
     if data.categories:
@@ -151,7 +153,9 @@ def _linear_selection(
     if len(design.names) != len(scales):
         raise InputError("X has categories, which the model did not see. Pass the X that it saw.")
     shifts = (design.column_means - offsets) / scales
-    spreads = design.mean_weight * design.X.std(axis=0)
+    n = len(design.y)
+    centred = design.matrix - np.full(n, 1 / n) @ design.matrix
+    spreads = design.mean_weight * column_lengths(centred) / np.sqrt(n)
     if not fit.fit_intercept and (np.abs(shifts) > _SINGLE_PRECISION * spreads + 1e-12).any():
         raise InputError(
             "The scaler shifts the columns without centring them, and the model has no intercept. "
@@ -175,7 +179,8 @@ def _is_too_far(fit: Any, coef: Floats, selection: Selection, l1_ratio: float) -
 
     def objective(coef: Floats) -> float:
         size = np.abs(coef * design.scales) / design.mean_weight
-        loss = np.mean((design.y - design.X @ (coef * design.scales)) ** 2) / design.mean_weight
+        residual = design.y - design.matrix @ (coef * design.scales)
+        loss = np.mean(residual**2) / design.mean_weight
         return loss / 2 + selection.lam * np.sum(l1_ratio * size + (1 - l1_ratio) * size**2 / 2)
 
     stopped_early = np.max(fit.n_iter_) >= fit.max_iter
@@ -200,7 +205,8 @@ def _refuse_other_models(fit: Any) -> None:
         raise InputError("jitter changes what is selected. Fit without it.")
 
 
-def _refuse_other_columns(frame: Any, first_step: Any, size: int) -> None:
+def _refuse_other_columns(X: Any, first_step: Any, size: int) -> None:
+    frame = frame_of(sparse.csr_array((0, X.shape[-1])) if sparse.issparse(X) else X, "X")
     if frame.shape[1] != getattr(first_step, "n_features_in_", size):
         raise InputError(
             f"The model was fitted on {first_step.n_features_in_} features, and X has "

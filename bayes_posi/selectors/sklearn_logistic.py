@@ -55,9 +55,10 @@ def logistic_selection(
     )
     if len(selection.coef) != len(scales):
         raise InputError("X has categories, which the model did not see. Pass the X that it saw.")
-    seen = (as_frame(X, "X").to_numpy(float) - offsets) / scales
-    if sparse.issparse(X):  # on which saga moves the intercept more slowly
-        seen = sparse.csr_array(seen)
+    if sparse.issparse(X) and not offsets.any():  # saga moves its intercept more slowly
+        seen = sparse.csr_array(X) @ sparse.diags_array(1 / scales)
+    else:
+        seen = (as_frame(X, "X").to_numpy(float) - offsets) / scales
     exact = np.r_[selection.intercept + offsets @ selection.coef, selection.coef * scales]
     if _is_too_far(fit, seen, y.astype(object).to_numpy() == fit.classes_[1], weights, exact):
         raise InputError(

@@ -10,6 +10,7 @@ import pytest
 from analyses import FORBIDDEN, NUMBERS, OPTIONS, analysis_of, assert_same, methods_for, outcome_of
 from pairwise import pairwise_cover
 from scipy import sparse
+from sklearn.linear_model import Lasso
 
 import bayes_posi as bp
 from bayes_posi.core.selection import provenance_of
@@ -123,8 +124,6 @@ def test_sigma_of_a_tall_matrix_is_that_of_least_squares(most, as_if_large, monk
 
 @pytest.mark.parametrize("positive", [False, True])
 def test_proximal_gradient_finds_the_solution_of_coordinate_descent(positive):
-    from sklearn.linear_model import Lasso
-
     X, y = _counts(80, 120, 0.3)
     X = X * np.geomspace(0.1, 10, 120)
     bounds, signed = np.full(120, 80 * 0.1), np.full(120, positive)
@@ -215,3 +214,17 @@ def test_gaps_and_odd_values_among_columns_read_in_place(hold, as_if_large):
 def test_too_large_an_input_is_refused_before_it_is_copied(huge, selector, message):
     with pytest.raises(bp.InputError, match=message):
         selector(huge, np.arange(10**5))
+
+
+def test_scikit_learn_takes_a_sparse_matrix_without_a_dense_copy(as_if_large, monkeypatch):
+    X, y = _counts(100, 1000, 0.3)
+    expected = bp.lasso(X, y, lam=0.3, sigma=1, standardize=False)
+    as_if_large()
+    monkeypatch.setattr(containers, "_WORTH_A_WARNING", 100 * 900)
+    X = sparse.csc_array(1.0 * X)
+    found = bp.from_sklearn(Lasso(0.3, tol=1e-8).fit(X, y), X, y, sigma=1)
+    np.testing.assert_allclose(found.coef, expected.coef, atol=1e-9)
+    frame = pd.DataFrame(X.toarray()).astype(STORED["sparse"]).add_prefix("x")
+    fit = bp.SelectiveLasso(lam=0.3, sigma=1, standardize=False).fit(frame, y)
+    assert fit.selection().selected == expected.selected != []
+    np.testing.assert_allclose(fit.predict(frame), X @ expected.coef + expected.intercept)
