@@ -264,7 +264,7 @@ def _add_analysis_options(parser: argparse.ArgumentParser) -> None:
         default="randomized",
         metavar="NAME",
         help=f"{', '.join(METHODS)} (default: calibrated; but randomized, which covers less well, "
-        "with only the flags of the first release)",
+        "for a plain linear lasso)",
     )
     add(
         "--given",

@@ -96,8 +96,8 @@ class Result:
         A p-value at `settings["p_value_floor"]` is a bound: the draws can show none smaller.
 
         Args:
-            exponentiate: Give exp(coefficient), which is an odds, rate or hazard ratio in a
-                logistic, Poisson or Cox model.
+            exponentiate: Give exp(coefficient), which is a ratio of odds, rates, hazards or
+                means, in the families that have one.
         """
         if checks.flag("exponentiate", exponentiate):
             return exponentiated(self._record.table)

@@ -17,7 +17,7 @@ from bayes_posi.design.matrix import dense
 from bayes_posi.estimates.candidates import Estimates
 from bayes_posi.estimates.given import Given
 from bayes_posi.methods.calibrated import least_plausible
-from bayes_posi.models.selected_model import regression_of
+from bayes_posi.models.selected_model import SelectedModel
 from bayes_posi.selectors.from_estimates import EventDoesNotHold
 from bayes_posi.studies.fingerprint import fingerprint
 from bayes_posi.studies.responses import responses_for
@@ -29,7 +29,12 @@ _HALVINGS = 6
 
 def scenario_like(selection: Selection, noise: str, retune: bool) -> Scenario:
     """The scenario that repeats this selection, with the selector's own fit for its truth."""
-    model, selector = regression_of(selection), provenance_of(selection).selector
+    model, selector = provenance_of(selection).model, provenance_of(selection).selector
+    if not isinstance(model, SelectedModel):
+        raise InputError(
+            f"New data cannot be simulated for {selector.name}: that needs a regression, "
+            "or estimates. Simulate your own data, and select again on each."
+        )
     design = model.design
     if selector.name not in SELECTORS:
         raise InputError(

@@ -66,8 +66,9 @@ class Scenario:
         clusters: How many clusters the rows fall in, or a label for each row. Within one, the noise
             and a simulated design's features have correlation 0.5. The selector gets the labels,
             unless `options` has `cluster=None`.
-        family: "gaussian", or "logistic", "poisson" or "cox", which have no `noise` or `sigma`.
-        event_rate: For those, the mean number of events a row: by default 0.5, 2 and 0.7.
+        family: Any that `lasso` takes. Only "gaussian" has a `noise` and a `sigma`.
+        event_rate: The mean number of events a row: by default 0.5 for "logistic", 2 for
+            "poisson" and 0.7 for "cox".
         outcome: More about those responses: `dispersion` (variance over mean) for "poisson", and
             `distinct_times` (which makes ties) for "cox".
         sigma: The noise's standard deviation.
