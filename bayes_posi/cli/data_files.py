@@ -11,7 +11,8 @@ from bayes_posi.cli.event_flag import event_parts, with_event
 from bayes_posi.cli.file_flags import FEATURE_FLAGS, READING_FLAGS, SPECIAL_COLUMNS, columns_of
 from bayes_posi.design.formula_text import has_dot, names_in
 from bayes_posi.design.formulas import expanded
-from bayes_posi.io.files import find_column, read_columns, read_table
+from bayes_posi.io.files import read_columns, read_table
+from bayes_posi.io.reading import find_column
 from bayes_posi.io.text import same
 
 
@@ -28,7 +29,7 @@ def read_data(arguments: Namespace) -> tuple[Any, Any, dict[str, Any]]:
     named |= {} if event_column is None else {"--event": event_column}
     features = {f"--{flag}": names for flag in FEATURE_FLAGS if (names := getattr(arguments, flag))}
     response, only = _formula_columns(arguments.formula) or (arguments.response, None)
-    X, y, special, notes = read_table(
+    X, y, special, notes, arguments.matrix = read_table(
         arguments.file,
         response,
         arguments.drop,
@@ -86,5 +87,6 @@ def read_new_rows(arguments: Namespace, selection: Any) -> pd.DataFrame:
 
     coding = regression_of(selection).design.coding
     wanted = [*coding.sources, *filter(None, [arguments.offset, arguments.exposure])]
-    options = {name: getattr(arguments, name) for name in ("na_values", "encoding", "transpose")}
-    return read_columns(arguments.predict, wanted, [*arguments.categorical], **options)
+    options = {name: getattr(arguments, name) for name in READING_FLAGS if name != "sheet"}
+    order = () if coding.terms else coding.columns
+    return read_columns(arguments.predict, wanted, fitted=arguments.matrix, order=order, **options)

@@ -72,7 +72,7 @@ def _covariance(table: Any) -> Any:
 def _named(table: Any, name: str | None, used: list[str], wanted: set[str] | None) -> Any:
     """Indexed by the estimates' names. If some are `wanted`, it takes the column that has them."""
     from bayes_posi._support.checks import listing
-    from bayes_posi.io.files import find_column
+    from bayes_posi.io.reading import find_column
 
     options = [table.index.to_series(name="the first column")] * (table.index.dtype.kind == "O")
     if name:
@@ -98,7 +98,7 @@ def _named(table: Any, name: str | None, used: list[str], wanted: set[str] | Non
 
 def _column(table: Any, role: str, name: str | None) -> str:
     from bayes_posi._support.checks import listing
-    from bayes_posi.io.files import find_column
+    from bayes_posi.io.reading import find_column
 
     names = list(table)
     if name is None:

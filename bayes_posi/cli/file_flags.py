@@ -33,8 +33,9 @@ def add_reading_options(parser: ArgumentParser) -> None:
         "file",
         type=Path,
         nargs="?",  # after a flag that takes several names, `settle_file` finds it
-        help="delimited text, a workbook, or a Parquet, Feather, Stata, SPSS, SAS or R file, which "
-        "may be packed; - is standard input",
+        help="delimited text, a workbook, or a Parquet, Feather, Stata, SPSS, SAS or R file; a "
+        "matrix as mtx, npz or npy; or PLINK's bed. All but the last may be packed, and - is "
+        "standard input",
     )
     model = parser.add_mutually_exclusive_group(required=True)
     model.add_argument("--response", metavar="NAME", help="the column to explain")
@@ -78,7 +79,8 @@ def add_reading_options(parser: ArgumentParser) -> None:
         "--response-file",
         type=Path,
         metavar="FILE",
-        help="a second table that holds the response, joined by the rows' names",
+        help="a second table with the response and any covariates that a flag names, joined by the "
+        "rows' names, or by position to a matrix that has none",
     )
     parser.add_argument(
         "--predict", type=Path, metavar="FILE", help="new rows, for which to predict the mean"

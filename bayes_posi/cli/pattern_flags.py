@@ -80,7 +80,7 @@ def _numbers(table: Any) -> Any:
 
 def _read_series(arguments: Namespace) -> dict[str, Any]:
     from bayes_posi._support.checks import listing
-    from bayes_posi.io.files import find_column
+    from bayes_posi.io.reading import find_column
 
     table = _table(arguments, categorical=arguments.time or ())
     name = arguments.response and find_column(arguments.response, list(table), "--response")
@@ -134,7 +134,7 @@ def _as_times(column: Any) -> Any:
 
 def _read_features(arguments: Namespace) -> dict[str, Any]:
     from bayes_posi._support.checks import listing
-    from bayes_posi.io.files import find_column
+    from bayes_posi.io.reading import find_column
 
     table = _table(arguments, drop=arguments.drop)
     if arguments.features:

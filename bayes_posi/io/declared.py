@@ -33,6 +33,11 @@ def spelt(value: object) -> str:
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value).strip()
 
 
+def numbers_among(codes: Sequence[str]) -> np.ndarray:
+    numbers = pd.to_numeric(pd.Series(codes, dtype=object).str.replace(",", "."), "coerce")
+    return numbers.dropna().to_numpy(float)
+
+
 def with_gaps(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """Declared codes and blank text become missing, and text that is then all numbers is typed."""
     frame = frame.copy(deep=False)
@@ -43,8 +48,7 @@ def with_gaps(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         labels = reading.value_labels.get(name, {})
         codes += [spelt(code) for code, label in labels.items() if label in codes]
         column = frame.iloc[:, j]
-        numbers = pd.to_numeric(pd.Series(codes, dtype=object).str.replace(",", "."), "coerce")
-        numbers = numbers.dropna().to_numpy(float)
+        numbers = numbers_among(codes)
         if dtype.kind != "O":
             gaps = column.isin([*numbers, *numbers.astype(np.float32).astype(float)])
         elif isinstance(dtype, pd.CategoricalDtype) or is_text(column):

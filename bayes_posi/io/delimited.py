@@ -44,6 +44,8 @@ def parse(
     content: str, reading: Reading, delimiters: str = layout.DELIMITERS, unit: str = "line"
 ) -> pd.DataFrame:
     numbered, source = layout.numbered_lines(content), reading.source
+    if numbered and reading.implied_header and (header := reading.implied_header(numbered[0][1])):
+        numbered.insert(0, (0, header))
     if len(numbered) < 2:
         raise InputError(f"{source} has no data. It needs a row of column names, then the rows.")
     delimiter, width, top = layout.layout_of([line for _, line in numbered], delimiters, reading)

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,9 +14,11 @@ from bayes_posi.design import columns
 from bayes_posi.design.frames import READING_NOTES, examined
 from bayes_posi.design.missing_codes import label_notes
 from bayes_posi.design.refusals import collecting, refuse_all
-from bayes_posi.io import declared, reshaping, text
+from bayes_posi.io import declared, plink_files, reshaping
 from bayes_posi.io.formats import read_frame
-from bayes_posi.io.reading import ROW_NAMES, Reading, is_named
+from bayes_posi.io.joining import with_response_file
+from bayes_posi.io.matrices import Matrix
+from bayes_posi.io.reading import ROW_NAMES, Reading, find_column, is_named, named_among
 
 # The key in an outcome's `attrs` that maps each of its values to its code and its value label.
 CODES_AND_LABELS = "codes_and_labels"
@@ -29,6 +30,7 @@ class Table(NamedTuple):
     y: pd.Series
     special: dict[str, pd.Series]  # by flag
     notes: list[str]
+    matrix: Matrix | None  # without its rows: what new rows have to agree with
 
 
 def read(
@@ -46,8 +48,9 @@ def read(
     """Read a table as the command line does, whatever its format.
 
     Args:
-        path: Delimited text, a workbook, or a Parquet, Feather, Stata, SPSS, SAS or R file. It may
-            be packed. "-" is standard input.
+        path: Delimited text, a workbook, or a Parquet, Feather, Stata, SPSS, SAS or R file; a
+            matrix as Matrix Market, npz or npy; or PLINK's bed. All but the last may be packed.
+            "-" is standard input.
         response: The column to explain, which stays in the frame. Naming it helps to find the
             header and the sheet, and keeps its codes if it has value labels.
         drop: Columns to leave out. A level, such as "site[north]", joins its category's baseline.
@@ -55,13 +58,14 @@ def read(
         na_values: Codes for a missing value, such as -999, or a mapping from columns to theirs.
             The code "" keeps a word such as NA as the level of a category.
         transpose: Whether the file has a feature in each row and an observation in each column.
-        response_file: A second table, joined by the names of the rows. It gives the `response` or,
-            if none is named, all its columns.
+        response_file: A second table, joined by the names of the rows, or by position to a matrix
+            that has none. It gives the `response` or, if none is named, all its columns.
         sheet: Which table to read, if the file holds several.
         encoding: Such as "cp1251". By default it is what the file marks, or UTF-8.
 
     Returns:
-        One row an observation, indexed by the row names if the file has any. Remarks on the reading
+        One row an observation, indexed by the row names if the file has any. A sparse matrix has
+        sparse columns, and genotypes are int8, or float32 if any is missing. Remarks on the reading
         are in `attrs["reading_notes"]`, and reappear among the notes of a fit to the frame.
 
     Raises:
@@ -77,7 +81,7 @@ def read(
     index = pd.RangeIndex(len(frame))
     if ROW_NAMES in frame:
         index = pd.Index(list(_numbered(frame.pop(ROW_NAMES))))
-    frame = frame.set_axis(index)
+    frame = _whole(frame.set_axis(index), reading)
     frame.attrs = {READING_NOTES: reading.notes} if reading.notes else {}
     return frame
 
@@ -119,16 +123,18 @@ def read_table(
     outcomes = [found[flag].name for flag in _OUTCOMES if flag in found]
     X = frame.drop(columns=[ROW_NAMES, *outcomes], errors="ignore")
     y = found.pop("--response", None)
-    if problems and y is not None and only is None:  # the analysis would go on to find these
+    # The analysis would go on to find these.
+    if problems and y is not None and only is None and not reading.matrix:
         with collecting(problems):
             examined(X, y, None, missing, found, [], problems)
     refuse_all(problems, notes)
-    if ROW_NAMES in frame and not (transpose or response_file):
+    if ROW_NAMES in frame and not (transpose or response_file or reading.matrix):
         notes.append("The first column has no name, or is an index, and was left out as row names.")
     if early := columns.many_level_notes(X):
         notes += early
+    X = _whole(X, reading)
     X.attrs = {READING_NOTES: early} if early else {}
-    return Table(X, y, found, notes)
+    return Table(X, y, found, notes, reading.matrix and reading.matrix.without_rows())
 
 
 def read_columns(
@@ -136,29 +142,33 @@ def read_columns(
     wanted: Sequence[str],
     categorical: Sequence[str],
     *,
+    fitted: Matrix | None,
+    order: Sequence[str],
+    response_file: Path | None,
     na_values: Sequence[str],
     encoding: str | None,
     transpose: bool,
 ) -> pd.DataFrame:
-    """Those of the `wanted` columns that the file has, with rows numbered from 1 or named."""
+    """Those of the `wanted` columns that the file has, with rows numbered from 1 or named.
+
+    A matrix without names has the columns of the `fitted` one, or else those in `order`.
+    """
     categorical = [name for name in categorical if is_named(name, wanted)]
     codes = declared.na_codes(na_values)
     codes = {name: own for name, own in codes.items() if name is None or is_named(name, wanted)}
     reading = Reading("", None, categorical, codes, None, encoding, transpose, only=wanted)
-    frame, _ = _read(path, None, reading, categorical, {}, {"": wanted})
+    frame = read_frame(reading.locate("path", path), reading)
+    if matrix := reading.matrix:
+        if matrix.names is None:
+            matrix.name_as(order if fitted is None else fitted.columns, reading.source)
+        if fitted is not None and fitted.alleles and matrix.alleles:
+            plink_files.count_alleles_as(fitted, matrix, wanted, reading.source)
+            if response_file and (covariates := set(wanted) - set(fitted.columns)):
+                frame = with_response_file(frame, response_file, reading, [], list(covariates))
+    frame, _ = _settled(frame, reading, categorical, {}, {"": wanted})
     refuse_all(reading.problems, reading.notes)
     names = frame.pop(ROW_NAMES) if ROW_NAMES in frame else range(1, len(frame) + 1)
-    return frame.set_axis(pd.Index(list(map(str, names)), name="row"))
-
-
-def find_column(name: str, names: Sequence[str], flag: str) -> str:
-    """The column with this name, or the only one that differs from it in case or spacing."""
-    if name in names:
-        return name
-    near = [known for known in names if text.same(known, name)]
-    if len(near) != 1:
-        raise InputError(f"{flag}: no column is named {name!r}. {checks.suggestion(name, names)}")
-    return near[0]
+    return _whole(frame.set_axis(pd.Index(list(map(str, names)), name="row")), reading)
 
 
 def _read(
@@ -169,15 +179,39 @@ def _read(
     special: Mapping[str, str],
     features: Mapping[str, Sequence[str]],
 ) -> tuple[pd.DataFrame, dict[str, pd.Series]]:
-    """The features and outcomes, and each flag's column. Faults go to `reading.problems`."""
     special = ({} if reading.response is None else {"--response": reading.response}) | {**special}
+    reading.keyed = response_file is not None
     try:
-        frame = _both_files(path, response_file, reading, special)
+        frame = read_frame(reading.locate("path", path), reading)
+        if response_file is not None:
+            covariates = [*categorical, *chain(*features.values())]
+            roles = None if reading.response is None else list(special.values())
+            frame = with_response_file(frame, response_file, reading, roles, covariates)
     except InputError as error:
         refuse_all([*reading.problems, str(error)], reading.notes)
-    names = [name for name in frame.columns if name != ROW_NAMES]
+    return _settled(frame, reading, categorical, special, features)
+
+
+def _settled(
+    frame: pd.DataFrame,
+    reading: Reading,
+    categorical: Sequence[str],
+    special: Mapping[str, str],
+    features: Mapping[str, Sequence[str]],
+) -> tuple[pd.DataFrame, dict[str, pd.Series]]:
+    """The features and outcomes, and each flag's column. Faults go to `reading.problems`."""
+    in_matrix: list[str] = []
+    if matrix := reading.matrix:
+        singled_out = [*special.values(), *categorical, *filter(None, reading.na_values)]
+        if reading.samples is not None:
+            asked = [*singled_out, *chain(*features.values())]
+            frame = plink_files.with_phenotypes(frame, reading, asked)
+        taken_out = declared.with_gaps(matrix.take_out(singled_out), reading)
+        frame = pd.concat([frame, taken_out], axis=1)
+        in_matrix = [name for name in matrix.columns if name not in matrix.apart]
+    names = [*in_matrix, *(name for name in frame.columns if name != ROW_NAMES)]
     if reading.response and not reading.names_response(names):
-        _refuse_transposed(frame, reading)
+        _refuse_no_response(frame, reading)
 
     def found(flag: str, wanted: Sequence[str]) -> list[str]:
         known = []
@@ -208,9 +242,11 @@ def _read(
         named += wanted
     beside = {flag: name for flag, name in taken.items() if flag not in _OUTCOMES}
     gone = {name for name in names if name in beside.values() or reading.only}
-    gone = ({name for name in gone if not is_named(name, named)} | {*dropped}) - {*outcomes}
+    gone = (gone - named_among(gone, named) | {*dropped}) - {*outcomes}
+    if matrix:
+        matrix.apart |= gone
     stored = {flag: frame[name] for flag, name in taken.items()}
-    frame = _converted(frame.drop(columns=list(gone)), reading, categorical, outcomes)
+    frame = _converted(frame.drop(columns=[*gone & {*frame}]), reading, categorical, outcomes)
     with collecting(reading.problems):
         frame = declared.without_levels(frame, levels)
 
@@ -282,40 +318,24 @@ def _with_codes(
     return column
 
 
-def _both_files(
-    path: Any, response_file: Any, reading: Reading, special: Mapping[str, str]
-) -> pd.DataFrame:
-    path, reading.source = _source("path", path)
-    if response_file is None:
-        return read_frame(path, reading)
-    other_path, source = _source("response_file", response_file)
-    reading.keyed = True
-    second = replace(reading, source=source, sheet=None, transpose=False, value_labels={})
-    frame, other = read_frame(path, reading), read_frame(other_path, second)
-    names = list(other.columns[1:])
-    if reading.response is not None:
-        find_column(reading.response, list(other.columns), f"--response, in {source}")
-        names = [name for name in names if any(text.same(name, s) for s in special.values())]
-    if both := [name for name in names if any(text.same(name, own) for own in frame.columns)]:
-        raise InputError(
-            f"{checks.listing(both)} is in both {reading.source} and {source}. Rename it in one."
-        )
-    reading.value_labels |= {name: second.value_labels.get(name, {}) for name in names}
-    return reshaping.joined(frame, other, names, reading, second)
+def _whole(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    return reading.matrix.with_columns(frame) if reading.matrix else frame
 
 
-def _source(role: str, path: Any) -> tuple[Path, str]:
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"{role} must be the name of a file; got {type(path).__name__}.")
-    return Path(os.path.expanduser(path)), "standard input" if str(path) == "-" else str(path)
-
-
-def _refuse_transposed(frame: pd.DataFrame, reading: Reading) -> None:
-    if reading.names_response(map(str, frame.iloc[:, 0])):
+def _refuse_no_response(frame: pd.DataFrame, reading: Reading) -> None:
+    """Where the cause is likely to be more than a slip in its name."""
+    source, response = reading.source, reading.response
+    if frame.size and reading.names_response(map(str, frame.iloc[:, 0])):
         mend = "Leave out --transpose." if reading.transpose else reshaping.TRANSPOSE
         raise InputError(
-            f"{reading.source} looks transposed: {reading.response!r} names a row, and no column. "
-            + mend
+            f"{source} looks transposed: {response!r} names a row, and no column. {mend}"
+        )
+    matrix = reading.matrix
+    if matrix and matrix.vectors is None and (matrix.names is None or matrix.alleles):
+        fam = ", or take that of the .fam with --response phenotype" * bool(matrix.alleles)
+        raise InputError(
+            f"{source} has no column named {response!r}. Give the response in a second table with "
+            f"--response-file{fam}."
         )
 
 

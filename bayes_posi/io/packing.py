@@ -42,6 +42,9 @@ _STARTS = {
     "SAS": rb"\x00{12}\xc2\xea\x81\x60",
     "SAS transport": rb"HEADER RECORD\*{7}LIB",
     "R": rb"RD[XA][23]\n|X\n\x00\x00\x00[\x02\x03]|A\n[23]\n\d{6}\n\d{6}\n",
+    "Matrix Market": rb".{0,8}\s*%(?i:MatrixMarket|\0M\0a\0t\0r\0i\0x\0M)",
+    "NumPy": rb"\x93NUMPY",
+    "PLINK": rb"l\x1b",
     "PDF": rb"%PDF",
     "HDF5": rb"\x89HDF",
     "Zstandard": rb"\x28\xb5\x2f\xfd",
@@ -82,6 +85,8 @@ def _kind_of(file: IO[bytes]) -> str:
             kind = "xlsb" if "xl/workbook.bin" in names else "xlsx"
         elif {"mimetype", "content.xml"} <= names:
             kind = "ods"
+        elif {"format.npy", "shape.npy", "data.npy"} <= names:
+            kind = "SciPy"
     elif kind == "zip" and re.search(rb"\[Content_Types\]|docProps/|xl/|_rels/", start):
         kind = "xlsx"  # cut short, which its reader will say
     file.seek(0)

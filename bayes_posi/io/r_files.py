@@ -9,15 +9,16 @@ import pandas as pd
 from bayes_posi._support import checks, global_state
 from bayes_posi._support.errors import InputError
 from bayes_posi.io.arrow_files import with_row_names
+from bayes_posi.io.matrices import Matrix, check_shape
 from bayes_posi.io.packing import refuse_large
 from bayes_posi.io.r_objects import as_table, objects_in, side_by_side
-from bayes_posi.io.reading import Reading
+from bayes_posi.io.reading import ROW_NAMES, Reading
 
 # The objects that make one table, by name: a data frame or a matrix, and the vectors beside it.
 Parts = dict[str, Any]
 
 
-def read_r(file: IO[bytes], reading: Reading) -> pd.DataFrame:
+def read_r(file: IO[bytes], reading: Reading) -> pd.DataFrame | Matrix:
     refuse_large(reading.source, file.seek(0, io.SEEK_END), "R")
     file.seek(0)
     with global_state.ignoring(UserWarning):  # about classes that add nothing to their values
@@ -29,7 +30,7 @@ def read_r(file: IO[bytes], reading: Reading) -> pd.DataFrame:
     if not tables:
         raise InputError(
             f"{reading.source} holds no data frame or matrix, and no list of x and y. Save one "
-            "with saveRDS(table, path)."
+            "with saveRDS(table, path). A sparse matrix must be a dgCMatrix."
         )
     name = reading.chosen_table(list(tables), "table", lambda k: _has_response(tables[k], reading))
     if failed and reading.sheet is None:
@@ -37,9 +38,26 @@ def read_r(file: IO[bytes], reading: Reading) -> pd.DataFrame:
             f"{name!r} was read from {reading.source}. {checks.listing(failed)} could not be; "
             "choose it with --sheet to see why."
         )
+    (label, first), *rest = tables[name].items()
+    if isinstance(first, Matrix):
+        return _with_vectors(label, first, dict(rest), reading)
     frame = _joined(tables[name], reading)
     reading.value_labels |= frame.attrs.pop("labels", {})
-    return with_row_names(frame)
+    frame = with_row_names(frame)
+    is_matrix = first.ndim == 2 and not isinstance(first, pd.DataFrame)
+    reading.unnamed_rows |= is_matrix and ROW_NAMES not in frame
+    return frame
+
+
+def _with_vectors(label: str, matrix: Matrix, vectors: Parts, reading: Reading) -> Matrix:
+    check_shape(reading.source, matrix.shape, reading.transpose)
+    if vectors:
+        rows = pd.DataFrame(index=matrix.rows or range(len(matrix)))
+        matrix.vectors = _joined({label: rows} | vectors, reading).reset_index(drop=True)
+        reading.value_labels |= matrix.vectors.attrs.pop("labels", {})
+        if matrix.vectors.columns.isin(matrix.columns).any():
+            matrix.names = [f"{label}.{name}" for name in matrix.columns]
+    return matrix
 
 
 def _candidates(objects: dict[str, Any], reading: Reading) -> dict[str, Parts]:
@@ -95,8 +113,10 @@ def _is_vector(name: str, value: Any) -> bool:
 
 def _has_response(parts: Parts, reading: Reading) -> bool:
     names = [name for name, value in parts.items() if value.ndim == 1 or value.shape[1] == 1]
-    tables = (table for table in map(as_table, parts.values()) if table is not None)
-    return reading.names_response([*names, *(str(name) for table in tables for name in table)])
+    for value in parts.values():
+        if (table := value if isinstance(value, Matrix) else as_table(value)) is not None:
+            names += map(str, table.columns)
+    return reading.names_response(names)
 
 
 def _joined(parts: Parts, reading: Reading) -> pd.DataFrame:
@@ -110,7 +130,7 @@ def _joined(parts: Parts, reading: Reading) -> pd.DataFrame:
         frame.index = first.index
     for name, value in parts.items():
         rows = value.to_pandas().index if hasattr(value, "to_pandas") else None
-        rows = value.index if isinstance(value, pd.DataFrame) else rows
+        rows = value.index if isinstance(value, pd.DataFrame) else getattr(value, "rows", rows)
         if rows is not None and set(rows) == set(frame.index) and list(rows) != list(frame.index):
             raise InputError(
                 f"In {reading.source}, the rows of {name!r} have the names of those of "

@@ -12,6 +12,7 @@ from scipy import sparse
 from bayes_posi._support.errors import InputError
 from bayes_posi.design.containers import refuse_too_large
 from bayes_posi.io import r_parser
+from bayes_posi.io.matrices import Matrix, check_indices
 from bayes_posi.io.reading import Reading
 
 _DATA_TYPES = {"SYM", "LIST", "LGL", "INT", "REAL", "CPLX", "STR", "VEC", "S4"}
@@ -43,6 +44,9 @@ def as_table(value: Any) -> pd.DataFrame | None:
     """A data frame or a matrix as a frame, and None for anything else."""
     if isinstance(value, pd.DataFrame):
         return value
+    if isinstance(value, Matrix):  # a response, or a part of a data frame
+        refuse_too_large("The sparse matrix", *value.shape)
+        return pd.DataFrame(value.values.toarray(), value.rows, value.columns)
     if getattr(value, "ndim", 0) != 2:
         return None
     frame = value.to_pandas() if hasattr(value, "to_pandas") else pd.DataFrame(value)
@@ -126,13 +130,16 @@ def _factor(codes: Any, attributes: Any) -> pd.Categorical:
     return pd.Categorical.from_codes(places, levels, ordered="ordered" in attributes["class"])
 
 
-def _sparse_matrix(slots: Any, _: Any) -> pd.DataFrame:
-    refuse_too_large("The sparse matrix", *map(int, slots.Dim))
-    matrix = sparse.csc_array((slots.x, slots.i, slots.p), tuple(slots.Dim))
-    matrix.check_format()  # SciPy trusts the indices otherwise
-    rows, names = slots.Dimnames.values() if isinstance(slots.Dimnames, dict) else slots.Dimnames
-    names = [f"V{j + 1}" for j in range(slots.Dim[1])] if names is None else names
-    return pd.DataFrame(matrix.toarray(), rows, names)
+def _sparse_matrix(slots: Any, _: Any) -> Matrix:
+    values = sparse.csc_array((slots.x, slots.i, slots.p), tuple(slots.Dim))
+    check_indices(values)
+    values.sum_duplicates()
+    both = slots.Dimnames.values() if isinstance(slots.Dimnames, dict) else slots.Dimnames
+    rows, names = (None if own is None else [str(n or "").strip() for n in own] for own in both)
+    if any(own and len(own) != size for own, size in zip((rows, names), values.shape, strict=True)):
+        raise ValueError("its Dimnames do not match its Dim")
+    # R leaves a name empty where cbind() had none to give.
+    return Matrix(values, names and [name or f"V{j + 1}" for j, name in enumerate(names)], rows)
 
 
 def _data_frame(columns: Any, attributes: Any) -> pd.DataFrame:

@@ -1,20 +1,41 @@
 """What the user has said about a file, and what has been learnt while reading it."""
 
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
+from bayes_posi.io.matrices import Matrix
 from bayes_posi.io.text import folded, same
 
 # Every reader gives the row names, if the file has any, as a first column with this name.
 ROW_NAMES = ""
 
 
-def is_named(column: str, names: Iterable[str]) -> bool:
-    """Whether one of `names` is the column's, or that of one of its levels, as in site[north]."""
-    return any(same(name, column) or name.startswith(f"{column}[") for name in names)
+def named_among(columns: Iterable[str], names: Sequence[str]) -> set[str]:
+    """The columns that one of `names` names, itself or by one of its levels, as in site[north]."""
+    whole = set(map(folded, names))
+    stems = {name[:k] for name in names if "[" in name for k, c in enumerate(name) if c == "["}
+    return {column for column in columns if column in stems or folded(column) in whole}
+
+
+def is_named(column: str, names: Sequence[str]) -> bool:
+    return bool(named_among([column], names))
+
+
+def find_column(name: str, names: Sequence[str], flag: str) -> str:
+    """The column with this name, or the only one that differs from it in case or spacing."""
+    if name in names:
+        return name
+    near = [known for known in names if same(known, name)]
+    if len(near) != 1:
+        raise InputError(f"{flag}: no column is named {name!r}. {checks.suggestion(name, names)}")
+    return near[0]
 
 
 @dataclass
@@ -33,6 +54,18 @@ class Reading:
     problems: list[str] = field(default_factory=list)  # those after which reading can go on
     value_labels: dict[str, dict[Any, str]] = field(default_factory=dict)
     stored_numbers: set[str] = field(default_factory=set)  # a sheet's, where text would be unclear
+    matrix: Matrix | None = None  # the columns that are not in the frame yet
+    unnamed_rows: bool = False  # it is a matrix without row names, so a join goes by position
+    samples: pd.DataFrame | None = None  # PLINK's .fam
+    # For a response file that may lack a header: from its first line to the header, if it does.
+    implied_header: Callable[[str], str | None] | None = None
+
+    def locate(self, role: str, path: Any) -> Path:
+        """The file that the argument `role` gives, which becomes the `source`."""
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"{role} must be the name of a file; got {type(path).__name__}.")
+        self.source = "standard input" if str(path) == "-" else str(path)
+        return Path(os.path.expanduser(path))
 
     def names_response(self, cells: Iterable[str]) -> bool:
         return self.response is not None and folded(self.response) in map(folded, cells)

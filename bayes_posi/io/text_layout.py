@@ -63,10 +63,13 @@ def layout_of(lines: list[str], delimiters: str, reading: Reading) -> Layout:
             options.append((delimiter, widths.most_common(1)[0][0]))
     if not options and not (reading.keyed or reading.response) and numeric_share(rows) > 0.5:
         return Layout("\t", 1, 0)  # a series
+    if not options and reading.unnamed_rows:
+        headers_at = (k for k, line in enumerate(lines) if reading.names_response([line]))
+        return Layout("\t", 1, next(headers_at, 0))  # a response
     if not options:
         mend = "Separate them by commas, semicolons, tabs or spaces."
         if reading.keyed:
-            mend = "--response-file joins by name, never by position: add a first column of names."
+            mend = "Named rows are joined by name, never by position: add a first column of names."
         raise InputError(f"{reading.source} has only one column. {mend}")
     headers = [
         [Layout(delimiter, width, k) for k in _header_lines(lines, delimiter, width)]

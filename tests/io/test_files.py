@@ -137,7 +137,7 @@ def test_a_stray_word_is_reported_with_its_line(tmp_path, form):
 def test_codes_weights_and_the_level_none(tmp_path):
     path = tmp_path / "table.csv"
     path.write_text("site,drug,w,y\n2,None,1,1\n10,Low,2,3\n2,None,1,2\n10,Low,3,7\n,Low,1,1\n")
-    X, y, special, _ = read_table(path, "y", ["drug"], categorical=["Site"], special={"-w": "w"})
+    X, y, special, *_ = read_table(path, "y", ["drug"], categorical=["Site"], special={"-w": "w"})
     weights = special["-w"]
     selection = bp.lasso(X, y, lam=0.1, sigma=1, sample_weight=weights, missing="drop")
     assert selection.selected == ["site[10]"]

@@ -209,7 +209,7 @@ LABELS = {
 @pytest.mark.parametrize("write", [pyreadstat.write_dta, pyreadstat.write_sav])
 def test_value_labels_become_levels_in_the_order_of_their_codes(path, write):
     write(CODED, path, variable_value_labels=LABELS)
-    X, y, _, notes = read_table(path, "ill", na_values=["lost"])
+    X, y, _, notes, _ = read_table(path, "ill", na_values=["lost"])
     assert checked_data(X, y, missing="drop").names == ("arm[low]", "arm[high]", "age")
     assert list(y) == list(CODED["ill"])
     assert "99 is 'refused' in 'age'" in notes[-1]
