@@ -126,5 +126,7 @@ def _as_frame(values: Any, index: pd.Index, names: pd.Index) -> pd.DataFrame:
         return pd.DataFrame(_dense(values), index, names, copy=False)
     frame = pd.DataFrame.sparse.from_spmatrix(values, index, names)
     if pd.isna(frame.dtypes.iloc[0].fill_value):  # pandas 3.0 takes the zeros for missing values
-        frame = frame.astype(pd.SparseDtype(values.dtype, 0))
+        for _, column in frame.items():  # `astype` takes four times as long
+            column.array.fill_value = 0
+        frame = frame.copy(deep=False)  # the first frame has cached its old types
     return frame
