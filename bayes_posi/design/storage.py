@@ -25,7 +25,7 @@ class SparseColumns:
     """The `values` are our own, as 8-byte numbers with no entry repeated."""
 
     def __init__(self, values: sparse.csc_array) -> None:
-        self.values, self.shape = values, values.shape
+        self.values, self.shape, self._transpose = values, values.shape, values.T
 
     def take(self, columns: Ints) -> "SparseColumns":
         return SparseColumns(self.values[:, columns])
@@ -46,7 +46,7 @@ class SparseColumns:
 
     def scores(self, rows: Floats, squared: bool = False) -> Floats:
         """The transpose times `rows`; with `squared`, that of the values' squares."""
-        return (self._with(self.values.data**2) if squared else self.values).T @ rows
+        return (self._with(self.values.data**2).T if squared else self._transpose) @ rows
 
     def count(self, test: Callable[[Any], Bools], rows: Bools) -> tuple[Ints, Ints]:
         """How many values in these `rows` pass a `test` that 0 fails, by row and by column."""
