@@ -25,7 +25,9 @@ _CAUTION = (
 def released_method(arguments: Namespace) -> str | None:
     """A command that the first release took keeps its method. For any other, `infer` chooses."""
     flags = vars(arguments)
-    if any(flags.get(name) for name in _LATER_FLAGS) or flags.get("cluster") is not None:
+    if any(flags.get(name) for name in _LATER_FLAGS):
+        return None
+    if flags.get("cluster") is not None or flags.get("matrix") is not None:  # a later kind of file
         return None
     first = all(flags.get(name) in (None, *values) for name, values in _FIRST_VALUES.items())
     return "randomized" if first else None

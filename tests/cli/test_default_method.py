@@ -52,3 +52,10 @@ def test_calibrated_runs_only_for_the_default_and_cannot_fail_it(command, capsys
     assert main(command) == 0
     assert calls == ["signs"]
     assert "could not be run with these flags: Not today." in capsys.readouterr().err
+
+
+def test_a_matrix_file_was_in_no_release_and_gets_calibrated(tmp_path, capsys):
+    X = np.random.default_rng(0).normal(size=(40, 3))
+    np.save(tmp_path / "X.npy", X)
+    assert main(["infer", str(tmp_path / "X.npy"), "--response", "V1", "--lam", "9"]) == 0
+    assert capsys.readouterr().out.startswith("Calibrated")
