@@ -4,6 +4,7 @@ Centring, scaling, weights, folds and projections all keep a matrix in one form:
 with their rows and columns picked and scaled, less a product of low rank.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -218,11 +219,8 @@ def sparse_if_mostly_zero(X: Matrix) -> Matrix:
     """For stored values. The solver then depends on what X holds, and not on how it was passed."""
     if not isinstance(held := without_copies(X), ImplicitMatrix):
         return X
-    n, p = held.parts[0].shape[0], held.shape[1]
-    count, rows = 0, np.ones(n, dtype=bool)
-    for part in held.parts:
-        count += int(part.count(lambda values: values != 0, rows)[0].sum())
-    if count > _MOSTLY_ZERO * n * p:
+    most = _MOSTLY_ZERO * sum(math.prod(part.shape) for part in held.parts)
+    if sum(part.nonzero(most) for part in held.parts) > most:
         return X
     values = sparse.hstack([part.tocsc() for part in held.parts], "csc")
     return replace(held, parts=(SparseColumns(values),), mostly_zero=True)

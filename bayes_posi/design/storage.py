@@ -49,10 +49,14 @@ class SparseColumns:
         return (self._with(self.values.data**2).T if squared else self._transpose) @ rows
 
     def count(self, test: Callable[[Any], Bools], rows: Bools) -> tuple[Ints, Ints]:
-        """How many values in these `rows` pass a `test` that 0 fails, by row and by column."""
+        """How many values in these `rows` pass a `test` for NaN or infinity, by row and column."""
         passed = test(self.values.data) & rows[self.values.indices]
         by_row = np.bincount(self.values.indices[passed], minlength=self.shape[0])
         return by_row, np.bincount(self._columns[passed], minlength=self.shape[1])
+
+    def nonzero(self, enough: float) -> int:
+        """How many values are not 0. The count may stop once it has passed `enough`."""
+        return int(self.values.nnz)
 
     def extremes(self, rows: Bools) -> Extremes:
         part = self if rows.all() else SparseColumns(self.values[rows])
@@ -79,7 +83,8 @@ class ArrayColumns:
     """
 
     def __init__(self, values: np.ndarray, fill: Floats | None = None, owner: Any = None) -> None:
-        self._owner = owner
+        self._owner, self._is_real = owner, values.dtype.kind == "f"
+        self._known: dict[bytes, Extremes] = {}
         self._values, self._fill, self.shape = np.asarray(values), fill, values.shape
         places = (np.arange(_WATCHED * bool(values.size)) * 0.618034 % 1 * values.size).astype(int)
         self._watched = np.unravel_index(places, values.shape) if values.size else (places, places)
@@ -130,14 +135,26 @@ class ArrayColumns:
 
     def count(self, test: Callable[[Any], Bools], rows: Bools) -> tuple[Ints, Ints]:
         by_row, by_column = np.zeros(self.shape[0], dtype=int), np.zeros(self.shape[1], dtype=int)
-        for part, columns, tile in self._tiles(convert=False):
+        for part, columns, tile in self._tiles(convert=False) if self._is_real else ():
             if (passed := test(tile)).any():
                 passed &= rows[part, None]
                 by_row[part] += passed.sum(axis=1)
                 by_column[columns] += passed.sum(axis=0)
         return by_row, by_column
 
+    def nonzero(self, enough: float) -> int:
+        count = 0
+        for _, _, tile in self._tiles(convert=False):
+            if (count := count + int(np.count_nonzero(tile))) > enough:
+                break
+        return count
+
     def extremes(self, rows: Bools) -> Extremes:
+        if (key := rows.tobytes()) not in self._known:
+            self._known[key] = self._extremes(rows)
+        return self._known[key]
+
+    def _extremes(self, rows: Bools) -> Extremes:
         low, high = np.full(self.shape[1], np.inf), np.full(self.shape[1], -np.inf)
         two_valued = np.ones(self.shape[1], dtype=bool)
         for part, columns, tile in self._tiles(convert=False):
