@@ -20,6 +20,7 @@ from bayes_posi.design.containers import announce_dense, is_large
 from bayes_posi.design.storage import ArrayColumns, Extremes, SparseColumns, Stored
 
 _BLOCK_ENTRIES = 2**21
+_FEW_COLUMNS = 1000  # among more, it pays to look for the coefficients that are 0
 _MOST_DENSE, _MOST_DENSE_IF_SPARSE = 2**24, 2**20  # entries of a working set
 _MOSTLY_ZERO = 0.05  # the share of entries that are not
 _CANCELLED = 1e-4  # of a squared length; a difference below this has lost too many digits
@@ -63,9 +64,10 @@ class ImplicitMatrix:
         return len(self.rows)
 
     def __matmul__(self, coef: Floats) -> Floats:
-        used = np.flatnonzero(coef.reshape(len(coef), -1).any(axis=1))
-        if 8 * len(used) < len(coef) and len(coef) > 1000:
-            return self.take(used)._times(coef[used])
+        if len(coef) > _FEW_COLUMNS:
+            used = np.flatnonzero(coef.reshape(len(coef), -1).any(axis=1))
+            if 8 * len(used) < len(coef):
+                return self.take(used)._times(coef[used])
         return self._times(coef)
 
     def _times(self, coef: Floats) -> Floats:

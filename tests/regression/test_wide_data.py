@@ -228,3 +228,10 @@ def test_scikit_learn_takes_a_sparse_matrix_without_a_dense_copy(as_if_large, mo
     fit = bp.SelectiveLasso(lam=0.3, sigma=1, standardize=False).fit(frame, y)
     assert fit.selection().selected == expected.selected != []
     np.testing.assert_allclose(fit.predict(frame), X @ expected.coef + expected.intercept)
+
+
+def test_nothing_need_be_penalized(as_if_large):
+    X, y = _counts(60, 5, 0.4)
+    as_if_large()
+    expected = np.linalg.lstsq(np.c_[X, np.ones(60)], y)[0][:-1]
+    np.testing.assert_allclose(bp.lasso(X, y, lam=1, penalty_weights=np.zeros(5)).coef, expected)
