@@ -9,6 +9,7 @@ import numpy as np
 
 from bayes_posi._support.arrays import Floats
 from bayes_posi.core.event import GIVEN, Event, rests_on_search
+from bayes_posi.core.polyhedra import inequalities_of
 from bayes_posi.core.problem import Conditioning, Problem, Standing
 from bayes_posi.core.rays import Ray
 from bayes_posi.core.sections import section
@@ -20,6 +21,8 @@ from bayes_posi.pivots.spans import EventSpan, Span
 if TYPE_CHECKING:
     from bayes_posi.distributions.adjusted_likelihood import Approximation, Approximations
     from bayes_posi.sampling.runner import Request, Sampler
+
+_MANY_CONSTRAINTS = 10  # for each dimension; with fewer, exact Hamiltonian Monte Carlo is quick
 
 
 class AnyEvent(Conditioning):
@@ -102,6 +105,14 @@ class Section(AnyEvent):
     @property
     def searched(self) -> bool:
         return self.whole.searched
+
+    def sampler(self, problem: Problem, request: "Request") -> "Sampler":
+        from bayes_posi.sampling.polyhedron_sampler import PolyhedronSampler
+
+        inequalities = inequalities_of(self.event(request.given))
+        if inequalities is None or len(inequalities[1]) <= _MANY_CONSTRAINTS * self.matrix.shape[1]:
+            return super().sampler(problem, request)
+        return PolyhedronSampler(problem, request, inequalities)
 
     def sampled_given(self, given: str) -> str:
         return "signs"  # the weight of another pattern would need the law of more than the estimate
