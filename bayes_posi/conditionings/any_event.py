@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayes_posi._support.arrays import Floats
-from bayes_posi.core.event import GIVEN, Event, rests_on_search
+from bayes_posi.core.event import GIVEN, Event, is_costly, rests_on_search
 from bayes_posi.core.polyhedra import inequalities_of
 from bayes_posi.core.problem import Conditioning, Problem, Standing
 from bayes_posi.core.rays import Ray
@@ -39,13 +39,13 @@ class AnyEvent(Conditioning):
         return Section(self, origin, matrix)
 
     def is_quick(self, given: str) -> bool:
-        return given == "signs" and not self.searched
+        return given == "signs" and not self.costly
 
     def span(self, problem: Problem) -> Span:
         return EventSpan(problem)
 
     def effort(self, problem: Problem, entries: int) -> float:
-        return np.inf if self.searched else entries * len(problem.target.names)
+        return np.inf if self.costly else entries * len(problem.target.names)
 
     def carving_weights(
         self, problem: Problem, noise: Floats, noise_root: Floats
@@ -91,6 +91,10 @@ class Events(AnyEvent):
     def event(self, given: str) -> Event:
         return self.by_given[given]
 
+    @property
+    def costly(self) -> bool:
+        return is_costly(self.event("signs"))
+
 
 class Section(AnyEvent):
     """The event of `whole` on the statistics `origin + matrix @ t`, as an event on t."""
@@ -105,6 +109,10 @@ class Section(AnyEvent):
     @property
     def searched(self) -> bool:
         return self.whole.searched
+
+    @property
+    def costly(self) -> bool:
+        return self.whole.costly
 
     def sampler(self, problem: Problem, request: "Request") -> "Sampler":
         from bayes_posi.sampling.polyhedron_sampler import PolyhedronSampler

@@ -135,6 +135,11 @@ def rests_on_search(event: Event) -> bool:
     return event._rests_on_search
 
 
+def is_costly(event: Event) -> bool:
+    """Whether a line through it takes a search, or as much work as one."""
+    return event._rests_on_search or any(map(_is_searched, event._parts))
+
+
 def _is_searched(event: Event) -> bool:
     return type(event).along is Event.along
 

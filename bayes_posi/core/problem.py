@@ -152,6 +152,11 @@ class Conditioning(ABC):
     def searched(self) -> bool:
         """Whether the event's boundaries are found by a search, which can step over a piece."""
 
+    @property
+    def costly(self) -> bool:
+        """Whether a line through the event takes a search, or as much work as one."""
+        return self.searched
+
     @abstractmethod
     def narrowed(self, event: Event) -> "Conditioning":
         """Given `event` too."""
