@@ -35,7 +35,7 @@ class SamePenalty(Event):
         # Sparse columns can be collinear on a fold's training rows and not on its test rows. Uneven
         # penalties make the fit unique there, so that rounding does not decide the held-out error.
         steps = np.cumsum(np.random.default_rng(0).uniform(1, 2, problem.X.shape[1]))
-        self._problem = replace(problem, X=problem.X / (1 + _HANDICAP * steps / steps[-1]))
+        self._problem = replace(problem, matrix=problem.X / (1 + _HANDICAP * steps / steps[-1]))
         self._splits, self._grid, self._rule = splits, grid, rule
         self.observed = self._cross_validate(problem.y)
         self.lam: float = getattr(self.observed, rule)
