@@ -55,7 +55,7 @@ class Bulk:
             implicit = implicit and _is_worth_keeping(X) and not np.ma.isMaskedArray(X)
         if not (implicit and containers.may_stay_as_stored(X)):
             frame = _named(containers.as_frame(X, "X"))
-            return cls(list(frame.columns), frame, np.zeros(0, dtype=int))
+            return cls(frame.columns.tolist(), frame, np.zeros(0, dtype=int))
         if is_array:
             containers.refuse_too_large_to_hold(X.shape)
         if sparse.issparse(X):
@@ -120,8 +120,6 @@ class Bulk:
 
     def suspects(self, rows: Bools) -> pd.DataFrame:
         """The few columns that are likeliest to be no measurements, dense and on these `rows`."""
-        if not self.parts:
-            return pd.DataFrame()
         whole = ImplicitMatrix.of(self.parts).on_rows(rows)
         low, high, _ = whole.extremes()
         named = [columns.is_named_as_identifier(name) for name in self.names]
@@ -154,7 +152,8 @@ class Bulk:
 
 def _named(frame: pd.DataFrame) -> pd.DataFrame:
     prefix = "x" * containers.is_unlabelled(frame.columns)
-    return frame.set_axis(pd.Index([f"{prefix}{n}" for n in frame.columns], dtype=object), axis=1)
+    names = [f"{prefix}{label}" for label in frame.columns]
+    return frame.set_axis(pd.Index(names, dtype=object), axis=1)
 
 
 def _by_type(frame: pd.DataFrame) -> dict[Any, list[int]]:

@@ -275,7 +275,10 @@ def identifiers(frame: pd.DataFrame) -> list[str]:
     if len(frame) <= FEW_LEVELS:
         return []
     numeric = np.flatnonzero([dtype.kind in "iuf" for dtype in frame.dtypes])
-    top = np.sort(as_matrix(frame.iloc[:FEW_LEVELS, numeric]), axis=0)
+    head = frame.iloc[:FEW_LEVELS]
+    top = np.sort(
+        as_matrix(head if len(numeric) == head.shape[1] else head.iloc[:, numeric]), axis=0
+    )
     whole, distinct = (
         (np.isfinite(top) & (top == np.round(top)))[:2].all(axis=0),
         (top[1:] != top[:-1]).all(axis=0),

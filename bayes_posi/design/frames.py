@@ -123,7 +123,8 @@ def checked_data(
     vectors = {r: columns.as_matrix(frames[r])[kept, 0] for r in NUMERIC_ROLES[1:] if r in frames}
     rows, label = (frames["X"].index, np.flatnonzero(kept)), frames["y"].columns[0]
     notes += _doubts(features, names, *rows)
-    if not (suspects := bulk.suspects(kept)).empty:
+    if bulk.parts:
+        suspects = bulk.suspects(kept)
         notes += _identifier_notes(suspects) + _doubts(suspects.to_numpy(), [*suspects], *rows)
     notes += _doubts(vectors["y"][:, None], [label if isinstance(label, str) else "y"], *rows)
     if summaries := named_summaries(usable):

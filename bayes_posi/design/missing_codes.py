@@ -19,6 +19,7 @@ _SIZES = [
     *(9.99, 99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99),
 ]
 _CODES = np.array([*_SIZES, *(-size for size in _SIZES), -1, -999.25, -127, -128, -32768])
+_SORTED_CODES = np.union1d(_CODES, _CODES[_CODES % 1 > 0].astype(np.float32))
 _UNMISTAKABLE = np.array([-99, *_NINES[2:], *(-nines for nines in _NINES[2:])])
 _WIDE = 200  # among more columns than this, some will end in a 9 or a 99 by chance
 _MOST_NAMED = 10
@@ -115,7 +116,9 @@ def _marks_no_answer(code: float, label: str, unlabelled: Floats) -> bool:
 
 def _is_code(values: Floats) -> np.ndarray:
     """A file may have kept a code in single precision."""
-    return np.isin(values, _CODES) | np.isin(values, _CODES[_CODES % 1 > 0].astype(np.float32))
+    return np.asarray(
+        _SORTED_CODES.take(np.searchsorted(_SORTED_CODES, values), mode="clip") == values
+    )
 
 
 def _spikes(column: Floats) -> list[float]:
