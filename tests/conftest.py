@@ -49,6 +49,7 @@ def _close_figures():
 def as_if_large(monkeypatch):
     """A call after which any X is handled as a huge one is: in place, and in many small pieces."""
     from bayes_posi.design import containers, frames, matrix, storage
+    from bayes_posi.solvers import proximal_newton
 
     def start(mostly_zero=False, piece=10_000):
         monkeypatch.setattr(containers, "_SMALL", 0)
@@ -59,5 +60,6 @@ def as_if_large(monkeypatch):
         monkeypatch.setattr(matrix, "_BLOCK_ENTRIES", piece)
         monkeypatch.setattr(storage, "_TILE_ENTRIES", piece)
         monkeypatch.setattr(storage, "_TILE_SIDE", 7)
+        monkeypatch.setattr(proximal_newton, "_NEAREST", 10)
 
     return start

@@ -25,10 +25,11 @@ from bayes_posi.design.matrix import (
 from bayes_posi.families.likelihood import Expansion, Likelihood
 from bayes_posi.solvers.penalties import L1, Penalty
 from bayes_posi.solvers.proximal_gradient import descend
-from bayes_posi.solvers.working_sets import ROUGH, widened
+from bayes_posi.solvers.working_sets import ROUGH
 
 _MOST_STEPS = 100
 _FEWEST_ADDED = 30
+_NEAREST = 1000  # columns that may enter; to miss one costs far more than to carry many
 _STRIDE = 0.6  # the ratio of one lam to the last, on the way to a small one
 _DAMPING = (1e-12, 1e-8, 1e-4, 1.0)
 _LONGEST_MOVE = 10.0  # of a linear predictor in one step
@@ -102,7 +103,8 @@ class PenalizedLikelihood:
         working = self.penalty.free | (fit.coef != 0)
         scores = self.penalty.entry_lams(fit.gradient) / lams[-1]
         while True:
-            columns = np.flatnonzero(working := widened(working, scores))
+            waiting = np.sort(scores[~working])[-max(_NEAREST, 2 * int(working.sum())) :]
+            columns = np.flatnonzero(working := working | (scores >= waiting.min(initial=np.inf)))
             part = PenalizedLikelihood(
                 working_set(self.X, columns), self.loss, self.penalty.on(columns)
             )

@@ -137,7 +137,7 @@ def cross_validate(problem: PlainLasso, rng: np.random.Generator, progress: bool
             "No penalized feature is correlated with y, so cross-validation has nothing to "
             "choose between. Pass numbers for lam and sigma."
         )
-    folds = [_Fold(problem, *rows) for rows in split_rows(n, FOLDS, rng, problem.clusters)]
+    folds = [LassoFold(problem, *rows) for rows in split_rows(n, FOLDS, rng, problem.clusters)]
     threads = min(usable_cores(), _MOST_THREADS) if is_large(n, p) else 1
     n -= problem.absorbed
     grid = penalty_grid(problem.largest_lam, n, p)
@@ -154,13 +154,7 @@ def split_rows(
     return [(np.flatnonzero(~rows), np.flatnonzero(rows)) for rows in held]
 
 
-def choose_on_grid(
-    problem: PlainLasso, splits: list[tuple[Ints, Ints]], grid: Floats
-) -> CrossValidated:
-    return CrossValidated(np.array([_Fold(problem, *rows).errors(grid) for rows in splits]), grid)
-
-
-class _Fold:
+class LassoFold:
     """The intercept and the unpenalized covariates are fitted again, on the training rows alone."""
 
     def __init__(self, problem: PlainLasso, train: Ints, test: Ints) -> None:

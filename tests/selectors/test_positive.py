@@ -72,7 +72,8 @@ def test_cross_validation_follows_the_constrained_path(exact_up_to, monkeypatch)
     grid, splits = np.geomspace(0.6, 0.01, 12), list(KFold(5).split(X))
     model = LassoCV(alphas=grid, cv=splits, positive=True, tol=1e-10).fit(X, y)
     problem = PlainLasso(X, y - y.mean(), np.full((60, 1), 60**-0.5), positive=True)
-    assert tuning.choose_on_grid(problem, splits, grid).cvmin == pytest.approx(model.alpha_)
+    errors = np.array([tuning.LassoFold(problem, *rows).errors(grid) for rows in splits])
+    assert tuning.CrossValidated(errors, grid).cvmin == pytest.approx(model.alpha_)
     assert LassoCV(alphas=grid, cv=splits).fit(X, y).alpha_ != model.alpha_
 
 
