@@ -8,8 +8,8 @@ import numpy as np
 from jax import Array
 from scipy import linalg
 
-from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
+from bayes_posi.models.joint_moves import slow_directions
 from bayes_posi.models.lasso_conditions import LassoConditions
 
 _SLOW_DIRECTIONS = 4
@@ -57,16 +57,6 @@ class Geometry(NamedTuple):
 
 def signs_of(coef: Array) -> Array:
     return jnp.where(coef < 0, -1.0, 1.0)
-
-
-def slow_directions(columns: Floats) -> tuple[Floats, Floats]:
-    """The eigenvalues of the columns' correlation, smallest first, and a direction for each.
-
-    A direction is a row of coefficients whose fit has length 1.
-    """
-    lengths = linalg.norm(columns, axis=0)
-    _, roots, vectors = linalg.svd(columns / lengths)
-    return roots[::-1] ** 2, (vectors / roots[:, None] / lengths)[::-1]
 
 
 def require_float64() -> None:

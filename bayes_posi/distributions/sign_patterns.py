@@ -11,8 +11,8 @@ from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi.core.polyhedra import Orthant
 from bayes_posi.core.problem import Problem
 from bayes_posi.distributions.orthant_mixture import Flips, OrthantMixture, observed_orthant
-from bayes_posi.distributions.sign_weights import IMPOSSIBLE, SignWeights, all_patterns
 from bayes_posi.models.lasso_conditions import LassoConditions
+from bayes_posi.models.sign_weights import IMPOSSIBLE, SignWeights, all_patterns
 
 MOST_PATTERNS = 1024
 

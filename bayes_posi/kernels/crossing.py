@@ -14,21 +14,18 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import log_ndtr, logsumexp
 
-from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi.core.selection import Selection
 from bayes_posi.distributions.geometry import signs_of
-from bayes_posi.distributions.sign_weights import SignWeights, all_patterns
 from bayes_posi.kernels.algorithm3 import Point, Target, choose
 from bayes_posi.kernels.moving_polytope import carry, refresh
 from bayes_posi.laws.truncated_normal import draw_above, open_uniform, tail
+from bayes_posi.models.joint_moves import flip_groups
 from bayes_posi.models.lasso_conditions import lasso_of
+from bayes_posi.models.sign_weights import SignWeights
 
 _LEGS = 2
 _DEFERRED = 0.75  # so much of the log ratio is left to the second test
 _LARGEST_GUESS = 12.0
-_ALL_SUBSETS_UP_TO = 6
-_LARGEST_GROUP = 4
-_NOTABLE_COUPLING = 2.0
 _KEPT: WeakKeyDictionary[Selection, "Crossings"] = WeakKeyDictionary()  # a model is run many times
 
 
@@ -160,25 +157,3 @@ def _log_pick_chances(log_ratios: Array) -> Array:
     """Favour the flips that are likely to be accepted, but mildly: the guess may be wrong."""
     log_weights = jax.nn.log_sigmoid(0.5 * log_ratios + 2)
     return log_weights - logsumexp(log_weights)
-
-
-def flip_groups(coupling: Floats) -> Bools:
-    """Rows that each mark two or more signs which are worth flipping together.
-
-    Correlated features may be able to change sign jointly although none can alone.
-    `coupling[j, k]` is the log odds that flipping j adds to flipping k.
-    """
-    size = len(coupling)
-    if size <= _ALL_SUBSETS_UP_TO:
-        subsets = all_patterns(size)
-        return subsets[subsets.sum(axis=1) > 1]
-    groups = [np.ones(size, dtype=bool)]  # w(-s) = w(s), so this flip is always possible
-    for seed in range(size):
-        members = np.arange(size) == seed
-        for _ in range(_LARGEST_GROUP - 1):
-            gains = np.where(members, -np.inf, coupling[members].sum(axis=0))
-            if gains.max() < _NOTABLE_COUPLING:
-                break
-            members = members | (np.arange(size) == gains.argmax())
-            groups.append(members)
-    return np.unique(groups, axis=0)

@@ -12,11 +12,10 @@ import numpy as np
 from jax import Array
 
 from bayes_posi._support.arrays import Bools, Floats, Ints
-from bayes_posi.distributions.geometry import slow_directions
-from bayes_posi.distributions.sign_weights import SignWeights, all_patterns, code_weights
-from bayes_posi.kernels.crossing import flip_groups
 from bayes_posi.kernels.orthant_gibbs import OrthantState, OrthantTarget, SignLaw, run_sweeps
+from bayes_posi.models.joint_moves import flip_groups, slow_directions
 from bayes_posi.models.lasso_conditions import LassoConditions
+from bayes_posi.models.sign_weights import SignWeights, all_patterns, code_weights
 from bayes_posi.sampling.orthants import Orthants, PlausibleFlips, plausible_flips, starting_points
 from bayes_posi.sampling.plug_ins import PlugInMeans
 from bayes_posi.sampling.runner import Reading, Sampler, random_words

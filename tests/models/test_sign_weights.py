@@ -8,10 +8,10 @@ from scipy import stats
 
 import bayes_posi as bp
 from bayes_posi.core.selection import problem_of
-from bayes_posi.distributions.sign_weights import SignWeights
 from bayes_posi.kernels.moving_polytope import carry
 from bayes_posi.laws.cube_probability import CubeProbability
 from bayes_posi.models.lasso_conditions import lasso_of
+from bayes_posi.models.sign_weights import SignWeights
 from bayes_posi.sampling.plug_ins import draw_means
 from bayes_posi.sampling.runner import Request
 
