@@ -22,6 +22,7 @@ FULL_MODEL = ("debiased", "ridge_projection", "multi_split", "lasso_bootstrap")
 FOR_TREATMENTS = ("double_selection", "double_ml")
 METHODS = (*AFTER_SELECTION, *FULL_MODEL, *FOR_TREATMENTS)
 USUAL_SELECTORS = {"truncated_t": "sqrt_lasso"}  # for any other method it is the lasso
+MEAN_SETS = ("selected", "stein", "full")
 
 
 def default_method(treatment: Any = None, holdback: Any = None, select: Any = None) -> str:

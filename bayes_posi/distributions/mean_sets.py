@@ -9,12 +9,12 @@ from scipy.special import chdtri
 
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
+from bayes_posi._support.catalog import MEAN_SETS
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection
 from bayes_posi.distributions.ellipsoid import MeanSet, ellipsoid_of_means
+from bayes_posi.laws.normal import ball_radius
 from bayes_posi.models.linear_model import linear_model_of
-
-MEAN_SETS = ("selected", "stein", "full")
 
 _RISK_DRAWS = 20_000
 
@@ -66,11 +66,6 @@ def mean_set(
         raise InputError('With no features the mean set is one point. Use "stein", or lower lam.')
     center = design.response_mean + fit
     return ellipsoid_of_means(center, basis, float(radius), float(across), design.intercept)
-
-
-def ball_radius(size: int, alpha: float) -> float:
-    """The radius of the set in `size` dimensions, in units of sigma."""
-    return float(np.sqrt(chdtri(size, alpha / 2)))
 
 
 def _span(selection: Selection, features: Sequence[str]) -> Floats:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize.elementwise import find_root
-from scipy.special import erfcx
+from scipy.special import chdtri, erfcx
 
 from bayes_posi._support.arrays import Floats
 
@@ -88,3 +88,8 @@ def _decay(slope: Floats, width: Floats) -> Floats:
 def two_sided(log_odds: Floats) -> Floats:
     """The p-value of a pivot with these log odds."""
     return 2 * np.exp(-np.logaddexp(0.0, np.abs(log_odds)))
+
+
+def ball_radius(size: int, alpha: float) -> float:
+    """The radius of the 1 - alpha/2 confidence ball for a mean in `size` dimensions."""
+    return float(np.sqrt(chdtri(size, alpha / 2)))

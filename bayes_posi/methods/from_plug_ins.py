@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_posi._support import checks
+from bayes_posi._support.catalog import MEAN_SETS
 from bayes_posi.core.selection import Selection, problem_of
-from bayes_posi.distributions.mean_sets import MEAN_SETS
 from bayes_posi.regions.deviations import INTERVAL_COLUMNS, interval_table
 from bayes_posi.results.assemble import Method, assemble, words_of
 from bayes_posi.results.result import Result

@@ -1,5 +1,7 @@
 """The one module that talks to ArviZ, whose 0.x and 1.x interfaces differ."""
 
+import sys
+from importlib import import_module
 from types import ModuleType
 from typing import Any
 
@@ -29,6 +31,8 @@ _MOST_PLUG_IN_DRAWS = 16_384
 
 def _arviz() -> tuple[ModuleType, bool]:
     """ArviZ, imported late since that takes seconds, and whether it is 0.x."""
+    if "jax" in sys.modules:  # first, since 1.x's lazy import of NumPyro can break `numpyro.factor`
+        import_module("numpyro")
     with ignoring(FutureWarning):  # 0.23 announces 1.0 on import
         import arviz
     return arviz, arviz.__version__.startswith("0.")

@@ -8,7 +8,6 @@ import numpy as np
 from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi._support.threads import one_blas_thread
 from bayes_posi.core.selection import Selection, problem_of
-from bayes_posi.sampling.augmented_sampler import ExactSampler
 from bayes_posi.sampling.draws import STARTS, Draws
 from bayes_posi.sampling.plan import Plan
 from bayes_posi.sampling.plug_ins import PlugInMeans
@@ -40,6 +39,8 @@ def sample_estimates(
         if plan.sampler == "auto":
             sampler = problem.conditioning.sampler(problem, request)
         else:
+            from bayes_posi.sampling.augmented_sampler import ExactSampler  # it loads NumPyro
+
             sampler = ExactSampler(selection, plan.given, means, plan.sampler, keep_theta)
         plug_ins = problem.target.inverse @ means.inside.T
         draws, unsettled, theta = run_chains(

@@ -1,22 +1,24 @@
 """The plug-in means of a run, from whatever the user named as their source."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import numpy as np
-from numpyro.distributions import Distribution
 
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats
+from bayes_posi._support.catalog import MEAN_SETS
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.problem import Problem
 from bayes_posi.core.selection import Selection, problem_of
 from bayes_posi.design.frames import by_name
-from bayes_posi.distributions.ellipsoid import MeanSet
-from bayes_posi.distributions.mean_sets import MEAN_SETS, ball_radius, mean_set
+from bayes_posi.laws.normal import ball_radius
 from bayes_posi.models.linear_model import linear_model_of
 from bayes_posi.models.selected_model import regression_of
+
+if TYPE_CHECKING:
+    from numpyro.distributions import Distribution
 
 
 class PlugInMeans(NamedTuple):
@@ -47,8 +49,14 @@ class PlugInMeans(NamedTuple):
         return PlugInMeans(self.inside[:count], outside, self.level[:count], self.centre)
 
 
-def mean_law(selection: Selection, source: Any, alpha: float) -> Distribution:
+def mean_law(selection: Selection, source: Any, alpha: float) -> "Distribution":
     """The law of a whole mean of y, or of its coefficients on the selected features."""
+    # The default set is drawn from without a law, and should not wait for NumPyro to load.
+    from numpyro.distributions import Distribution
+
+    from bayes_posi.distributions.ellipsoid import MeanSet
+    from bayes_posi.distributions.mean_sets import mean_set
+
     if isinstance(source, str):
         source = mean_set(selection, checks.choice("mean_set", source, MEAN_SETS), alpha=alpha)
     if isinstance(source, MeanSet):
@@ -94,7 +102,7 @@ def _is_selected_ball(source: Any) -> bool:
     return isinstance(source, str) and source == "selected"
 
 
-def _mean_of(law: Distribution) -> Floats | None:
+def _mean_of(law: "Distribution") -> Floats | None:
     try:
         mean = np.asarray(law.mean, dtype=float)
     except NotImplementedError:
