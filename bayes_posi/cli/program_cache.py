@@ -15,6 +15,7 @@ from pathlib import Path
 from platformdirs import user_cache_dir
 
 from bayes_posi._support.global_state import ignoring
+from bayes_posi.kernels.kept_programs import KeptProgram
 
 VARIABLE = "BAYES_POSI_CACHE"
 
@@ -33,10 +34,12 @@ def keeping_programs() -> Iterator[None]:
         return
     os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+    KeptProgram.folder = folder
     try:
         with ignoring(UserWarning, _FAILURES, any_thread=True):
             yield
     finally:
+        KeptProgram.folder = None
         with suppress(OSError):
             seal(folder)
 

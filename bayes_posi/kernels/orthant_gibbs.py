@@ -17,6 +17,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from bayes_posi.kernels.kept_programs import KeptProgram
 from bayes_posi.laws.truncated_normal import (
     draw_above,
     log_tail_excess,
@@ -54,7 +55,7 @@ class OrthantState(NamedTuple):
     crossings: Array
 
 
-@partial(jax.jit, donate_argnums=1)
+@partial(KeptProgram, donate_argnums=1)
 def run_sweeps(
     seed: Array, state: OrthantState, centres: Array, target: OrthantTarget, sweeps: Array
 ) -> OrthantState:

@@ -69,4 +69,10 @@ def test_a_second_run_compiles_nothing_and_damage_changes_no_answer(base):
     for path in made:
         path.write_bytes(path.read_bytes()[:100])
     assert run() == first
-    assert all(path.stat().st_size > 100 for path in made)
+    assert all(path.stat().st_size > 100 for path in programs())
+    # JAX's own entry outlives ours, as after an upgrade. Ours must not be made from it.
+    (ours,) = base.glob("*/run_sweeps-*-cache")
+    ours.unlink()
+    assert run() == first
+    assert ours.exists()
+    assert run() == first

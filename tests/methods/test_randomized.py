@@ -128,12 +128,12 @@ def test_a_seed_fixes_the_answer_and_no_setting_changes(selection):
 
 def test_another_number_selected_does_not_recompile(selection):
     bp.randomized(selection)
-    compiled = run_sweeps._cache_size()
+    compiled = run_sweeps.jitted._cache_size()
     others = [bp.lasso(*simulate(100, 200, seed=s), lam=0.17, sigma=1) for s in (2, 3, 4)]
     assert len({len(other.selected) for other in [selection, *others]}) > 2
     for other in others:
         bp.randomized(other, plugins=1500, alpha=0.1)
-    assert run_sweeps._cache_size() == compiled
+    assert run_sweeps.jitted._cache_size() == compiled
 
 
 def test_results_follow_the_units_of_the_data():
