@@ -48,11 +48,11 @@ def _close_figures():
 @pytest.fixture
 def as_if_large(monkeypatch):
     """A call after which any X is handled as a huge one is: in place, and in many small pieces."""
-    from bayes_posi.design import containers, frames, matrix, storage
+    from bayes_posi.design import frames, limits, matrix, storage
     from bayes_posi.solvers import proximal_newton
 
     def start(mostly_zero=False, piece=10_000):
-        monkeypatch.setattr(containers, "_SMALL", 0)
+        monkeypatch.setattr(limits, "_SMALL", 0)
         monkeypatch.setattr(frames, "_MOST_IMPUTED", 0)
         monkeypatch.setattr(matrix, "_MOSTLY_ZERO", 1.0 * mostly_zero)
         for name in ("_MOST_DENSE", "_MOST_DENSE_IF_SPARSE"):

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi._support.errors import InputError
-from bayes_posi.design import columns, containers
+from bayes_posi.design import columns, containers, limits
 from bayes_posi.design.matrix import ImplicitMatrix, Matrix
 from bayes_posi.design.missing_codes import may_hold_codes
 from bayes_posi.design.storage import ArrayColumns, SparseColumns, Stored
@@ -53,13 +53,13 @@ class Bulk:
         """Every column is among the rest if X is small, or if it may not be `implicit`."""
         if is_array := isinstance(X, np.ndarray):
             implicit = implicit and _is_worth_keeping(X) and not np.ma.isMaskedArray(X)
-        if not (implicit and containers.may_stay_as_stored(X)):
+        if not (implicit and limits.may_stay_as_stored(X)):
             frame = _named(containers.as_frame(X, "X"))
             return cls(frame.columns.tolist(), frame, np.zeros(0, dtype=int))
         if is_array:
-            containers.refuse_too_large_to_hold(X.shape)
+            limits.refuse_too_large_to_hold(X.shape)
         if sparse.issparse(X):
-            containers.refuse_too_large_to_hold(X.shape, X.nnz)
+            limits.refuse_too_large_to_hold(X.shape, X.nnz)
             labels, rows = [f"x{j}" for j in range(X.shape[1])], containers.rows_of(X)
             return cls(labels, rows, np.arange(len(labels)), (_own(X),))
         frame, positions, parts = _named(containers.frame_of(X, "X")), [], []
@@ -68,7 +68,7 @@ class Bulk:
                 positions += places
                 parts.append(part)
         others = np.delete(np.arange(frame.shape[1]), positions)
-        containers.refuse_too_large("X", len(frame), len(others))
+        limits.refuse_too_large("X", len(frame), len(others))
         rest = frame.iloc[:, others] if parts else frame
         return cls(list(frame.columns), rest, np.array(positions, dtype=int), tuple(parts))
 
@@ -169,7 +169,7 @@ def _by_type(frame: pd.DataFrame) -> dict[Any, list[int]]:
 
 def _stored(frame: pd.DataFrame, dtype: Any, places: list[int]) -> Stored | None:
     """None for columns that gain nothing by staying as they are."""
-    if not containers.is_large(len(frame), 16 * len(places)):
+    if not limits.is_large(len(frame), 16 * len(places)):
         return None
     together = places[-1] - places[0] < len(places)  # a slice copies nothing
     part = frame.iloc[:, slice(places[0], places[-1] + 1) if together else places]
@@ -177,7 +177,7 @@ def _stored(frame: pd.DataFrame, dtype: Any, places: list[int]) -> Stored | None
         return _own(part.sparse.to_coo())
     if not _is_worth_keeping(part.iloc[:, 0].to_numpy()):
         return None
-    containers.refuse_too_large_to_hold(part.shape)
+    limits.refuse_too_large_to_hold(part.shape)
     return ArrayColumns(part.to_numpy(), owner=part)
 
 

@@ -13,8 +13,9 @@ from bayes_posi._support.arrays import Floats
 from bayes_posi._support.checks import listing
 from bayes_posi._support.errors import InputError
 from bayes_posi.design import columns
-from bayes_posi.design.containers import as_frame, frame_of, is_unlabelled, may_stay_as_stored
+from bayes_posi.design.containers import as_frame, frame_of, is_unlabelled
 from bayes_posi.design.imputation import Imputer
+from bayes_posi.design.limits import may_stay_as_stored
 from bayes_posi.design.refusals import refuse_all
 
 # The key in a frame's `attrs` under which a formula's `Terms` travel with the X that they made.

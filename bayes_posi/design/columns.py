@@ -14,7 +14,7 @@ from bayes_posi._support.arrays import Floats
 from bayes_posi._support.checks import listing
 from bayes_posi._support.errors import InputError
 from bayes_posi.design import spellings
-from bayes_posi.design.containers import refuse_too_large
+from bayes_posi.design.limits import refuse_too_large
 from bayes_posi.design.refusals import collecting
 from bayes_posi.design.spellings import FEW_LEVELS
 

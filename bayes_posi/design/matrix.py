@@ -16,7 +16,7 @@ from scipy.linalg.blas import dgemm
 from scipy.linalg.lapack import dpstrf
 
 from bayes_posi._support.arrays import Bools, Floats, Ints
-from bayes_posi.design.containers import announce_dense, is_large
+from bayes_posi.design.limits import announce_dense, is_large
 from bayes_posi.design.storage import ArrayColumns, Extremes, SparseColumns, Stored
 
 _BLOCK_ENTRIES = 2**21

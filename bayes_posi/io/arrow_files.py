@@ -5,7 +5,7 @@ from typing import IO, Any
 import pandas as pd
 
 from bayes_posi._support.checks import listing
-from bayes_posi.design import containers
+from bayes_posi.design import containers, limits
 from bayes_posi.io.reading import ROW_NAMES, Reading
 
 
@@ -14,7 +14,7 @@ def read_parquet(file: IO[bytes], reading: Reading) -> pd.DataFrame:
 
     parquet = ParquetFile(file)
     facts = parquet.metadata
-    containers.refuse_too_large(reading.source, facts.num_rows, facts.num_columns)
+    limits.refuse_too_large(reading.source, facts.num_rows, facts.num_columns)
     table = parquet.read()
     if lost := containers.undeclared_categories(table):
         reading.notes.append(
@@ -33,7 +33,7 @@ def read_feather(file: IO[bytes], reading: Reading) -> pd.DataFrame:
         return _frame(pyarrow.feather.read_table(file))
     file.seek(0)
     part = pyarrow.dataset.IpcFileFormat().make_fragment(pyarrow.py_buffer(file.read()))
-    containers.refuse_too_large(reading.source, part.count_rows(), len(part.physical_schema))
+    limits.refuse_too_large(reading.source, part.count_rows(), len(part.physical_schema))
     return _frame(part.to_table())
 
 

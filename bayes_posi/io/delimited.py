@@ -14,7 +14,7 @@ import pandas as pd
 from bayes_posi._support.checks import listing
 from bayes_posi._support.errors import InputError
 from bayes_posi.design import spellings
-from bayes_posi.design.containers import refuse_too_large
+from bayes_posi.design.limits import refuse_too_large
 from bayes_posi.io import text
 from bayes_posi.io import text_layout as layout
 from bayes_posi.io.reading import ROW_NAMES, Reading

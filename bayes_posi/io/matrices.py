@@ -13,7 +13,7 @@ from scipy import sparse
 
 from bayes_posi._support import global_state
 from bayes_posi._support.errors import InputError
-from bayes_posi.design import containers
+from bayes_posi.design import limits
 from bayes_posi.io.text import folded
 
 # A sparse file of a few bytes can claim any shape, and a frame needs about 1 kB for each column.
@@ -77,7 +77,7 @@ class Matrix:
         keys, names = set(map(folded, wanted)), self.columns
         places = [j for j, name in enumerate(names) if folded(name) in keys] if keys else []
         places = [j for j in places if names[j] not in self.apart]
-        containers.refuse_too_large("The part of the matrix in use", len(self), len(places))
+        limits.refuse_too_large("The part of the matrix in use", len(self), len(places))
         self.apart |= {names[j] for j in places}
         values = _dense(self.values[:, places])
         # Arithmetic on a small type, as in a formula, would overflow.
@@ -87,7 +87,7 @@ class Matrix:
     def mark_missing(self, codes: Iterable[float]) -> None:
         for code in map(float, codes):
             if code == 0 and sparse.issparse(self.values):
-                containers.refuse_too_large("The matrix, with its zeros missing,", *self.shape)
+                limits.refuse_too_large("The matrix, with its zeros missing,", *self.shape)
                 self.values = _dense(self.values)
             is_sparse = sparse.issparse(self.values)
             with np.errstate(over="ignore"):  # a code that the type cannot hold

@@ -20,7 +20,7 @@ import numpy as np
 
 from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
-from bayes_posi.design import containers
+from bayes_posi.design import limits
 from bayes_posi.io.reading import Reading
 
 MOST_BYTES = 12 * 10**9
@@ -112,7 +112,7 @@ def _unpacked(path: Path, reading: Reading, stack: ExitStack) -> tuple[IO[bytes]
         elif depth:
             return _held(file, reading.source, stack), kind
         else:
-            if kind == "text" and file.seek(0, io.SEEK_END) > containers.MOST_ENTRIES:
+            if kind == "text" and file.seek(0, io.SEEK_END) > limits.MOST_ENTRIES:
                 file.seek(0)
                 sum(map(len, _measured(file, reading.source)))
             file.seek(0)
@@ -183,7 +183,7 @@ def _measured(stream: IO[bytes], source: str) -> Iterator[bytes]:
         refuse_large(source, size, kind)
         if kind == "text":
             entries += _count_entries(chunk, delimiter)
-            containers.refuse_too_many(source, entries)
+            limits.refuse_too_many(source, entries)
         yield chunk
         chunk = stream.read(_CHUNK)
 
@@ -205,7 +205,7 @@ def _count_entries(chunk: bytes, delimiter: int | None) -> int:
 
 def refuse_large(source: str, size: int, kind: str = "") -> None:
     # An R file does not give its shape beforehand, and takes at least 4 bytes an entry.
-    most = min(MOST_BYTES, 4 * containers.MOST_ENTRIES) if kind == "R" else MOST_BYTES
+    most = min(MOST_BYTES, 4 * limits.MOST_ENTRIES) if kind == "R" else MOST_BYTES
     if size > most:
         raise InputError(
             f"{source} is too large: the limit is {most / 1e9:g} GB, once unpacked. Use fewer rows "

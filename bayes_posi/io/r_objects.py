@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from bayes_posi._support.errors import InputError
-from bayes_posi.design.containers import refuse_too_large
+from bayes_posi.design.limits import refuse_too_large
 from bayes_posi.io import r_parser
 from bayes_posi.io.matrices import Matrix, check_indices
 from bayes_posi.io.reading import Reading

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayes_posi._support.errors import InputError
-from bayes_posi.design.containers import refuse_too_many
+from bayes_posi.design.limits import refuse_too_many
 
 # Type codes of R's serialization, which occur in compiled functions and in fitted models.
 _BYTECODE, _RAW, _PACKAGE, _BASE_NAMESPACE, _UNBOUND = 21, 24, 248, 250, 252

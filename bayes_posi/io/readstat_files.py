@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_posi._support.arrays import Floats
-from bayes_posi.design import containers
+from bayes_posi.design import limits
 from bayes_posi.io.reading import Reading
 
 _RECORD = 80  # bytes. A transport file gives no other sign of its length.
@@ -89,8 +89,8 @@ def read_with(reader: str, file: IO[bytes], reading: Reading) -> pd.DataFrame:
     _, facts = read(metadataonly=True)
     rows, names = facts.number_rows, facts.column_names
     if rows is None or rows < 0:  # not every format records it
-        rows = len(read(usecols=names[:1], row_limit=containers.MOST_ENTRIES // len(names) + 1)[0])
-    containers.refuse_too_large(reading.source, rows, len(names))
+        rows = len(read(usecols=names[:1], row_limit=limits.MOST_ENTRIES // len(names) + 1)[0])
+    limits.refuse_too_large(reading.source, rows, len(names))
     frame, facts = read()
     frame = frame.infer_objects()  # integers with a missing value come as objects
     reading.note_seconds(_convert_times(frame, facts.original_variable_types, reader))

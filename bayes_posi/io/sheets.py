@@ -12,7 +12,7 @@ from xml.parsers import expat
 import pandas as pd
 
 from bayes_posi._support import global_state
-from bayes_posi.design.containers import refuse_too_large, refuse_too_many
+from bayes_posi.design.limits import refuse_too_large, refuse_too_many
 from bayes_posi.io import delimited
 from bayes_posi.io.packing import refuse_large
 from bayes_posi.io.reading import Reading

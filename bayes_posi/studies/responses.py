@@ -14,7 +14,7 @@ from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.catalog import function_named
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection, provenance_of
-from bayes_posi.design.containers import refuse_too_large
+from bayes_posi.design.limits import refuse_too_large
 from bayes_posi.families.by_name import family_of, is_linear
 from bayes_posi.families.likelihood import Population
 from bayes_posi.models.likelihood_model import LikelihoodModel

@@ -17,7 +17,7 @@ import rdata
 import xlwt
 
 import bayes_posi as bp
-from bayes_posi.design import containers
+from bayes_posi.design import limits
 from bayes_posi.design.frames import checked_data
 from bayes_posi.io import packing
 from bayes_posi.io.files import read_table
@@ -136,7 +136,7 @@ def test_every_format_gives_one_table_and_is_refused_when_cut_short(path, kind):
 @pytest.mark.parametrize("kind", WRITERS)
 def test_every_format_keeps_to_the_limit(path, kind, monkeypatch):
     WRITERS[kind](path)
-    monkeypatch.setattr(containers, "MOST_ENTRIES", 90)
+    monkeypatch.setattr(limits, "MOST_ENTRIES", 90)
     with pytest.raises(bp.InputError, match="too large"):
         bp.read(path)
 
@@ -144,7 +144,7 @@ def test_every_format_keeps_to_the_limit(path, kind, monkeypatch):
 @pytest.mark.parametrize("pack", [gzip.compress, lambda raw: zipped({"t.csv": raw})])
 def test_a_packed_table_is_refused_before_it_is_held(path, pack, monkeypatch):
     path.write_bytes(pack(b"a,b,c,d,y\n" + b"0,1,0,1,1\n" * 1_200_000))
-    monkeypatch.setattr(containers, "MOST_ENTRIES", 5 * 10**6)
+    monkeypatch.setattr(limits, "MOST_ENTRIES", 5 * 10**6)
     monkeypatch.setattr(packing, "_IN_MEMORY", 2**18)
     monkeypatch.setattr(packing, "_CHUNK", 2**16)
     tracemalloc.start()

@@ -14,7 +14,7 @@ from sklearn.linear_model import Lasso
 
 import bayes_posi as bp
 from bayes_posi.core.selection import provenance_of
-from bayes_posi.design import bulk, containers, matrix
+from bayes_posi.design import bulk, limits, matrix
 from bayes_posi.models.selected_model import regression_of
 from bayes_posi.solvers.proximal_gradient import descend
 from bayes_posi.tuning import noise_level, penalty
@@ -71,7 +71,7 @@ def test_columns_read_in_place_give_the_dense_answer_under_any_pair_of_options(c
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("share", [0.045, pytest.param(0.3, marks=pytest.mark.slow)])
 def test_every_form_of_a_wide_matrix_gives_one_default_answer(family, share, monkeypatch, tmp_path):
-    monkeypatch.setattr(containers, "_SMALL", 1000)
+    monkeypatch.setattr(limits, "_SMALL", 1000)
     monkeypatch.setattr(penalty, "_EXACT_UP_TO", 1000)
     monkeypatch.setattr(penalty, "FOLDS", 3)
     monkeypatch.setattr(penalty, "_DENSE", 10)
@@ -154,7 +154,7 @@ def test_a_whole_study_takes_far_less_memory_than_the_dense_matrix(form, monkeyp
 def test_the_served_methods_never_ask_for_the_dense_matrix(as_if_large, monkeypatch, tmp_path):
     X, y = _counts(100, 1000, 0.3)
     as_if_large()
-    monkeypatch.setattr(containers, "_WORTH_A_WARNING", 100 * 900)  # warnings are errors
+    monkeypatch.setattr(limits, "_WORTH_A_WARNING", 100 * 900)  # warnings are errors
     monkeypatch.setattr(bulk, "_MOST_SUSPECTS", 10)
     selection = bp.lasso(X, y, lam=0.35, sigma=1)
     bp.calibrated(selection).report(tmp_path / "report.html")
@@ -220,7 +220,7 @@ def test_scikit_learn_takes_a_sparse_matrix_without_a_dense_copy(as_if_large, mo
     X, y = _counts(100, 1000, 0.3)
     expected = bp.lasso(X, y, lam=0.3, sigma=1, standardize=False)
     as_if_large()
-    monkeypatch.setattr(containers, "_WORTH_A_WARNING", 100 * 900)
+    monkeypatch.setattr(limits, "_WORTH_A_WARNING", 100 * 900)
     X = sparse.csc_array(1.0 * X)
     found = bp.from_sklearn(Lasso(0.3, tol=1e-8).fit(X, y), X, y, sigma=1)
     np.testing.assert_allclose(found.coef, expected.coef, atol=1e-9)
