@@ -15,8 +15,9 @@ from bayes_posi.design.clusters import Clusters
 from bayes_posi.design.coding import Coding
 from bayes_posi.design.collinear import Group, collinear_groups, collinear_notes, redundant_groups
 from bayes_posi.design.columns import Category
+from bayes_posi.design.feature_names import is_part
 from bayes_posi.design.fixed_effects import FixedEffects
-from bayes_posi.design.frames import checked_data, is_part
+from bayes_posi.design.frames import checked_data
 from bayes_posi.design.gaps import is_robust
 from bayes_posi.design.grouped_rows import units_of, within_levels
 from bayes_posi.design.matrix import (

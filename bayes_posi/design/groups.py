@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
 from bayes_posi.design.columns import Category
-from bayes_posi.design.frames import has_names
+from bayes_posi.design.feature_names import has_names
 from bayes_posi.design.spare_columns import Spare
 
 _Named = dict[str, list[str]]

@@ -11,7 +11,7 @@ from bayes_posi._support.errors import InputError
 from bayes_posi.design.collinear import collinear_groups, describe
 from bayes_posi.design.containers import as_frame, is_unlabelled
 from bayes_posi.design.design import Design, Scales, Summarized
-from bayes_posi.design.frames import by_name
+from bayes_posi.design.feature_names import by_name
 
 _ROUNDING = 1e-6  # what single precision can leave in a correlation
 _NIL = 1e-12  # an eigenvalue under this share of the largest is 0

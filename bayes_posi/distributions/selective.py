@@ -14,7 +14,7 @@ from numpyro.distributions.transforms import Transform
 from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection, require_selection, with_sigma
-from bayes_posi.design.frames import by_name
+from bayes_posi.design.feature_names import by_name
 from bayes_posi.distributions.adjusted_likelihood import (
     Approximation,
     Likelihood,

@@ -12,8 +12,8 @@ from bayes_posi._support.literature import Cited, cite
 from bayes_posi._support.progress import progress_bar
 from bayes_posi.design.collinear import describe
 from bayes_posi.design.design_freedom import DesignFreedom
+from bayes_posi.design.feature_names import by_name, expand
 from bayes_posi.design.formulas import takes_formula
-from bayes_posi.design.frames import by_name, expand
 from bayes_posi.design.gaps import CONSTANT
 from bayes_posi.design.leverage import Leverage
 from bayes_posi.laws.estimated_variance import Freedom, t_quantile, t_tail

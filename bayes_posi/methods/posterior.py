@@ -19,7 +19,7 @@ from bayes_posi.core.selection import (
     with_common_freedom,
     with_sigma,
 )
-from bayes_posi.design.frames import by_name
+from bayes_posi.design.feature_names import by_name
 from bayes_posi.distributions.adjusted_likelihood import approximate, condition_of
 from bayes_posi.distributions.residual_length import residual_of
 from bayes_posi.distributions.separate import Separate

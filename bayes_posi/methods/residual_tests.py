@@ -11,7 +11,7 @@ from bayes_posi._support.arrays import Floats
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection
 from bayes_posi.design.collinear import COLLINEAR
-from bayes_posi.design.frames import expand
+from bayes_posi.design.feature_names import expand
 from bayes_posi.models.lasso_conditions import lasso_of
 from bayes_posi.pivots.pseudolikelihood import residual_law_of
 from bayes_posi.pivots.residuals import exchangeable_residuals

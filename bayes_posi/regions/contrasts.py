@@ -9,7 +9,7 @@ from scipy import sparse
 from bayes_posi._support import checks
 from bayes_posi._support.errors import InputError
 from bayes_posi.design.containers import is_unlabelled
-from bayes_posi.design.frames import expand
+from bayes_posi.design.feature_names import expand
 from bayes_posi.reports.vocabulary import Vocabulary
 
 

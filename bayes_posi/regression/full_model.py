@@ -13,7 +13,7 @@ from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi.design.collinear import describe
 from bayes_posi.design.design import Design, make_design
-from bayes_posi.design.frames import expand
+from bayes_posi.design.feature_names import expand
 from bayes_posi.solvers.active_set import solve_lasso
 from bayes_posi.solvers.many_lassos import solve_many
 from bayes_posi.solvers.plain_lasso import PlainLasso

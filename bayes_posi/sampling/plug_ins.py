@@ -12,7 +12,7 @@ from bayes_posi._support.catalog import MEAN_SETS
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.problem import Problem
 from bayes_posi.core.selection import Selection, problem_of
-from bayes_posi.design.frames import by_name
+from bayes_posi.design.feature_names import by_name
 from bayes_posi.laws.normal import ball_radius
 from bayes_posi.models.linear_model import linear_model_of
 from bayes_posi.models.selected_model import regression_of

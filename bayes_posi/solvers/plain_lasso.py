@@ -14,7 +14,7 @@ from bayes_posi._support.errors import InputError
 from bayes_posi.design.clusters import Clusters
 from bayes_posi.design.collinear import COLLINEAR, dependent_columns
 from bayes_posi.design.design import Design
-from bayes_posi.design.frames import by_name
+from bayes_posi.design.feature_names import by_name
 from bayes_posi.design.matrix import Matrix, column_lengths, dense, minus_product, take_columns
 from bayes_posi.design.spare_columns import Spare
 from bayes_posi.solvers.working_sets import score_size

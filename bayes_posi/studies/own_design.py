@@ -12,7 +12,7 @@ from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi._support.catalog import SELECTORS, function_named
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import OWN_EVENT, Selection, any_problem_of, provenance_of
-from bayes_posi.design.frames import by_name
+from bayes_posi.design.feature_names import by_name
 from bayes_posi.design.matrix import dense
 from bayes_posi.estimates.candidates import Estimates
 from bayes_posi.estimates.given import Given

@@ -14,7 +14,8 @@ from bayes_posi._support.catalog import SELECTORS, function_named
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.selection import Selection, require_selection
 from bayes_posi.design.added_noise import checked_share
-from bayes_posi.design.frames import Data, by_name, checked_data
+from bayes_posi.design.feature_names import by_name
+from bayes_posi.design.frames import Data, checked_data
 from bayes_posi.design.groups import groups_of, spread_over
 from bayes_posi.families.by_name import LINEAR, family_of, is_linear
 from bayes_posi.models.selected_model import regression_of

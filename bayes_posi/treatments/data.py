@@ -18,8 +18,9 @@ from bayes_posi.design.collinear import COLLINEAR
 from bayes_posi.design.columns import coded_names, understood, with_levels_in_use
 from bayes_posi.design.containers import as_frame, is_unlabelled
 from bayes_posi.design.design import Design
+from bayes_posi.design.feature_names import expand
 from bayes_posi.design.fixed_effects import FixedEffects
-from bayes_posi.design.frames import Data, checked_data, expand
+from bayes_posi.design.frames import Data, checked_data
 from bayes_posi.design.grouped_rows import units_of, within_levels
 from bayes_posi.design.repeats import repeat_notes
 from bayes_posi.design.response_kinds import class_notes, is_whole
