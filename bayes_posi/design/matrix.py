@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias, TypeGuard
 
 import numpy as np
 from scipy import sparse
@@ -124,6 +124,12 @@ class ImplicitMatrix:
         scales = self.row_scales[rows]
         return replace(self, rows=self.rows[rows], row_scales=scales, left=self.left[rows])
 
+    @cached_property
+    def as_sparse(self) -> sparse.csc_array:
+        """All but the product of low rank."""
+        stored = sparse.hstack([part.tocsc() for part in self.parts], "csc")
+        return sparse.csc_array(self._row_picks @ stored @ self._column_sums)
+
     def blocks(self) -> Iterator[tuple[Ints, Floats]]:
         """Every column, dense and a few at a time, with their positions."""
         step = max(_BLOCK_ENTRIES // self.parts[0].shape[0], 1)
@@ -228,7 +234,7 @@ def sparse_if_mostly_zero(X: Matrix) -> Matrix:
     return replace(held, parts=(SparseColumns(values),), mostly_zero=True)
 
 
-def is_sparse(X: Matrix) -> bool:
+def is_sparse(X: Matrix) -> TypeGuard[ImplicitMatrix]:
     return isinstance(X, ImplicitMatrix) and X.mostly_zero
 
 

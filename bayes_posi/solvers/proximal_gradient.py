@@ -3,13 +3,14 @@
 import numpy as np
 
 from bayes_posi._support.arrays import Bools, Floats
-from bayes_posi.design.matrix import Matrix, column_lengths
+from bayes_posi.design.matrix import ImplicitMatrix
 
 _MOST_STEPS = 2000
+_CHECKED_EVERY = 3  # steps
 
 
 def descend(
-    X: Matrix, slope: Floats, start: Floats, bounds: Floats, signed: Bools, allowed: Floats
+    X: ImplicitMatrix, slope: Floats, start: Floats, bounds: Floats, signed: Bools, allowed: Floats
 ) -> tuple[Floats, Floats]:
     """Minimize slope'd + |X d|^2 / 2 + bounds'|b| over b = start + d, and give b and its gradient.
 
@@ -19,23 +20,24 @@ def descend(
     Args:
         signed: Marks the coefficients that may not be negative.
     """
-    metric = column_lengths(X) ** 2
-    metric = np.where(metric > 0, metric, 1.0)
-    ceilings = np.where(signed, np.inf, bounds)  # of the gradient, at a coefficient of zero
+    stored, left, right = X.as_sparse, np.asfortranarray(X.left), np.ascontiguousarray(X.right)
+    transpose, metric = stored.T, np.where(X.lengths > 0, X.lengths**2, 1.0)
+    floors, ceilings = -bounds, np.where(signed, np.inf, bounds)  # of the gradient, at zero
     coef, ahead, slope_ahead, steepness, run = start, start, slope, 1.0, 0
-    for _ in range(_MOST_STEPS):
-        nearest = np.where(coef == 0, slope.clip(-bounds, ceilings), -bounds * np.sign(coef))
-        if (np.abs(slope - nearest) <= allowed).all():
-            break
+    for count in range(_MOST_STEPS):
+        if count % _CHECKED_EVERY == 0:
+            nearest = np.where(coef == 0, slope.clip(floors, ceilings), floors * np.sign(coef))
+            if (np.abs(slope - nearest) <= allowed).all():
+                break
         curvature = steepness * metric
         trial = slope_ahead - curvature * ahead
-        new = (trial.clip(-bounds, ceilings) - trial) / curvature
+        new = (np.minimum(np.maximum(trial, floors), ceilings) - trial) / curvature
         step = new - ahead
-        moved = X @ step
+        moved = stored @ step - left.dot(right.dot(step))
         if (excess := moved @ moved / max(curvature @ step**2, 1e-300)) > 1:
             steepness *= 1.1 * excess
             continue
-        new_slope = slope_ahead + moved @ X
+        new_slope = slope_ahead + transpose @ moved - moved.dot(left).dot(right)
         run = 0 if (metric * step) @ (new - coef) < 0 else run + 1
         momentum = run / (run + 3)
         ahead = new + momentum * (new - coef)

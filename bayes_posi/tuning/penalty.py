@@ -37,6 +37,7 @@ _STRETCH = 10
 _DENSE = 100
 _CROWDED, _CROWDED_STRETCH = 400, 4
 _MOST_THREADS = 4  # each has a working set of its own
+_SPARSE_ROWS_FOR_THREADS = 10_000  # with fewer, the steps are so short that threads only queue
 _EXACT_UP_TO = 300_000  # entries of X; the exact path does not slow down on correlated columns
 _MOST_COMPRESSED = 1000  # columns; each fold keeps a square of that size
 _NOISE_DRAWS = 1000
@@ -121,7 +122,9 @@ def follow_folds(
             mean = found.errors.mean(axis=0)
             last, margin = mean[-_STRETCH:], found.margin
             size = float(np.mean([np.count_nonzero(fold.coef) for fold in folds]))
-            risen = (last.min() if size < _CROWDED else last[-1]) > mean.min() + margin
+            risen = last.min() > mean.min() + margin
+            if size >= _CROWDED:  # rare features touch so few held-out rows that it may never rise
+                risen = last[-1] > mean.min() + margin or len(mean) - mean.argmin() > 2 * _STRETCH
             if size >= min(room / 3, _DENSE) and (risen or np.ptp(last) < flat * margin):
                 break
     return found
@@ -138,7 +141,8 @@ def cross_validate(problem: PlainLasso, rng: np.random.Generator, progress: bool
             "choose between. Pass numbers for lam and sigma."
         )
     folds = [LassoFold(problem, *rows) for rows in split_rows(n, FOLDS, rng, problem.clusters)]
-    threads = min(usable_cores(), _MOST_THREADS) if is_large(n, p) else 1
+    pays = n >= _SPARSE_ROWS_FOR_THREADS if is_sparse(problem.matrix) else is_large(n, p)
+    threads = min(usable_cores(), _MOST_THREADS) if pays else 1
     n -= problem.absorbed
     grid = penalty_grid(problem.largest_lam, n, p)
     return follow_folds(folds, grid, min(n, p), progress, threads=threads)

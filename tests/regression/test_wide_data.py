@@ -15,6 +15,7 @@ from sklearn.linear_model import Lasso
 import bayes_posi as bp
 from bayes_posi.core.selection import provenance_of
 from bayes_posi.design import bulk, limits, matrix
+from bayes_posi.design.storage import SparseColumns
 from bayes_posi.models.selected_model import regression_of
 from bayes_posi.solvers.proximal_gradient import descend
 from bayes_posi.tuning import noise_level, penalty
@@ -127,7 +128,9 @@ def test_proximal_gradient_finds_the_solution_of_coordinate_descent(positive):
     X, y = _counts(80, 120, 0.3)
     X = X * np.geomspace(0.1, 10, 120)
     bounds, signed = np.full(120, 80 * 0.1), np.full(120, positive)
-    coef, _ = descend(X, -y @ X, np.zeros(120), bounds, signed, 1e-8 * bounds)
+    held = matrix.ImplicitMatrix.of([SparseColumns(sparse.csc_array(X))]) - X.mean(axis=0)
+    X = X - X.mean(axis=0)
+    coef, _ = descend(held, -y @ X, np.zeros(120), bounds, signed, 1e-8 * bounds)
     fit = Lasso(0.1, fit_intercept=False, positive=positive, tol=1e-12, max_iter=10**5).fit(X, y)
     np.testing.assert_allclose(coef, fit.coef_, atol=1e-5)
 
@@ -235,3 +238,22 @@ def test_nothing_need_be_penalized(as_if_large):
     as_if_large()
     expected = np.linalg.lstsq(np.c_[X, np.ones(60)], y)[0][:-1]
     np.testing.assert_allclose(bp.lasso(X, y, lam=1, penalty_weights=np.zeros(5)).coef, expected)
+
+
+class _Fold:
+    def __init__(self, curve, size):
+        self._curve, self.coef = iter(curve), np.ones(size)
+
+    def errors(self, lams):
+        return np.array([next(self._curve) for _ in lams])
+
+
+@pytest.mark.parametrize(
+    ("slope", "size", "followed"), [(0.3, 399, 30), (0.3, 400, 14), (0.0, 399, 100), (0.0, 400, 30)]
+)
+def test_crowded_fits_stop_once_the_error_has_risen_or_stood_still(slope, size, followed):
+    steps = np.arange(100)
+    curve = np.where(steps < 8, 8.0 - steps, slope * (steps - 8))
+    folds = [_Fold(curve + level, size) for level in (-1, 1)]  # a standard error of 1
+    found = penalty.follow_folds(folds, 100.0 - steps, room=10**4, progress=False)
+    assert (found.errors.shape[1], found.cvmin) == (followed, 92)
