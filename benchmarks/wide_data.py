@@ -40,7 +40,8 @@ seconds <- system.time(fit <- cv.glmnet(X, y, family = family))[["elapsed"]]
 cat(seconds, fit$nzero[fit$lambda == fit$lambda.1se])
 """
 R_FAMILIES = {"logistic": "binomial"}
-OPTIONS = {"logistic": {"estimator": "firth"}}  # a rare feature with a strong effect may separate
+# A rare feature with a strong effect may separate the data.
+OPTIONS = {family: {"estimator": "firth"} for family in ("logistic", "poisson", "cox")}
 
 
 def sparse_matrix(n: int, p: int, rng: np.random.Generator) -> sparse.csc_array:
@@ -134,7 +135,8 @@ def forms() -> list[dict[str, object]]:
             with tempfile.TemporaryDirectory() as folder:
                 np.save(path := Path(folder, "X.npy"), X.astype(float))
                 others = [X, X.astype(np.float32), sparse.csr_array(X), np.load(path, "r")]
-                dense, *fits = (bp.lasso(form, y, family=family) for form in (1.0 * X, *others))
+                options = {"family": family, **OPTIONS.get(family, {})}
+                dense, *fits = (bp.lasso(form, y, **options) for form in (1.0 * X, *others))
                 first, *ends = (
                     bp.polyhedral(f).summary()[["lower", "upper"]] for f in (dense, *fits)
                 )

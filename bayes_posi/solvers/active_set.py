@@ -37,7 +37,7 @@ def polish(X: Matrix, y: Floats, lam: float, start: Floats, positive: bool = Fal
             return polish(columns, response, penalty / len(response), coef, positive), penalty
 
         scores = score_size((y - X @ start) @ X, positive)
-        working = (start != 0) | (scores >= min(0.99 * penalty, scores.max()))
+        working = (start != 0) | (scores >= min(0.99 * penalty, float(scores.max())))
         return on_working_sets(X, y, working, solve, start, positive)[0]
     lengths = linalg.norm(X, axis=0)
     noise = _ROUNDING * linalg.norm(y)
