@@ -9,7 +9,8 @@ from scipy.optimize import nnls
 
 from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi._support.checks import listing
-from bayes_posi.design.matrix import ImplicitMatrix, Matrix, column_lengths, compressed
+from bayes_posi.design.compression import compressed
+from bayes_posi.design.matrix import ImplicitMatrix, Matrix, column_lengths
 
 # A column lies in a span when less than this share of its length is left outside it.
 COLLINEAR = 1e-7
@@ -19,7 +20,7 @@ Group = tuple[int, ...]
 _MOST_WORK = 2e10
 _WINDOW = 128
 _WINDOWS_AT_ONCE = 128
-_SPARE_ROWS = 16
+_SPARE_ROWS, _PROBE_ENTRIES = 16, 2**21
 _MOST_NAMED = 8
 
 
@@ -50,8 +51,9 @@ def _sketch(X: Matrix, size: int) -> Floats:
     """Dense rows, on which any `size` columns depend on each other just as they do in X."""
     if not isinstance(X, ImplicitMatrix):
         return X
-    rng, counts = np.random.default_rng(0), range(0, size + _SPARE_ROWS, _SPARE_ROWS)
-    return np.vstack([rng.standard_normal((_SPARE_ROWS, len(X))) @ X for _ in counts])
+    rng, step = np.random.default_rng(0), int(np.clip(_PROBE_ENTRIES // len(X), 1, _SPARE_ROWS))
+    firsts = range(0, size + _SPARE_ROWS, step)
+    return np.vstack([rng.standard_normal((step, len(X))) @ X for _ in firsts])
 
 
 def _windows_of(X: Matrix, windows: Sequence[Ints]) -> Iterable[Floats]:

@@ -25,6 +25,7 @@ from bayes_posi.design.matrix import (
     column_blocks,
     column_lengths,
     dense,
+    dense_rows,
     extremes,
     sparse_if_mostly_zero,
     take_columns,
@@ -148,7 +149,7 @@ class Design:
         If very many pass those, only the ones with the largest means are tried further.
         """
         X, rows, every = self.original_X, rows[:_TRIED_ROWS], np.arange(len(self.y))
-        found = np.flatnonzero(holds(1.0 * (rows[:, None] == every) @ X, rows).all(axis=0))
+        found = np.flatnonzero(holds(dense_rows(X, rows), rows).all(axis=0))
         if len(found) > (most := max(_MOST_TRIED_ENTRIES // len(X), 64)):
             found = np.sort(found[np.argsort(-(np.ones(len(X)) @ X)[found])[:most]])
         for places, block in column_blocks(take_columns(X, found)):

@@ -5,7 +5,7 @@ with their rows and columns picked and scaled, less a product of low rank.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self, TypeAlias, TypeGuard
@@ -13,7 +13,6 @@ from typing import Any, NamedTuple, Self, TypeAlias, TypeGuard
 import numpy as np
 from scipy import sparse
 from scipy.linalg.blas import dgemm
-from scipy.linalg.lapack import dpstrf
 
 from bayes_posi._support.arrays import Bools, Floats, Ints
 from bayes_posi.design.limits import announce_dense, is_large
@@ -24,7 +23,6 @@ _FEW_COLUMNS = 1000  # among more, it pays to look for the coefficients that are
 _MOST_DENSE, _MOST_DENSE_IF_SPARSE = 2**24, 2**20  # entries of a working set
 _MOSTLY_ZERO = 0.05  # the share of entries that are not
 _CANCELLED = 1e-4  # of a squared length; a difference below this has lost too many digits
-_IN_SPAN = 1e-12  # the same, for what cross products can tell from rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,6 +147,12 @@ class ImplicitMatrix:
                 found = dgemm(-1.0, part.left, part.right, 1.0, found.T, overwrite_c=True).T
             yield columns, found.T
 
+    def dense_rows(self, rows: Ints) -> Floats:
+        """A few rows, for which no others are read."""
+        few = self.on_rows(rows)
+        parts = tuple(part.on_rows(few.rows) for part in self.parts)
+        return replace(few, parts=parts, rows=np.arange(len(rows))).toarray()
+
     def toarray(self, what: str = "X") -> Floats:
         announce_dense(what, *self.shape)
         found = np.empty(self.shape, order="F")
@@ -261,6 +265,10 @@ def take_rows(X: Matrix, rows: Ints) -> Matrix:
     return X.on_rows(rows) if isinstance(X, ImplicitMatrix) else X.T.take(rows, axis=1).T
 
 
+def dense_rows(X: Matrix, rows: Ints) -> Floats:
+    return X.dense_rows(rows) if isinstance(X, ImplicitMatrix) else X[rows]
+
+
 def working_set(X: Matrix, columns: Ints | Bools) -> Matrix:
     """The columns on which a solver iterates: dense, unless they are too many for that to pay."""
     if not isinstance(X, ImplicitMatrix):
@@ -294,26 +302,3 @@ def with_column(X: Matrix, position: int, values: Floats) -> Matrix:
         return (X * ~here).minus(values[:, None], -1.0 * here[None])
     X[:, position] = values
     return X
-
-
-def cross_products(X: ImplicitMatrix, metric: Callable[[Floats], Floats] = np.asarray) -> Floats:
-    """X' metric(X), for a symmetric linear `metric`."""
-    announce_dense("The cross products of a set of the columns of X", X.shape[1], X.shape[1])
-    found = np.empty((X.shape[1], X.shape[1]))
-    for columns, block in X.blocks():
-        found[columns] = metric(block).T @ X
-    return (found + found.T) / 2
-
-
-def compressed(X: Matrix, y: Floats) -> tuple[Floats, Floats]:
-    """At most p + 1 dense rows with the cross products of X and y."""
-    if not isinstance(X, ImplicitMatrix):
-        rows = np.asarray(np.linalg.qr(np.column_stack([X, y]), mode="r"))
-        return rows[:, :-1], rows[:, -1]
-    scores = y @ X
-    gram = np.block([[cross_products(X), scores[:, None]], [scores, y @ y]])
-    lengths = np.sqrt(np.diag(gram).clip(1e-300))
-    triangle, order, rank, _ = dpstrf(gram / lengths / lengths[:, None], tol=_IN_SPAN)
-    root = np.zeros(gram.shape, order="F")
-    root[:rank, order - 1] = np.triu(triangle[:rank])
-    return root[:, :-1] * lengths[:-1], root[:, -1] * lengths[-1]

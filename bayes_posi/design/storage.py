@@ -30,6 +30,9 @@ class SparseColumns:
     def take(self, columns: Ints) -> "SparseColumns":
         return SparseColumns(self.values[:, columns])
 
+    def on_rows(self, rows: Ints) -> "SparseColumns":
+        return SparseColumns(self.values[rows])
+
     def filled(self, fill: Floats) -> "SparseColumns":
         """With each column's `fill` for its values that are not finite."""
         data = np.where(np.isfinite(self.values.data), self.values.data, fill[self._columns])
@@ -46,7 +49,7 @@ class SparseColumns:
 
     def scores(self, rows: Floats, squared: bool = False) -> Floats:
         """The transpose times `rows`; with `squared`, that of the values' squares."""
-        return (self._with(self.values.data**2).T if squared else self._transpose) @ rows
+        return (self._with(_squares(self.values.data)).T if squared else self._transpose) @ rows
 
     def count(self, test: Callable[[Any], Bools], rows: Bools) -> tuple[Ints, Ints]:
         """How many values in these `rows` pass a `test` for NaN or infinity, by row and column."""
@@ -104,6 +107,9 @@ class ArrayColumns:
         taken = values.take(columns, axis=1) if values.flags.c_contiguous else values[:, columns]
         return ArrayColumns(taken, None if self._fill is None else self._fill[columns])
 
+    def on_rows(self, rows: Ints) -> "ArrayColumns":
+        return ArrayColumns(self.values[rows], self._fill)
+
     def filled(self, fill: Floats) -> "ArrayColumns":
         return ArrayColumns(self.values, fill, self._owner)
 
@@ -130,7 +136,7 @@ class ArrayColumns:
     def scores(self, rows: Floats, squared: bool = False) -> Floats:
         found, weights = np.zeros((*rows.shape[1:], self.shape[1])), np.ascontiguousarray(rows.T)
         for part, columns, tile in self._tiles():
-            found[..., columns] += weights[..., part] @ (tile**2 if squared else tile)
+            found[..., columns] += weights[..., part] @ (_squares(tile) if squared else tile)
         return found.T
 
     def count(self, test: Callable[[Any], Bools], rows: Bools) -> tuple[Ints, Ints]:
@@ -178,6 +184,12 @@ class ArrayColumns:
                     tile = tile.astype(np.float64)
                     np.copyto(tile, self._fill[columns], where=~np.isfinite(tile))
                 yield rows, columns, tile.astype(np.float64, copy=False) if convert else tile
+
+
+def _squares(values: Floats) -> Floats:
+    """A row that is left out may hold anything, and must still count as 0 at a weight of 0."""
+    found = values.clip(-1e150, 1e150)
+    return np.square(found, out=found)
 
 
 Stored = SparseColumns | ArrayColumns

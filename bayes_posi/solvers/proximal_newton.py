@@ -14,11 +14,11 @@ import numpy as np
 
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
+from bayes_posi.design.compression import cross_products
 from bayes_posi.design.matrix import (
     ImplicitMatrix,
     Matrix,
     column_lengths,
-    cross_products,
     is_sparse,
     working_set,
 )

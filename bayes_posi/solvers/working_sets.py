@@ -8,10 +8,10 @@ from sklearn.linear_model import lasso_path
 
 from bayes_posi._support.arrays import Bools, Floats
 from bayes_posi._support.global_state import ignoring
+from bayes_posi.design.compression import compressed
 from bayes_posi.design.matrix import (
     ImplicitMatrix,
     Matrix,
-    compressed,
     dense,
     is_sparse,
     working_set,

@@ -7,16 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, special
-from scipy.sparse.linalg import LinearOperator, lsqr
 
 from bayes_posi._support import checks
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
 from bayes_posi.core.exhibits import Curve
-from bayes_posi.design.collinear import collinear_groups
 from bayes_posi.design.design import Design
 from bayes_posi.design.matrix import (
-    ImplicitMatrix,
     Matrix,
     column_lengths,
     minus_product,
@@ -24,9 +21,9 @@ from bayes_posi.design.matrix import (
     without_copies,
 )
 from bayes_posi.solvers.active_set import solve_lasso
+from bayes_posi.solvers.least_squares import least_squares
 from bayes_posi.solvers.many_lassos import scaled_lasso
 from bayes_posi.solvers.plain_lasso import PlainLasso, reduce_to_plain
-from bayes_posi.solvers.working_sets import in_few_rows
 from bayes_posi.tuning.penalty import cross_validate, theory_lam
 
 LEAST_SQUARES = "full least squares"
@@ -35,7 +32,6 @@ _FLOOR = 0.9  # the share of the scaled lasso's estimate below which Reid's is n
 _FEWEST_FOR_FLOOR = 10  # degrees of freedom, for the floor to serve alone
 _STRONG_LEVEL = 0.05
 _MOST_ROUNDS = 5
-_MOST_FACTORIZED = 2000  # columns of an implicit matrix
 
 
 class Noise(NamedTuple):
@@ -109,14 +105,7 @@ def least_squares_noise(problem: PlainLasso) -> Noise:
     """The residual standard deviation of the model with every feature."""
     lengths = column_lengths(problem.matrix)
     X = take_columns(problem.matrix, lengths > 0) / lengths[lengths > 0]
-    if isinstance(X, ImplicitMatrix) and X.shape[1] > _MOST_FACTORIZED:
-        operator = LinearOperator(X.shape, X.__matmul__, X.T.__matmul__, dtype=float)
-        # Only the residual's length is needed, which settles long before the coefficients do.
-        coef = lsqr(operator, problem.y, atol=1e-8, btol=1e-14, iter_lim=_MOST_FACTORIZED)[0]
-        rank = X.shape[1] - len(collinear_groups(X, 0, np.zeros(X.shape[1], dtype=bool)))
-    else:
-        solved = np.linalg.lstsq(*in_few_rows(X, problem.y), rcond=1e-10)
-        coef, rank = solved[0], int(solved[2])
+    coef, rank = least_squares(X, problem.y)
     sigma = residual_sigma(problem, problem.y - X @ coef, rank)
     return Noise(sigma, LEAST_SQUARES, problem.dimension - rank)
 

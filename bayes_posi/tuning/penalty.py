@@ -15,10 +15,10 @@ from bayes_posi._support.progress import progress_bar
 from bayes_posi._support.threads import threaded_map, usable_cores
 from bayes_posi.core.exhibits import Curve
 from bayes_posi.design.clusters import Clusters
+from bayes_posi.design.compression import compressed
 from bayes_posi.design.limits import is_large
 from bayes_posi.design.matrix import (
     Matrix,
-    compressed,
     is_sparse,
     minus_product,
     take_rows,

@@ -1,11 +1,13 @@
 """The implicit matrix, against the same operations on an array."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import sparse
 
 from bayes_posi import InputError
-from bayes_posi.design import matrix
+from bayes_posi.design import compression, matrix
 from bayes_posi.design.collinear import collinear_groups
 from bayes_posi.design.storage import ArrayColumns, SparseColumns
 from bayes_posi.design.weights import RowWeights
@@ -43,20 +45,23 @@ def _operation(rng, n, p):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_any_chain_of_operations_gives_what_an_array_does(seed, as_if_large):
+def test_any_chain_of_operations_gives_what_an_array_does(seed, as_if_large, monkeypatch):
     as_if_large(piece=300)
+    monkeypatch.setattr(compression, "_MOST_WORK_IF_SPARSE", 0)
     rng = np.random.default_rng(seed)
     X, array = _pair(rng)
+    X = replace(X, mostly_zero=seed % 2 == 1)
     for _ in range(6):
         operation = _operation(rng, *array.shape)
         X, array = operation(X), operation(array)
         (n, p), size = array.shape, np.abs(array).max()
         coef, rows, y = rng.normal(size=(p, 3)), rng.normal(size=(3, n)), rng.normal(size=n)
-        root = np.column_stack(matrix.compressed(X, y)) / size
+        root = np.column_stack(compression.compressed(X, y)) / size
         both = np.column_stack([array, y]) / size
         for found, expected in [
             (X.toarray(), array),
             (X[:, p - 1], array[:, p - 1]),
+            (X.dense_rows(np.array([5, 2])), array[[5, 2]]),
             (X @ coef, array @ coef),
             (X @ coef[:, 0], array @ coef[:, 0]),
             (rows @ X, rows @ array),
