@@ -68,8 +68,7 @@ class Bulk:
                 positions += places
                 parts.append(part)
         others = np.delete(np.arange(frame.shape[1]), positions)
-        limits.refuse_too_large("X", len(frame), len(others))
-        rest = frame.iloc[:, others] if parts else frame
+        rest = containers.as_frame(frame.iloc[:, others] if parts else frame, "X")
         return cls(list(frame.columns), rest, np.array(positions, dtype=int), tuple(parts))
 
     @cached_property
@@ -174,7 +173,11 @@ def _stored(frame: pd.DataFrame, dtype: Any, places: list[int]) -> Stored | None
     together = places[-1] - places[0] < len(places)  # a slice copies nothing
     part = frame.iloc[:, slice(places[0], places[-1] + 1) if together else places]
     if dtype is None:
-        return _own(part.sparse.to_coo())
+        arrays = [column.array for _, column in part.items()]  # `to_coo` needs one type for all
+        data = np.concatenate([array.sp_values for array in arrays], dtype=np.float64)
+        rows = np.concatenate([array.sp_index.indices for array in arrays])
+        starts = np.cumsum([0, *(array.npoints for array in arrays)])
+        return _own(sparse.csc_array((data, rows, starts), part.shape))
     if not _is_worth_keeping(part.iloc[:, 0].to_numpy()):
         return None
     limits.refuse_too_large_to_hold(part.shape)

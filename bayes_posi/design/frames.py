@@ -16,11 +16,12 @@ from bayes_posi.design import columns
 from bayes_posi.design.bulk import Bulk, Tally
 from bayes_posi.design.coding import TERMS, Coding, with_baselines
 from bayes_posi.design.collinear import COLLINEAR
+from bayes_posi.design.compression import compressed
 from bayes_posi.design.containers import as_frame
 from bayes_posi.design.fixed_effects import without_singletons
 from bayes_posi.design.gaps import NUMERIC_ROLES, complete_rows, fill_constants, filling_notes
 from bayes_posi.design.imputation import Imputer, filled_within
-from bayes_posi.design.matrix import Matrix, dense
+from bayes_posi.design.matrix import Matrix, dense, extremes
 from bayes_posi.design.missing_codes import code_notes
 from bayes_posi.design.refusals import collecting, refuse_all
 from bayes_posi.design.summary_rows import named_summaries
@@ -115,8 +116,10 @@ def checked_data(
     terms = getattr(X, "attrs", {}).get(TERMS)
     fills = dict(zip(bulk.names, means if imputes else np.nan * means, strict=True))
     coding = Coding(bulk.labels, levels, terms and terms.on_rows(kept), imputer, gaps, fills)
-    if categories and not intercept and not _spans_a_constant(features):
-        features, names, categories = _with_first_level(features, names, categories)
+    if categories and not intercept:
+        every, *_ = bulk.joined(kept, features, names, categories)
+        if not _spans_a_constant(every):
+            features, names, categories = _with_first_level(features, names, categories)
     notes += _coding_notes(categories)
     refuse_all(_repeated(names + bulk.names))
     vectors = {r: columns.as_matrix(frames[r])[kept, 0] for r in NUMERIC_ROLES[1:] if r in frames}
@@ -205,12 +208,14 @@ def _identifier_notes(frame: pd.DataFrame) -> list[str]:
     ]
 
 
-def _spans_a_constant(X: Floats) -> bool:
+def _spans_a_constant(X: Matrix) -> bool:
     """Whether the user's columns hold an intercept, as ones or as shares that add up to 1."""
+    low, high, _ = extremes(X)
     if X.shape[1] >= len(X):  # then they span everything, so only a column of its own counts
-        X = X[:, np.ptp(X, axis=0) == 0]
-    units, ones = X / np.abs(X).max(axis=0).clip(1e-300), np.ones(len(X))
-    return bool(np.abs(ones - units @ np.linalg.lstsq(units, ones)[0]).max() <= COLLINEAR)
+        return bool(((low == high) & (high != 0)).any())
+    units, ones = X / np.maximum(high, -low).clip(1e-300), np.ones(len(X))
+    coef = np.linalg.lstsq(*compressed(units, ones), rcond=1e-13)[0]
+    return bool(np.abs(ones - units @ coef).max() <= COLLINEAR)
 
 
 def _with_first_level(

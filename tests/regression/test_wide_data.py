@@ -14,11 +14,12 @@ from sklearn.linear_model import Lasso
 
 import bayes_posi as bp
 from bayes_posi.core.selection import provenance_of
-from bayes_posi.design import bulk, limits, matrix
+from bayes_posi.design import bulk, compression, limits, matrix
 from bayes_posi.design.storage import SparseColumns
 from bayes_posi.models.selected_model import regression_of
+from bayes_posi.solvers import least_squares
 from bayes_posi.solvers.proximal_gradient import descend
-from bayes_posi.tuning import noise_level, penalty
+from bayes_posi.tuning import penalty
 
 FAMILIES = OPTIONS["family"]
 STORED = {"float32": np.float32, "sparse": pd.SparseDtype(float, 0.0)}
@@ -113,14 +114,48 @@ def test_cross_validation_on_working_sets_has_the_errors_of_the_plain_one(
     assert (found.selected, found.sigma) == (plain.selected, pytest.approx(plain.sigma, rel=0.02))
 
 
-@pytest.mark.parametrize("most", [10, 1000])
-def test_sigma_of_a_tall_matrix_is_that_of_least_squares(most, as_if_large, monkeypatch):
-    X, y = _counts(300, 40, 0.3)
-    X[:, 30], X[:, 31] = X[:, 29], 1
-    residual = y - (ones := np.c_[X, np.ones(300)]) @ np.linalg.lstsq(ones, y)[0]
+@pytest.mark.parametrize("way", ["QR", "cross products", "LSQR", "LSQR that gives up"])
+def test_sigma_of_a_tall_matrix_is_that_of_least_squares(way, as_if_large, monkeypatch):
+    X, y = _counts(600, 100, 0.3)
+    rng, X = np.random.default_rng(1), X.astype(np.float32)
+    X[:, 20:] = np.eye(2)[rng.integers(2, size=(600, 40))].reshape(600, 80)
+    X[:, 11:13] = rng.normal(50, 10, (600, 2))
+    X[:, 10] = X[:, 11] + X[:, 12]  # collinear but for rounding
+    independent = np.c_[X[:, :10], X[:, 11:20], X[:, 20::2], np.ones(600)]
+    residual = y - independent @ np.linalg.lstsq(independent, y)[0]
+    as_if_large(mostly_zero=way != "QR")
+    monkeypatch.setattr(compression, "_BLOCK_ENTRIES", 0)
+    monkeypatch.setattr(compression, "_MOST_WORK_IF_SPARSE", 0)
+    monkeypatch.setattr(least_squares, "_MOST_FACTORIZED", 0 if "LSQR" in way else 100)
+    monkeypatch.setattr(least_squares, "_MOST_STEPS", 2 if "gives up" in way else 1000)
+    expected = np.sqrt(residual @ residual / (600 - 60))  # to miss the 40 pairs would add 4%
+    assert bp.lasso(X, y, lam=0.5).sigma == pytest.approx(
+        expected, rel=0.02 if way == "LSQR" else 2e-3
+    )
+
+
+def test_columns_of_several_kinds_are_coded_as_dense_ones_are(as_if_large):
+    X, y = _counts(90, 4, 0.4)
+    frame = pd.DataFrame(X, columns=list("abcd")).assign(one=np.int8(1), flag=X[:, 3] > 0)
+    frame["site"] = pd.Categorical(np.resize(["east", "north", "west"], 90))
+    y, weights = y + 2.0 * (frame["site"] == "west"), 1.0 * (np.arange(90) != 5)
+    frame["a"] = np.where(weights, frame["a"], 1e200)
+    options = {"lam": 0.05, "intercept": False, "sample_weight": weights}
+    expected = bp.lasso(frame, y, **options)
     as_if_large()
-    monkeypatch.setattr(noise_level, "_MOST_FACTORIZED", most)
-    assert bp.lasso(X, y, lam=0.2).sigma == pytest.approx(np.sqrt(residual @ residual / (300 - 39)))
+    kinds = {"a": float, "b": np.float16, "flag": bool}
+    frame = frame.astype({name: pd.SparseDtype(kind, kind(0)) for name, kind in kinds.items()})
+    found = bp.lasso(frame, y, **options)
+    assert found.feature_names == expected.feature_names
+    assert_same(_outcome(found), _outcome(expected))
+
+
+def test_a_small_type_that_cannot_be_read_in_place_says_so(as_if_large, monkeypatch):
+    X, y = _counts(60, 5, 0.4)
+    as_if_large()
+    monkeypatch.setattr(limits, "_WORTH_A_WARNING", 299)
+    with pytest.warns(UserWarning, match="X must be made dense"):
+        bp.lasso(pd.DataFrame(X).astype("Int8"), y, lam=0.3)
 
 
 @pytest.mark.parametrize("positive", [False, True])
