@@ -214,6 +214,7 @@ def test_order_units_and_origin_change_the_result_only_as_they_should(method, se
             np.testing.assert_allclose(table["p_value"], base["p_value"], atol=1e-6)
 
 
+@pytest.mark.slow
 def test_weighted_pivots_are_uniform_and_unweighted_ones_are_not():
     rng, weights = np.random.default_rng(1), np.tile([0.1, 0.1, 5, 20], 10)
     mean = 5 + 0.2 * X[:, 0]

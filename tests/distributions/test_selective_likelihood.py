@@ -115,7 +115,8 @@ def test_after_a_lasso_it_is_normalized_and_its_draws_are_those_of_rejection(nam
         assert same_law(drawn, expected) == (condition == given)
 
 
-@pytest.mark.parametrize("design", ["toeplitz", pytest.param("tall", marks=slow)])
+@slow
+@pytest.mark.parametrize("design", ["toeplitz", "tall"])
 def test_many_sign_patterns_agree_with_each_computed_for_itself(design, monkeypatch):
     X, y = simulate(*((40, 60) if design == "toeplitz" else (60, 12)), seed=1, signal=0.5)
     fits = (bp.lasso(X, y, lam=lam, sigma=1) for lam in np.geomspace(0.6, 0.01, 100))

@@ -86,7 +86,8 @@ def test_each_law_takes_the_stock_calls(name):
     assert np.ptp(gaps) < 1e-6  # theta's density is by volume in its free entries
 
 
-@pytest.mark.parametrize("given", [pytest.param("signs", marks=slow), "active_set"])
+@slow
+@pytest.mark.parametrize("given", ["signs", "active_set"])
 def test_draws_of_theta_are_those_of_rejection_sampling(given):
     means, rng = np.tile(WIDE.mean(0.2), (1500, 1)), np.random.default_rng(0)
     drawn = bp.AugmentedEstimator(WIDE.selection, means, given=given).sample(KEY)
@@ -201,6 +202,7 @@ def test_arviz_checks_a_posterior_unchanged():
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("statistic", [None, np.ptp])
+@pytest.mark.slow
 def test_arviz_plots_predictive_draws_unchanged(statistic):
     idata = bp.predictive(WIDE.selection, statistic, plugins=64)
     for options in ({}, {"var_names": ["y"]}):

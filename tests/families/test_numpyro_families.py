@@ -111,7 +111,8 @@ def test_the_covariance_allows_for_the_cutpoints():
 
 
 @pytest.mark.parametrize(
-    ("family", "function", "unit"), [("negative_binomial", counts, 1), ("ordinal", ranks, 10)]
+    ("family", "function", "unit"),
+    [pytest.param("negative_binomial", counts, 1, marks=pytest.mark.slow), ("ordinal", ranks, 10)],
 )
 def test_a_users_function_with_nuisances_gives_what_the_named_family_does(family, function, unit):
     ours, named = (bp.lasso(X, Y[family] // unit, family=f, lam=0.02) for f in (function, family))
@@ -260,6 +261,7 @@ def test_student_takes_an_offset_in_the_units_of_y_and_refuses_a_value_that_most
         bp.lasso(X, y * (np.arange(N) % 5 > 2), family="student_t", lam=0.15)
 
 
+@pytest.mark.slow
 def test_many_idle_features_do_not_shrink_students_errors():
     """The fit of all 20 gives up on some rows to fit others, and its errors were too small."""
     errors = []
@@ -311,7 +313,7 @@ def test_the_command_prints_and_reports_the_right_ratio(family, ratio, tmp_path,
     assert "The fit had" in (tmp_path / "r.html").read_text()
 
 
-@pytest.mark.parametrize("family", ["ordinal", "gamma"])
+@pytest.mark.parametrize("family", ["ordinal", pytest.param("gamma", marks=pytest.mark.slow)])
 def test_coverage_can_be_checked_on_responses_like_the_users(family):
     fit = bp.lasso(X, Y[family], family=family, lam=0.05)
     truth = dict(zip(fit.selected, fit.estimate, strict=True))

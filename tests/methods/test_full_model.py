@@ -201,6 +201,7 @@ def test_a_feature_that_never_enters_is_not_significant():
     assert result.region().volume == 0
 
 
+@pytest.mark.slow
 def test_a_study_judges_them_against_the_true_coefficients():
     methods = {"least squares": {"method": "debiased", "node_lam": 0, "draws": 2}, "naive": {}}
     methods["multi_split"] = {"splits": 4, "lam": 0.3}

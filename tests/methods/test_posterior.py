@@ -110,7 +110,7 @@ def test_after_a_black_box_it_matches_quadrature():
         assert 0.3 < sizes.min() < sizes.max() < 0.7
 
 
-@pytest.mark.parametrize("n", [6, 11])
+@pytest.mark.parametrize("n", [pytest.param(6, marks=slow), 11])
 def test_an_unknown_sigma_matches_quadrature(n):
     """Of three orthogonal features, the second is nearly selected. That caps the residual."""
     basis = np.linalg.qr(np.random.default_rng(0).standard_normal((n, 4)))[0]

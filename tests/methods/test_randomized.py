@@ -19,7 +19,7 @@ from bayes_posi.results.result import record_of
     ("name", "sampler"),
     [
         *((name, "auto") for name in PROBLEMS),
-        ("wide", "mh"),
+        pytest.param("wide", "mh", marks=pytest.mark.slow),
         *(pytest.param(name, "nuts", marks=pytest.mark.slow) for name in PROBLEMS),
         pytest.param("twins", "mh", marks=pytest.mark.slow),
         pytest.param("weighted", "mh", marks=pytest.mark.slow),

@@ -91,7 +91,9 @@ METHODS = {
 }
 
 
-@pytest.mark.parametrize(("n", "p", "lam"), [(25, 12, 0.35), (15, 25, 0.5)])
+@pytest.mark.parametrize(
+    ("n", "p", "lam"), [pytest.param(25, 12, 0.35, marks=pytest.mark.slow), (15, 25, 0.5)]
+)
 def test_pivots_are_uniform_at_the_truth_and_the_naive_one_is_not(n, p, lam):
     """The pivot lies below u just when the truth lies above the end of the interval at u."""
     X, rng, runs = simulate(n, p)[0], np.random.default_rng(0), 160

@@ -30,9 +30,8 @@ class ReadsAVariable(dist.Normal):
         return super().log_prob(value - STATE["centre"])
 
 
-@pytest.mark.parametrize(
-    "prior", [reads_a_variable, pytest.param(ReadsAVariable(0, 0.01), marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("prior", [reads_a_variable, ReadsAVariable(0, 0.01)])
 def test_each_call_uses_the_prior_as_it_then_is(prior, monkeypatch, tmp_path):
     for centre in (0.2, 0.6):
         monkeypatch.setitem(STATE, "centre", centre)

@@ -96,6 +96,7 @@ def test_designs_and_noise_have_the_stated_moments(noise, skew):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="it kills a process group")
+@pytest.mark.slow
 def test_a_killed_study_resumes_and_workers_do_not_matter(small, tmp_path, capsys, monkeypatch):
     path = tmp_path / "study.db"
     arguments = [*COMMAND.split(), "--store", str(path), "--format", "csv"]
