@@ -1,6 +1,6 @@
 """Rules that choose the penalty of a likelihood: chiefly, the held-out deviance."""
 
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -8,8 +8,10 @@ import numpy as np
 
 from bayes_posi._support.arrays import Floats, Ints
 from bayes_posi._support.errors import InputError
+from bayes_posi._support.threads import one_blas_thread
 from bayes_posi.core.exhibits import Curve
 from bayes_posi.design.clusters import Clusters
+from bayes_posi.design.limits import is_large
 from bayes_posi.design.matrix import take_rows, without_copies
 from bayes_posi.families.likelihood import Likelihood
 from bayes_posi.solvers.proximal_newton import Fit, NoSolution, PenalizedLikelihood
@@ -56,7 +58,9 @@ def tuned_penalty(
     if len(folds) < 2:
         raise _too_few_events(likelihood)
     grid = penalty_grid(start.lam, rows, int(np.sum(~problem.penalty.free)))
-    found = follow_folds(folds, grid, min(n, p, likelihood.events), progress, _FLAT)
+    # NumPy's and SciPy's BLAS take turns here, and the idle one's threads would spin on the cores.
+    with one_blas_thread() if is_large(n, p) else nullcontext():
+        found = follow_folds(folds, grid, min(n, p, likelihood.events), progress, _FLAT)
     if not found.errors.size:
         raise _too_few_events(likelihood)
     return getattr(found, rule), found.curve("deviance")
