@@ -256,12 +256,9 @@ def make_design(
 
     rows = RowWeights(np.ones(len(y)) if weights is None else weights, intercept)
     _refuse_extreme(np.array([rows.values.max()]), ("sample_weight",), _LARGEST_WEIGHT)
-    means, level = rows.average(X), y.mean() if weights is None else rows.average(y)
+    level, (means, spreads) = y.mean() if weights is None else rows.average(y), _moments(X, weights)
     scales = standardize.values if isinstance(standardize, Scales) else np.ones(len(names))
     if standardize is True:
-        centred = X - means if weights is None else (X - means) * np.sqrt(weights)[:, None]
-        spreads = column_lengths(centred) / np.sqrt(rows.values.sum())
-        del centred  # as large as X
         scales = np.where(constant, np.where(sizes > 0, sizes, 1.0), spreads)
     means, level, scales = means * intercept, float(level * intercept), scales * rows.mean
     X -= means
@@ -332,6 +329,15 @@ def with_commonest_baselines(design: Design, weights: Floats | None = None) -> D
     return replace(
         design, matrix=X, names=tuple(names), column_means=means, scales=scales, categories=()
     )
+
+
+def _moments(X: Matrix, weights: Floats | None) -> tuple[Floats, Floats]:
+    """Each column's mean and standard deviation."""
+    if weights is None and isinstance(X, np.ndarray):
+        return X.mean(axis=0), X.std(axis=0)
+    weights = np.ones(len(X)) if weights is None else weights
+    means = weights @ X / weights.sum()
+    return means, column_lengths((X - means) * np.sqrt(weights / weights.sum())[:, None])
 
 
 def _looks_like_counts(y: Floats) -> bool:
