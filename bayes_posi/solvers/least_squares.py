@@ -27,7 +27,7 @@ def _by_iteration(X: ImplicitMatrix, y: Floats) -> tuple[Floats, int] | None:
     part estimates the space's dimension d, with a variance of at most 2 d.
     """
     operator = LinearOperator(X.shape, X.__matmul__, X.T.__matmul__, dtype=float)
-    signs, found = np.random.default_rng(0).choice([-1.0, 1.0], X.shape[1]), []
+    signs, found = 2.0 * np.random.default_rng(0).integers(2, size=X.shape[1]) - 1.0, []
     for response in (y, X @ signs):
         coef, reason, *_ = lsqr(operator, response, atol=1e-10, btol=1e-14, iter_lim=_MOST_STEPS)
         if reason not in _CONVERGED:
