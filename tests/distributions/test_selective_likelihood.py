@@ -95,6 +95,7 @@ def test_the_normalizer_holds_far_outside_a_polyhedron():
     ("name", "given"),
     [("weighted", "active_set"), pytest.param("weighted", "signs", marks=slow)],
 )
+@pytest.mark.slow
 def test_after_a_lasso_it_is_normalized_and_its_draws_are_those_of_rejection(name, given):
     problem, rng = PROBLEMS[name], np.random.default_rng(0)
     selection = problem.selection

@@ -163,6 +163,7 @@ def fitted():
     return bp.posterior(WIDE.selection, dist.Normal(0.0, 2.0))
 
 
+@pytest.mark.slow
 def test_a_posterior_has_every_group():
     idata, selection = fitted().idata, WIDE.selection
     for group in ("posterior", "prior", "log_prior"):

@@ -112,8 +112,9 @@ def test_the_covariance_allows_for_the_cutpoints():
 
 @pytest.mark.parametrize(
     ("family", "function", "unit"),
-    [pytest.param("negative_binomial", counts, 1, marks=pytest.mark.slow), ("ordinal", ranks, 10)],
+    [("negative_binomial", counts, 1), ("ordinal", ranks, 10)],
 )
+@pytest.mark.slow
 def test_a_users_function_with_nuisances_gives_what_the_named_family_does(family, function, unit):
     ours, named = (bp.lasso(X, Y[family] // unit, family=f, lam=0.02) for f in (function, family))
     pd.testing.assert_frame_equal(*(bp.polyhedral(s).summary() for s in (ours, named)), rtol=1e-5)
@@ -313,7 +314,8 @@ def test_the_command_prints_and_reports_the_right_ratio(family, ratio, tmp_path,
     assert "The fit had" in (tmp_path / "r.html").read_text()
 
 
-@pytest.mark.parametrize("family", ["ordinal", pytest.param("gamma", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("family", ["ordinal", "gamma"])
+@pytest.mark.slow
 def test_coverage_can_be_checked_on_responses_like_the_users(family):
     fit = bp.lasso(X, Y[family], family=family, lam=0.05)
     truth = dict(zip(fit.selected, fit.estimate, strict=True))

@@ -43,6 +43,7 @@ def test_calibrated_holds_the_naive_interval_and_its_p_values_agree(tmp_path):
 
 
 @pytest.mark.parametrize(("n", "p", "given"), [(30, 10, "signs"), (15, 25, "active_set")])
+@pytest.mark.slow
 def test_the_exact_regions_p_value_is_uniform_at_the_truth(n, p, given):
     X, rng, found = simulate(n, p)[0], np.random.default_rng(0), []
     mean = 0.4 * X[:, 0]

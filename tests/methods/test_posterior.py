@@ -110,7 +110,8 @@ def test_after_a_black_box_it_matches_quadrature():
         assert 0.3 < sizes.min() < sizes.max() < 0.7
 
 
-@pytest.mark.parametrize("n", [pytest.param(6, marks=slow), 11])
+@pytest.mark.parametrize("n", [6, 11])
+@pytest.mark.slow
 def test_an_unknown_sigma_matches_quadrature(n):
     """Of three orthogonal features, the second is nearly selected. That caps the residual."""
     basis = np.linalg.qr(np.random.default_rng(0).standard_normal((n, 4)))[0]
@@ -163,6 +164,7 @@ def test_an_unknown_sigma_after_a_polyhedron_is_as_after_the_lasso_that_it_descr
     [{"family": "logistic"}, {"errors": "robust"}, pytest.param({"holdback": 0.2}, marks=slow)],
     ids=str,
 )
+@pytest.mark.slow
 def test_other_models_match_quadrature_and_have_no_sigma(options):
     rng = np.random.default_rng(0)
     x = rng.standard_normal(80)

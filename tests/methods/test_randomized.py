@@ -100,6 +100,7 @@ def selection():
 
 
 @pytest.mark.parametrize("given", ["active_set", "signs"])
+@pytest.mark.slow
 def test_end_points_are_steady_and_their_errors_honest(selection, given):
     tables = np.array([bp.randomized(selection, given=given, seed=s).summary() for s in range(16)])
     ends, errors = tables[..., 1:3], tables[..., 4:6]

@@ -49,6 +49,7 @@ def test_replicates_are_like_the_response_and_follow_their_estimates(case):
     assert abs(np.arcsinh(fitted.outcome["y"]) @ ETA - wrong.mean()) > 3.5 * wrong.std()
 
 
+@pytest.mark.slow
 def test_far_from_the_edge_the_posterior_has_the_usual_intercept_and_predictions():
     y, _ = CASES["logistic"]
     result = bp.posterior(_selection("logistic"), **SHORT)

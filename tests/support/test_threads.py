@@ -60,6 +60,7 @@ def test_a_warning_is_ignored_only_in_the_thread_that_asked():
         pool.submit(warnings.warn, "heard").result()
 
 
+@pytest.mark.slow
 def test_public_calls_from_threads_leave_the_settings_as_they_were(tmp_path):
     X, y = simulate(40, 30, seed=1)
 
